@@ -1,0 +1,1 @@
+"""The `qeuler` command: one thin module for each subcommand."""

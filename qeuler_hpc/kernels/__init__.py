@@ -1,0 +1,1 @@
+"""All compiled code. Kernels take arrays and numbers, and never raise, print or communicate."""

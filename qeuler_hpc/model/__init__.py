@@ -1,0 +1,1 @@
+"""What is simulated: networks, schedules, arrivals and their checks."""
