@@ -1,0 +1,155 @@
+"""The arguments that several commands share, and their way to `simulate`'s keywords."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import sys
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..model.model import Model
+    from ..model.network import Network
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def time_value(text: str) -> float | str:
+    """A number of time units, or text such as "30 min" that the model's clock will read."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _time(help: str) -> dict[str, Any]:
+    return {"type": time_value, "metavar": "TIME", "help": help}
+
+
+def _count(help: str) -> dict[str, Any]:
+    return {"type": int, "metavar": "N", "help": help}
+
+
+# Each key is a keyword of `simulate`. A flag that is not given is None, and is not passed on.
+RUN_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
+    "what to simulate": {
+        "horizon": _time("how long to simulate"),
+        "warmup": _time("time at the start to leave out of the summary (default: 0)"),
+        "replications": _count("independent repeats of the run (default: 1)"),
+        "seed": _count("makes the run repeatable (default: drawn, and reported)"),
+        "scheme": {
+            "choices": ["adaptive", "exact", "backward", "forward", "average"],
+            "metavar": "NAME",
+            "help": "adaptive (default), exact (event by event), or the paper's backward, "
+            "forward or average",
+        },
+        "step": _time("the longest time step (default: chosen from the tolerance)"),
+        "tolerance": {
+            "type": float,
+            "metavar": "X",
+            "help": "the relative error to aim for when no step is given (default: 0.01)",
+        },
+    },
+    "what to measure and keep": {
+        "interval": _time('also give the figures for each interval of this length, say "30 min"'),
+        "wait_limit": _time('give the service level: the share served within this, say "20 s"'),
+        "record": {
+            "choices": ["totals", "counts", "flows"],
+            "metavar": "WHAT",
+            "help": "totals, counts (each station's; the default) or flows (every step's)",
+        },
+        "record_every": _time("spacing of the recorded times (default: about 200 in all)"),
+        "output": {"metavar": "FILE", "help": "store the run in this HDF5 file, with checkpoints"},
+        "overwrite": {"action": "store_true", "help": "replace the output file if it exists"},
+    },
+    "how to run": {
+        "threads": _count("threads in each process (default: the cores available)"),
+        "partitions": _count("MPI ranks that share one replication (default: 1)"),
+        "progress": {
+            "action": argparse.BooleanOptionalAction,
+            "help": "show a progress bar (default: in a terminal)",
+        },
+    },
+}
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "model", metavar="MODEL", help="a model file, a built-in example's name, or a result file"
+    )
+
+
+def add_result(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", help="a file written by qeuler run --output")
+
+
+def add_format(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--format",
+        choices=["table", "csv", "json"],
+        default="table",
+        help="table for people (default), csv or json for programs",
+    )
+
+
+def add_run_options(parser: argparse.ArgumentParser, omit: Collection[str] = ()) -> None:
+    """Add `simulate`'s options as flags, but for those whose keywords are in `omit`."""
+    offered = []
+    for title, flags in RUN_FLAGS.items():
+        group = parser.add_argument_group(title)
+        for keyword, settings in flags.items():
+            if keyword not in omit:
+                group.add_argument("--" + keyword.replace("_", "-"), default=None, **settings)
+                offered.append(keyword)
+    parser.set_defaults(run_flags=offered)
+
+
+def load_run(args: argparse.Namespace) -> tuple[Network, dict[str, Any]]:
+    """The network, and `simulate`'s keywords: the file's own, overridden by the flags."""
+    network, keywords = _load(args.model)
+    given = {key: value for key in args.run_flags if (value := getattr(args, key)) is not None}
+    if "tolerance" in given:  # or the file's step would silently win over the flag
+        keywords.pop("step", None)
+    keywords.update(given)
+    if "horizon" not in keywords:
+        raise InputError(
+            f"{args.model}: no horizon is set; give --horizon, or horizon = ... under [run]"
+        )
+    if "progress" in args.run_flags:
+        keywords.setdefault("progress", sys.stderr.isatty())
+    if args.comm is not None:
+        keywords["comm"] = args.comm
+    return network, keywords
+
+
+def _load(source: str) -> tuple[Network, dict[str, Any]]:
+    if not _is_result_file(Path(source)):
+        from ..io.model_file import load_model
+
+        network, options = load_model(source)
+        return network, dict(options)
+    from ..io.result_file import load_result
+
+    result = load_result(source)
+    stored = dataclasses.asdict(result._records[0].options)
+    return result.network, {key: value for key, value in stored.items() if value is not None}
+
+
+def _is_result_file(path: Path) -> bool:
+    try:
+        if not path.is_file():  # looking into a pipe would eat its first bytes
+            return False
+        with path.open("rb") as file:
+            return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
+    except OSError:  # the model reader says what is wrong
+        return False
+
+
+def station_value(model: Model, text: str) -> int:
+    """The station with this name or, failing that, with this index."""
+    is_name = model.names is not None and text in model.names
+    return model.index(int(text) if text.isdecimal() and not is_name else text)

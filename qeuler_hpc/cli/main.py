@@ -1,0 +1,166 @@
+"""The `qeuler` command: choose a subcommand, run it, and turn what it raises into an exit code."""
+
+import argparse
+import contextlib
+import difflib
+import io
+import os
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import InputError, Interrupted, QeulerWarning, RunError
+from .output import note
+
+# The one-line helps are here so that `qeuler --help` need import none of the commands.
+COMMANDS = {
+    "run": "simulate a model, or repeat a stored run",
+    "check": "validate a model; show its structure, loads, step and memory",
+    "example": "list the built-in examples, or write one out to edit",
+    "show": "print the summary of a stored run",
+    "plot": "draw a stored run",
+    "sojourn": "how long a customer who arrives at a given time stays",
+    "resume": "finish an interrupted run",
+    "merge": "join the parts of a job array into one result",
+    "sweep": "compare scenarios over a grid of model parameters",
+    "converge": "halve the step repeatedly, and show how the figures move",
+    "reproduce": "reproduce the paper's tables and figures",
+}
+# Under MPI, every other command is left to rank 0.
+PARALLEL = {"run", "resume", "sweep", "converge"}
+
+EPILOG = """\
+first steps:
+  qeuler run layered           simulate a network of 1,000 stations
+  qeuler example callcenter    write out a model file to edit
+  qeuler COMMAND --help        the options of one command
+
+exit codes:
+  0 done, 1 failed, 2 bad input, 75 stopped by a signal and resumable"""
+
+FAILED, BAD_INPUT, RESUMABLE, CANCELLED = 1, 2, 75, 130
+# How long a failed rank waits for rank 0, so that an error common to all is printed once.
+GRACE_SECONDS = 3.0
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(
+            formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **keywords
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command line and return its exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    comm = None
+    try:
+        if words and words[0] in COMMANDS and not {"-h", "--help"} & set(words):
+            from ..engine.ranks import launched_world
+
+            comm = launched_world()
+        code = _dispatch(words, comm)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        _discard_output()
+        return 0
+    except Interrupted as stop:
+        # The ranks agree on a stop, so none is left waiting.
+        if comm is None or comm.rank == 0:
+            note(str(stop) or "stopped; finish the run with qeuler resume")
+        return RESUMABLE
+    except KeyboardInterrupt:
+        return _fail("interrupted", CANCELLED, comm)
+    except InputError as error:
+        return _fail(f"error: {error}", BAD_INPUT, comm)
+    except (RunError, OSError) as error:
+        return _fail(f"error: {error}", FAILED, comm)
+    except MemoryError as error:
+        return _fail(f"error: out of memory. {error}".strip(), FAILED, comm)
+    except Exception:
+        if comm is not None and comm.size > 1:
+            sys.excepthook(*sys.exc_info())
+            comm.Abort(FAILED)
+        raise
+    return code
+
+
+def _dispatch(words: list[str], comm: Any) -> int:
+    with contextlib.ExitStack() as stack:
+        if comm is not None and comm.rank > 0:
+            if words[0] not in PARALLEL:
+                return 0
+            nowhere = stack.enter_context(open(os.devnull, "w", encoding="utf-8"))
+            stack.enter_context(contextlib.redirect_stdout(nowhere))
+            stack.enter_context(contextlib.redirect_stderr(nowhere))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("default", QeulerWarning)
+        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        try:
+            args = _parse(words)
+        except SystemExit:  # argparse has printed the help or the version
+            return 0
+        args.comm = comm if words[0] in PARALLEL else None
+        return int(args.run(args))
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    if not words or words[0] not in COMMANDS:
+        _parse_without_command(words)
+    command = import_module(f".{words[0]}", __package__)
+    parser = _Parser(prog=f"qeuler {words[0]}", description=command.__doc__)
+    command.add_arguments(parser)
+    parser.set_defaults(run=command.run)
+    args, unknown = parser.parse_known_args(words[1:])
+    if unknown:
+        flags = [word for word in parser.format_help().split() if word.startswith("--")]
+        parser.error(f"unknown argument {unknown[0]!r}{_suggestion(unknown[0], flags)}")
+    return args
+
+
+def _parse_without_command(words: list[str]) -> NoReturn:
+    listing = "\n".join(f"  {name:<11}{job}" for name, job in COMMANDS.items())
+    parser = _Parser(
+        prog="qeuler",
+        usage="qeuler COMMAND [options]",
+        description=f"Simulate Markovian queueing networks of any size.\n\ncommands:\n{listing}",
+        epilog=EPILOG,
+    )
+    parser.add_argument("--version", action="version", version=f"qeuler {__version__}")
+    parser.parse_known_args(words or ["--help"])
+    parser.error(f"unknown command {words[0]!r}{_suggestion(words[0], list(COMMANDS))}")
+
+
+def _suggestion(word: str, known: list[str]) -> str:
+    nearest = difflib.get_close_matches(word.partition("=")[0], known, n=1)
+    return f"; did you mean {nearest[0].rstrip(',.;)')}?" if nearest else ""
+
+
+def _fail(message: str, code: int, comm: Any) -> int:
+    """Print the message once; under MPI end the whole job, as other ranks may be waiting."""
+    if comm is not None and comm.rank > 0:
+        time.sleep(GRACE_SECONDS)
+        message += f" (on rank {comm.rank})"
+    note(message)
+    if comm is not None and comm.size > 1:
+        comm.Abort(code)
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _discard_output()
+    return code
+
+
+def _discard_output() -> None:
+    """Python flushes standard output as it exits, which must not fail a second time."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,128 @@
+"""Numbers, names and tables as text for people."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import textwrap
+import unicodedata
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+GAP = "  "
+# These reorder the text that follows them, and so could disguise a row of figures.
+BIDI_CONTROLS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+def printable(text: object) -> str:
+    """The text with its control characters spelled out, so that it cannot drive a terminal."""
+    text = str(text)
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(letter)[1:-1]
+        if unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+        or unicodedata.bidirectional(letter) in BIDI_CONTROLS
+        else letter
+        for letter in text
+    )
+
+
+def shorten(text: str, width: int) -> str:
+    """Cut the middle out of a long name: names that share a start often differ at the end."""
+    if len(text) <= width:
+        return text
+    tail = (width - 1) // 2
+    return f"{text[: width - 1 - tail]}…{text[-tail:]}"
+
+
+def wrap(text: str, width: int) -> str:
+    """Wrap each line of the text, keeping paths and flags whole."""
+    return "\n".join(
+        textwrap.fill(printable(line), width, break_long_words=False, break_on_hyphens=False)
+        for line in text.split("\n")
+    )
+
+
+def counted(count: float, noun: str) -> str:
+    """For instance "1 station" or "1,000 stations"."""
+    return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def number(value: float) -> str:
+    """Four significant digits or the whole part; "-" where there is no value."""
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if 999.95 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def estimate(value: float, half_width: float) -> str:
+    """The value and its half-width, rounded at the half-width's second digit."""
+    if not (math.isfinite(value) and 1e-9 * abs(value) < half_width < math.inf):
+        return number(value)
+    decimals = max(0, 1 - math.floor(math.log10(half_width)))
+    if decimals > 6:
+        return f"{value:.{2 if abs(value) < 1e-3 else 6}g} ± {half_width:.0e}"
+    return f"{value:,.{decimals}f} ± {half_width:,.{decimals}f}"
+
+
+def flatten(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table with a named index turned into its leading columns."""
+    return frame.reset_index(drop=not any(frame.index.names))
+
+
+def cells(frame: pd.DataFrame) -> dict[str, list[str]]:
+    """The text of each column, with X and X_ci joined into one."""
+    frame = flatten(frame)
+    columns = {}
+    for name in frame.columns:
+        if f"{name}_ci" in frame:
+            columns[printable(name)] = list(map(estimate, frame[name], frame[f"{name}_ci"]))
+        elif not (str(name).endswith("_ci") and name[:-3] in frame):
+            columns[printable(name)] = [_cell(value, name == "station") for value in frame[name]]
+    return columns
+
+
+def _cell(value: Any, is_name: bool) -> str:
+    if is_name:
+        return shorten(printable(value), 32)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return number(float(value))
+    return "-" if value is None else printable(value)
+
+
+def table_lines(frame: pd.DataFrame, width: int) -> Iterator[str]:
+    """An aligned table. One too wide is folded into parts that each repeat the row labels."""
+    from rich.cells import cell_len
+
+    keys = frame.index.nlevels if any(frame.index.names) else 1
+    columns = [
+        _aligned(name, texts, left=place < keys)
+        for place, (name, texts) in enumerate(cells(frame).items())
+    ]
+    parts = [columns[: keys + 1]]
+    for column in columns[keys + 1 :]:
+        if cell_len(GAP.join(each[0] for each in [*parts[-1], column])) > width:
+            parts.append(columns[:keys])
+        parts[-1].append(column)
+    for place, part in enumerate(parts):
+        if place:
+            yield ""
+        for row in zip(*part, strict=True):
+            yield GAP.join(row).rstrip()
+
+
+def _aligned(name: str, texts: list[str], left: bool) -> list[str]:
+    """The heading, a rule and the cells, padded to one width with their ± signs in line."""
+    from rich.cells import cell_len
+
+    if not left and any(" ± " in text for text in texts):
+        tails = [len(text) - text.find(" ± ") if " ± " in text else 0 for text in texts]
+        longest = max(tails)
+        texts = [text + " " * (longest - tail) for text, tail in zip(texts, tails, strict=True)]
+    width = max(map(cell_len, [name, *texts]))
+    padded = [(text, " " * (width - cell_len(text))) for text in [name, "-" * width, *texts]]
+    return [text + pad if left else pad + text for text, pad in padded]
