@@ -1,0 +1,110 @@
+"""How a network prints in a terminal and in a notebook."""
+
+from __future__ import annotations
+
+import html
+
+import numpy as np
+
+from .checks import shown
+from .model import Model
+from .schedule import Schedule
+
+_MOST_ROWS = 10
+_MOST_ROUTES = 3
+
+
+def as_text(model: Model) -> str:
+    rows = _rows(model)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([_headline(model), *lines])
+
+
+def as_html(model: Model) -> str:
+    def line(cells: list[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
+
+    header, *rows = _rows(model)
+    return (
+        # The classes keep MathJax from reading dollar signs in names.
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p>{html.escape(_headline(model))}</p><table><thead>{line(header, 'th')}</thead>"
+        f"<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table></div>"
+    )
+
+
+def _headline(model: Model) -> str:
+    infinite = np.isinf(model.servers)
+    servers = _counted(int(model.servers[~infinite].sum()), "server")
+    parts = [_counted(model.size, "station")]
+    if not infinite.all():
+        parts.append(f"up to {servers}" if model.rosters else servers)
+    if infinite.any():
+        parts.append(f"{_counted(int(infinite.sum()), 'station')} with infinite servers")
+    parts.append(_counted(model.routing.nnz, "route"))
+    if model.clock.time_unit:
+        since = f" since {model.clock.format(0)}" if model.clock.origin else ""
+        parts.append(f"time in {model.clock.time_unit}s{since}")
+    return "Network: " + ", ".join(parts)
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _rows(model: Model) -> list[list[str]]:
+    """A header, and the first and last stations. Arguments left at their default are left out."""
+    defaults = {"initial": 0, "abandon_rate": 0, "capacity": np.inf}
+    extras = [key for key, default in defaults.items() if (getattr(model, key) != default).any()]
+    header = ["station", "arrival_rate", "service_rate", "servers", *extras, "routes"]
+
+    def row(k: int) -> list[str]:
+        return [
+            _name(model, k),
+            _demand(model, k),
+            f"{model.service_rate[k]:g}",
+            _span(model.rosters[model.roster[k]], 1)
+            if model.roster[k] >= 0
+            else f"{model.servers[k]:.0f}",
+            *(f"{getattr(model, key)[k]:g}" for key in extras),
+            _routes(model, k),
+        ]
+
+    if model.size <= _MOST_ROWS:
+        return [header, *map(row, range(model.size))]
+    half = _MOST_ROWS // 2
+    last = range(model.size - half, model.size)
+    return [header, *map(row, range(half)), ["..."] * len(header), *map(row, last)]
+
+
+def _name(model: Model, station: int) -> str:
+    if model.names is None:
+        return str(station)
+    name = model.names[station]
+    return name if name.isprintable() and len(name) <= 80 else shown(name)
+
+
+def _span(schedule: Schedule, scale: float) -> str:
+    return f"{scale * schedule._least:g} to {scale * schedule._peak:g}"
+
+
+def _demand(model: Model, station: int) -> str:
+    scale = model.arrival_scale[station]
+    if model.profile[station] < 0:
+        return f"{scale:g}"
+    profile = model.profiles[model.profile[station]]
+    if isinstance(profile, Schedule):
+        return _span(profile, scale)
+    return f"{_span(profile._expected, scale)} ({profile._kind})"
+
+
+def _routes(model: Model, station: int) -> str:
+    routing = model.routing
+    entries = range(routing.indptr[station], routing.indptr[station + 1])
+    parts = [
+        f"{_name(model, routing.indices[e])}: {routing.data[e]:.3g}" for e in entries[:_MOST_ROUTES]
+    ]
+    if len(entries) > _MOST_ROUTES:
+        parts.append(f"{len(entries) - _MOST_ROUTES:,} more")
+    return ", ".join(parts)

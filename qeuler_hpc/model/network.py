@@ -1,0 +1,151 @@
+"""The public face of a model."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .build import build_model
+from .checks import Floats
+from .display import as_html, as_text
+from .model import Model
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Network:
+    """A network of multi-server queues with exponential service. Immutable, and checked once.
+
+    Each per-station argument takes one value for all stations, or one for each. Scalars alone
+    make one station. All rates are per unit of model time. The arguments can be read back as
+    attributes, and `len(network)` is the number of stations.
+
+    Args:
+        arrival_rate: External Poisson arrivals: a number, a `Schedule` or `Arrivals`.
+        service_rate: Of one server; above 0.
+        servers: A whole number (0 and `math.inf` are allowed) or a `Schedule`.
+        routing: Dense or sparse (station, station) matrix of the chances of going on from a row's
+            station to a column's. What a row lacks to 1 leaves the network.
+        names: A different text for each station.
+        initial: Customers present at time 0.
+        abandon_rate: Of one waiting customer, who then leaves the network.
+        capacity: The most customers at the station, those in service included. An arrival beyond
+            it is lost.
+        time_unit: "second", "minute", "hour", "day" and so on. With it, times may be given as
+            "08:00" or "20 s", and arrival data may have timestamps.
+    """
+
+    __slots__ = ("_model",)
+    _model: Model
+
+    def __init__(
+        self,
+        *,
+        arrival_rate: Any,
+        service_rate: ArrayLike,
+        servers: Any,
+        routing: Any = None,
+        names: Any = None,
+        initial: ArrayLike = 0,
+        abandon_rate: ArrayLike = 0.0,
+        capacity: ArrayLike = math.inf,
+        time_unit: str | None = None,
+    ) -> None:
+        per_station = {
+            "arrival_rate": arrival_rate,
+            "service_rate": service_rate,
+            "servers": servers,
+            "initial": initial,
+            "abandon_rate": abandon_rate,
+            "capacity": capacity,
+        }
+        self._model = build_model(per_station, routing, names, time_unit)
+
+    @classmethod
+    def _from_model(cls, model: Model) -> Network:
+        network = cls.__new__(cls)
+        network._model = model
+        return network
+
+    def _replace(self, **changes: Any) -> Network:
+        """A checked copy with some per-station arguments, or the routing, changed."""
+        model = self._model
+        keys = ("arrival_rate", "service_rate", "servers", "initial", "abandon_rate", "capacity")
+        routing = changes.pop("routing", model.routing)
+        per_station = {key: changes[key] if key in changes else getattr(self, key) for key in keys}
+        return self._from_model(build_model(per_station, routing, model.names, model.clock))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._from_model, (self._model,)
+
+    def __len__(self) -> int:
+        return self._model.size
+
+    def __repr__(self) -> str:
+        return as_text(self._model)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._model)
+
+    @property
+    def arrival_rate(self) -> Any:
+        """An array; with schedules or data, one scaled profile or a tuple by station."""
+        model = self._model
+        if not model.profiles:
+            return model.arrival_scale
+        if model.size > 1 and not model.profile.any():
+            return model.profiles[0] * model.arrival_scale
+        return tuple(
+            scale if k < 0 else model.profiles[k] if scale == 1 else model.profiles[k] * scale
+            for k, scale in zip(model.profile.tolist(), model.arrival_scale.tolist(), strict=True)
+        )
+
+    @property
+    def servers(self) -> Any:
+        """An array of floats, which may be inf; with schedules, a tuple by station."""
+        model = self._model
+        if not model.rosters:
+            return model.servers
+        return tuple(
+            servers if k < 0 else model.rosters[k]
+            for k, servers in zip(model.roster.tolist(), model.servers.tolist(), strict=True)
+        )
+
+    @property
+    def service_rate(self) -> Floats:
+        """The rate of one server, by station."""
+        return self._model.service_rate
+
+    @property
+    def routing(self) -> csr_array:
+        """A copy of the routing matrix."""
+        return self._model.routing.copy()
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The stations' names, if they have any."""
+        return None if self._model.names is None else tuple(self._model.names)
+
+    @property
+    def initial(self) -> NDArray[np.int64]:
+        """The customers present at time 0, by station."""
+        return self._model.initial
+
+    @property
+    def abandon_rate(self) -> Floats:
+        """The rate at which one waiting customer gives up, by station."""
+        return self._model.abandon_rate
+
+    @property
+    def capacity(self) -> Floats:
+        """The most customers that each station holds; inf for no limit."""
+        return self._model.capacity
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of model time, if it has one."""
+        return self._model.clock.time_unit

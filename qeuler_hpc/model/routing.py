@@ -1,0 +1,84 @@
+"""Checking a routing matrix and bringing it to canonical CSR form."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError
+from .checks import MAX_ROUTES, Floats, Place, floats, require, shown
+
+# A row this close to 1 is meant to be 1. This covers single precision and eight typed decimals.
+ROUNDING = 1e-7
+# A row that is closer still is off by the rounding of its own sum, and is left as given.
+_SUM_ROUNDING = 1e-12
+
+
+def square_matrix(routing: Any) -> Any:
+    """`routing` as a square sparse matrix or float array, not yet copied."""
+    if not sparse.issparse(routing):
+        try:
+            array = np.asarray(routing)
+        except ValueError:
+            raise InputError(
+                "routing has rows of different lengths, and must be a square matrix"
+            ) from None
+        if array.ndim == 0:
+            raise InputError(f"routing is {shown(routing)}, and must be a square matrix")
+        if array.ndim == 2 and array.dtype.kind not in "fiub":
+            entries, width = np.array(routing, object).ravel(), array.shape[1]
+            values = floats(entries, lambda k: f"routing[{k // width}][{k % width}]")
+            array = values.reshape(array.shape)
+        routing = array
+    if routing.ndim != 2 or routing.shape[0] != routing.shape[1]:
+        raise InputError(
+            f"routing has shape {routing.shape}, and must be square: "
+            "a row and a column for each station"
+        )
+    if routing.dtype.kind == "c":
+        raise InputError("routing holds complex numbers, and must hold probabilities")
+    return routing
+
+
+def checked_routing(matrix: Any, size: int, label: Place) -> tuple[sparse.csr_array, Floats]:
+    """A canonical copy of a `square_matrix` (None for no routes), and the chances of leaving."""
+    if matrix is None:
+        return sparse.csr_array((size, size)), np.ones(size)
+    given = matrix.tocsr() if sparse.issparse(matrix) else sparse.csr_array(matrix, dtype=float)
+    if given.nnz > MAX_ROUTES:
+        raise InputError(f"routing has {given.nnz:,} routes, and may have at most {MAX_ROUTES:,}")
+    copy = given is matrix
+    routing = sparse.csr_array(
+        (
+            given.data.astype(np.float64, copy=copy),
+            given.indices.astype(np.int32, copy=copy),
+            given.indptr.astype(np.int32, copy=copy),
+        ),
+        shape=(size, size),
+    )
+    try:
+        routing.check_format()  # the kernels trust the indices
+    except ValueError as error:
+        raise InputError(f"routing is a malformed sparse matrix: {error}") from None
+
+    def place(entry: int) -> str:
+        source = int(np.searchsorted(routing.indptr, entry, "right")) - 1
+        return f"{label(source)}: the route to {label(routing.indices[entry])}"
+
+    require(routing.data >= 0, routing.data, place, "a probability from 0 to 1")
+    routing.sum_duplicates()
+    if not routing.data.all():
+        routing.eliminate_zeros()
+    totals = routing @ np.ones(size)
+    if totals.max() > 1 + ROUNDING:
+        k = int(np.argmax(totals > 1 + ROUNDING))
+        raise InputError(f"{label(k)}: routes sum to {shown(totals[k])}, and may sum to at most 1")
+    leaving = 1 - totals
+    full = leaving <= ROUNDING
+    rescaled = full & (np.abs(leaving) > _SUM_ROUNDING)
+    if rescaled.any():
+        routing.data /= np.repeat(np.where(rescaled, totals, 1), np.diff(routing.indptr))
+    leaving[full] = 0
+    return routing, leaving

@@ -1,0 +1,240 @@
+"""A rate or a number of servers that changes with time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+from .checks import (
+    MAX_CHANGES,
+    Floats,
+    check_rates,
+    floats,
+    freeze,
+    is_number,
+    require,
+    sequence,
+    shown,
+)
+from .clock import Clock, midnight, timestamp
+from .profile import Profile
+
+# A change at cycle * period + time is rounded, so a moment this close counts as being on it.
+_ROUNDING = 16 * np.finfo(np.float64).eps
+
+
+class _Pieces(NamedTuple):
+    """Straight pieces from time 0 on: of one period, or with a last one that never ends."""
+
+    start: Floats
+    value: Floats
+    slope: Floats
+    area: Floats  # up to each start, and then of the whole period
+
+
+class Schedule(Profile):
+    """An arrival rate or a number of servers that changes with time.
+
+    `values[k]` holds from `times[k]` on. Without a `period`, the times start at 0 and the last
+    value holds for ever. With one, the pattern repeats, and the last value holds until the first
+    time comes round again. `interpolate="linear"` joins the points by straight lines, and is for
+    arrival rates.
+
+    In a network with a `time_unit`, times may be clock times ("08:00", "Sat 08:00"), durations
+    ("90 min") or timestamps, and the period may be a duration ("1 day").
+
+    `schedule * 2.5` scales the values. `schedule * array` gives each station its own multiple
+    of one shared profile.
+    """
+
+    def __init__(
+        self, times: Any, values: ArrayLike, period: Any = None, interpolate: str = "step"
+    ) -> None:
+        if not isinstance(interpolate, str) or interpolate not in ("step", "linear"):
+            raise InputError(
+                f"schedule: interpolate is {shown(interpolate)}, and must be 'step' or 'linear'"
+            )
+        self._interpolate = interpolate
+        self._values = floats(sequence(values, "schedule: values"), _value_place)
+        check_rates(self._values, _value_place)
+        if len(sequence(times, "schedule: times")) != len(self._values):
+            raise InputError(
+                f"schedule: there are {len(times)} times and {len(self._values)} values, "
+                "and each time must have one value"
+            )
+        numeric = np.asarray(times).dtype.kind in "fiu" if hasattr(times, "dtype") else False
+        numeric = numeric or all(map(is_number, times))
+        self._times: Any = floats(times, _time_place) if numeric else tuple(times)
+        self._period: Any = period
+        self._in_model_time = numeric and (period is None or is_number(period))
+        if self._in_model_time:
+            self._period = None if period is None else Clock().duration(period, "schedule: period")
+            require(self._times >= 0, self._times, _time_place, "0 or more")
+            self._check(self._times, self._period, 0.0)
+        else:
+            self._first_day = (first := timestamp(self._times[0])) and midnight(first)
+        freeze(self)
+
+    @property
+    def times(self) -> Any:
+        """The times of the changes: a read-only array, or a tuple if they were given as text."""
+        return self._times
+
+    @property
+    def values(self) -> Floats:
+        """The value from each time on; (station, time) if scaled by an array."""
+        return self._values if self._base is None else np.multiply.outer(self._scale, self._values)
+
+    @property
+    def period(self) -> Any:
+        """The time after which the pattern repeats, or None."""
+        return self._period
+
+    @property
+    def interpolate(self) -> str:
+        """Either "step" or "linear"."""
+        return self._interpolate
+
+    def __repr__(self) -> str:
+        times = self._times[:7]
+        parts = [
+            f"times={shown(times.tolist() if isinstance(times, np.ndarray) else list(times))}",
+            f"values={shown(self._values[:7].tolist())}",
+        ]
+        if self._period is not None:
+            parts.append(f"period={shown(self._period)}")
+        if self._interpolate != "step":
+            parts.append(f"interpolate={self._interpolate!r}")
+        return f"Schedule({', '.join(parts)}){self._scale_text()}"
+
+    def _check(self, times: Floats, period: float | None, cycle_start: float) -> None:
+        given = self._times
+        require(np.isfinite(times), given, _time_place, "finite")
+        rising = np.diff(times, prepend=-math.inf) > 0
+        require(rising, given, _time_place, "later than the time before it: times must increase")
+        if period is None:
+            rule = "the start of the run (time 0) or, for a pattern that repeats, have a period"
+            require(times[:1] <= 0, given, _time_place, rule)
+            return
+        if not 0 < period < math.inf:
+            raise InputError(
+                f"schedule: period is {shown(self._period)}, and must be above 0 and finite"
+            )
+        end = cycle_start + period
+        inside = times < end
+        # A line may be drawn right up to the end of the period.
+        inside |= (times == end) & (self._interpolate == "linear" and times[0] == cycle_start)
+        require(inside, given, _time_place, f"within the period ({shown(self._period)})")
+
+    def _resolved(self, clock: Clock) -> Schedule:
+        if self._in_model_time:
+            return self._unscaled
+        times = np.array(
+            [clock.moment(t, _time_place(k), past=True) for k, t in enumerate(self._times)]
+        )
+        period = None if self._period is None else clock.duration(self._period, "schedule: period")
+        self._check(times, period, times[0])
+        values = self._values
+        if period is not None and (times[0] < 0 or times[-1] >= period) and times[0] != 0:
+            times, first = np.unique(times % period, return_index=True)
+            values = values[first]
+        elif times[0] < 0:
+            later = times > 0
+            linear = self._interpolate == "linear"
+            at_zero = np.interp(0, times, values) if linear else values[~later][-1]
+            times, values = np.append(0, times[later]), np.append(at_zero, values[later])
+        return Schedule(times, values, period, self._interpolate)
+
+    @property
+    def _key(self) -> Hashable:
+        return self._times.tobytes(), self._values.tobytes(), self._period, self._interpolate
+
+    # What follows is for resolved, unscaled schedules, which are the only ones in a Model.
+
+    @cached_property
+    def _pieces(self) -> _Pieces:
+        start, value, period = self._times, self._values, self._period
+        if period is not None and start[-1] == period:
+            start, value, ends = start[:-1], value[:-1], value[1:]
+        else:
+            ends = np.append(value[1:], value[-1 if period is None else 0])
+        slope = np.zeros(len(start))
+        if self._interpolate == "linear":
+            slope = (ends - value) / np.diff(start, append=start[0] + (period or math.inf))
+        if start[0] > 0:  # the last piece wraps round
+            value = np.append(value[-1] + slope[-1] * (period - start[-1]), value)
+            start, slope = np.append(0.0, start), np.append(slope[-1], slope)
+        width = np.diff(start, append=period or start[-1])
+        area = np.append(0.0, np.cumsum(width * (value + slope * width / 2)))
+        return _Pieces(start, value, slope, area)
+
+    def _locate(self, times: ArrayLike, side: int) -> tuple[Floats, NDArray[np.intp], Floats]:
+        """The cycle, the piece and the time into it, just after (1) or before (-1) each time."""
+        moments = np.asarray(times, np.float64)
+        nudged, cycle = moments * (1 + side * _ROUNDING), np.zeros_like(moments)
+        if self._period is not None:
+            cycle, nudged = np.divmod(nudged, self._period)
+            moments = moments - cycle * self._period
+        start = self._pieces.start
+        piece = np.searchsorted(start, nudged, "right") - 1
+        return cycle, piece, np.maximum(moments - start[piece], 0)
+
+    def _at(self, times: ArrayLike, side: int = 1) -> Floats:
+        """The value from each time on."""
+        _, piece, offset = self._locate(times, side)
+        return np.maximum(self._pieces.value[piece] + self._pieces.slope[piece] * offset, 0)
+
+    def _before(self, times: ArrayLike) -> Floats:
+        """The value just before each time."""
+        return self._at(times, -1)
+
+    def _integrals(self, edges: ArrayLike) -> Floats:
+        """The integral between each edge and the next, which depends on those two alone."""
+        _, value, slope, area = self._pieces
+        cycle, piece, offset = self._locate(edges, 1)
+        partial = offset * (value[piece] + slope[piece] * offset / 2)
+        return np.maximum(np.diff(cycle) * area[-1] + np.diff(area[piece]) + np.diff(partial), 0)
+
+    def _breaks(self, horizon: float) -> Floats:
+        """The sorted times in (0, horizon) at which the value or the slope changes."""
+        start, value, slope, _ = self._pieces
+        changes = (value != np.roll(value, 1)) | (slope != np.roll(slope, 1)) | (slope != 0)
+        breaks = start[changes]
+        if self._period is not None and len(breaks):
+            cycles = np.ceil(horizon / self._period)
+            if (cycles - 1) * len(breaks) > MAX_CHANGES:
+                raise InputError(
+                    f"a schedule with period {self._period:g} changes {cycles * len(breaks):.3g} "
+                    f"times up to the horizon {horizon:g}, and may change at most {MAX_CHANGES:,}"
+                )
+            breaks = (np.arange(cycles)[:, None] * self._period + breaks).ravel()
+        return breaks[(breaks > 0) & (breaks < horizon * (1 - _ROUNDING))]
+
+    def _mean(self, horizon: float) -> float:
+        return float(self._integrals([0.0, horizon])[0]) / horizon
+
+    @property
+    def _peak(self) -> float:
+        return float(self._values.max())
+
+    @property
+    def _least(self) -> float:
+        return float(self._values.min())
+
+    @property
+    def _steepest(self) -> float:
+        return float(np.abs(self._pieces.slope).max())
+
+
+def _time_place(k: int) -> str:
+    return f"schedule: times[{k}]"
+
+
+def _value_place(k: int) -> str:
+    return f"schedule: values[{k}]"
