@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .arrivals import Arrivals
 from .checks import (
     MAX_CHANGES,
     MAX_STATIONS,
@@ -66,6 +67,7 @@ def build_model(
     clock = time_unit if isinstance(time_unit, Clock) else _clock(time_unit, demand, staff)
     check_rates(demand.scale, place("arrival_rate"))
     demand = _resolved(demand, clock, place("arrival_rate"))
+    _check_exact_counts(demand, place("arrival_rate"))
     staff = _rosters(_resolved(staff, clock, place("servers")), place("servers"))
     check_counts(staff.scale, place("servers"), infinite=True)
 
@@ -175,10 +177,6 @@ def _clock(time_unit: str | None, demand: _Varying, staff: _Varying) -> Clock:
     """Time 0 is the midnight before the first arrival data or, without any, the first roster."""
     for varying in (demand, staff):
         days = [profile._first_day for profile in varying.profiles if profile._first_day]
-        if len({day.tzinfo is None for day in days}) > 1:
-            raise InputError(
-                "some timestamps have a time zone and others have none: give one to all or to none"
-            )
         if days:
             return Clock(time_unit, min(days))
     return Clock(time_unit)
@@ -198,6 +196,17 @@ def _resolved(varying: _Varying, clock: Clock, place: Place) -> _Varying:
         renumbered.append(shared.setdefault(profile._key, (len(shared), profile))[0])
     which = np.array([*renumbered, -1], np.int32)[varying.which]
     return _Varying(varying.scale, which, [profile for _, profile in shared.values()])
+
+
+def _check_exact_counts(demand: _Varying, place: Place) -> None:
+    """Replayed counts cannot be scaled, except by 0, which gives a station none."""
+    given = [isinstance(profile, Arrivals) and profile._given for profile in demand.profiles]
+    if any(given):
+        exact = np.array([*given, False])[demand.which]
+        allowed = ~exact | (demand.scale == 1) | (demand.scale == 0)
+        rule = "1, because its mode gives exact counts: scale the data in the mode 'rate'"
+        require(allowed, demand.scale, lambda k: f"{place(k)}: the scale", rule)
+        demand.which[exact & (demand.scale == 0)] = -1
 
 
 def _rosters(staff: _Varying, place: Place) -> _Varying:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -50,8 +50,8 @@ _LONGEST_TEXT = 100
 class Clock:
     """The unit of model time, and the timestamp of time 0, which is always a midnight.
 
-    Without an origin, time 0 is 00:00 on a Monday. Model time is elapsed time, so it runs on
-    evenly when the clocks of the origin's time zone change.
+    Without an origin, time 0 is 00:00 on a Monday. Timestamps are read as the wall clock shows
+    them, whatever their time zone, so that every day has 24 hours and "08:00" never drifts.
     """
 
     time_unit: str | None = None
@@ -111,15 +111,10 @@ class Clock:
         return text.removesuffix("000").removesuffix(".000").removesuffix(":00")
 
     def timestamps(self, moments: ArrayLike) -> NDArray[np.datetime64]:
-        """Model times as the origin's wall clock shows them. There must be an origin."""
+        """Model times as timestamps. There must be an origin."""
         assert self.origin is not None
         elapsed = np.rint(np.asarray(moments) * self.unit_seconds * 1e6).astype("timedelta64[us]")
-        if self.origin.tzinfo is None:
-            return np.datetime64(self.origin, "us") + elapsed
-        import pandas as pd
-
-        stamps = pd.Timestamp(self.origin) + pd.TimedeltaIndex(np.ravel(elapsed))
-        return stamps.tz_localize(None).to_numpy("datetime64[us]").reshape(elapsed.shape)
+        return np.datetime64(self.origin, "us") + elapsed
 
     @property
     def unit_seconds(self) -> float:
@@ -146,10 +141,7 @@ class Clock:
                 f"{place} is {shown(value)}, but the model has no dates: "
                 "give a clock time ('08:00') or the time since the start"
             )
-        if origin.tzinfo is None:
-            return (stamp.replace(tzinfo=None) - origin).total_seconds()
-        stamp = stamp.replace(tzinfo=stamp.tzinfo or origin.tzinfo)
-        return (stamp.astimezone(UTC) - origin.astimezone(UTC)).total_seconds()
+        return (stamp - origin).total_seconds()
 
 
 def timestamp(value: Any) -> datetime | None:
@@ -158,18 +150,18 @@ def timestamp(value: Any) -> datetime | None:
         value = value.astype("datetime64[us]").item()
     try:
         if isinstance(value, datetime):
-            return datetime.combine(value.date(), value.timetz())
+            return datetime.combine(value.date(), value.time())
         if isinstance(value, date):
             return datetime.combine(value, time())
         if isinstance(value, str) and value.count("-") >= 2:
-            return datetime.fromisoformat(value.strip())
+            return datetime.fromisoformat(value.strip()).replace(tzinfo=None)
     except ValueError:
         pass
     return None
 
 
 def midnight(stamp: datetime) -> datetime:
-    return datetime.combine(stamp.date(), time(), stamp.tzinfo)
+    return datetime.combine(stamp.date(), time())
 
 
 def _number(value: Any) -> float | None:

@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .arrivals import Arrivals
 from .checks import Floats, freeze, shown, suggestion
 from .clock import Clock
 from .schedule import Schedule
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-    from .arrivals import Arrivals
 
 _MOST_NAMES_SEARCHED = 10_000  # for a near miss
 
@@ -76,6 +75,30 @@ class Model:
         else:
             hint = f"; the stations are numbered from 0 to {self.size - 1}"
         raise InputError(f"there is no station {shown(station)}{hint}")
+
+    @property
+    def data_notes(self) -> list[str]:
+        """What was done about gaps and the like in the arrival data."""
+        return [f"{label}: {note}" for label, data in self._data() for note in data._source.notes]
+
+    def data_warnings(self, horizon: float) -> list[str]:
+        """A word on arrival data that ends before a run does."""
+        return [
+            f"{label}: the arrival data ends at {self.clock.format(data._source.end)}, and nobody "
+            f"arrives from it between then and the horizon, {self.clock.format(horizon)}"
+            for label, data in self._data()
+            if data._source.end < horizon * (1 - 1e-9)
+        ]
+
+    def _data(self) -> list[tuple[str, Arrivals]]:
+        """Each `Arrivals` in use, with the label of its first station."""
+        if not any(isinstance(profile, Arrivals) for profile in self.profiles):
+            return []
+        return [
+            (self.label(station), data)
+            for k, station in zip(*np.unique(self.profile, return_index=True), strict=True)
+            if k >= 0 and isinstance(data := self.profiles[k], Arrivals)
+        ]
 
     @cached_property
     def _indices(self) -> dict[str, int]:

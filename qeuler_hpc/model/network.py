@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..errors import QeulerWarning
 from .build import build_model
 from .checks import Floats
 from .display import as_html, as_text
@@ -64,6 +66,8 @@ class Network:
             "capacity": capacity,
         }
         self._model = build_model(per_station, routing, names, time_unit)
+        for note in self._model.data_notes:
+            warnings.warn(note, QeulerWarning, stacklevel=2)
 
     @classmethod
     def _from_model(cls, model: Model) -> Network:
