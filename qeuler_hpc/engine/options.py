@@ -60,9 +60,8 @@ def check_options(
     """Check a user's options, read durations such as "30 min", and draw a missing seed."""
 
     def duration(value: Any, name: str, zero: bool = False) -> float:
-        if isinstance(value, bool) or value is None:
-            raise InputError(f"{name} is {value!r}, and must be a length of time")
-        time = float(model.clock.duration(value, name))
+        read = model.clock.moment if name in ("horizon", "warmup") else model.clock.duration
+        time = float(read(value, name))
         if not math.isfinite(time) or time < 0 or (time == 0 and not zero):
             rule = "at least 0" if zero else "above 0"
             raise InputError(f"{name} is {value!r}, and must be finite and {rule}")

@@ -6,8 +6,8 @@ The big members are NumPy arrays or lazy look-alikes, which have `shape`, `dtype
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,3 +55,46 @@ class Record:
     versions: dict[str, str] = field(default_factory=dict)
     path: Path | None = None
     numbers: Sequence[int] | None = None  # the replication in each row; None for 0, 1, 2, ...
+    warnings: tuple[str, ...] = ()
+
+
+def array_key(options: Options, scheme: str, name: str) -> str:
+    """An array's path in a result file. Each run of "average" has a group of its own."""
+    return f"{scheme}/{name}" if options.scheme == "average" else name
+
+
+def array_name(key: str) -> str:
+    return key.rpartition("/")[2]
+
+
+def arrays_of(records: Sequence[Record]) -> dict[str, Any]:
+    """The big members of a run's records, by key."""
+    arrays = {}
+    for record in records:
+        members = {"totals": record.totals, "counts": record.counts, "tallies": record.tallies}
+        if record.flows:
+            members |= {"flows": record.flows.values, "transfers": record.flows.transfers}
+        for name, array in members.items():
+            if array is not None:
+                arrays[array_key(record.options, record.scheme, name)] = array
+    return arrays
+
+
+def with_arrays(
+    records: Sequence[Record], arrays: Mapping[str, Any], **changes: Any
+) -> tuple[Record, ...]:
+    """The same records with other big members: the inverse of `arrays_of`."""
+
+    def fill(record: Record) -> Record:
+        def get(name: str) -> Any:
+            return arrays.get(array_key(record.options, record.scheme, name))
+
+        record = replace(record, **changes)
+        flows = record.flows
+        if flows:
+            flows = replace(flows, values=get("flows"), transfers=get("transfers"))
+        return replace(
+            record, totals=get("totals"), counts=get("counts"), tallies=get("tallies"), flows=flows
+        )
+
+    return tuple(fill(record) for record in records)
