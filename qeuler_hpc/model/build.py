@@ -135,7 +135,7 @@ def _common_size(per_station: dict[str, Any], matrix: Any, names: tuple[str, ...
                     f"{key} is a series over time, and must have one value for each station: "
                     "for counts by interval use Arrivals(series), and otherwise a Schedule"
                 )
-            sizes[key] = len(entries)  # type: ignore[arg-type]
+            sizes[key] = len(entries)
     first, size = next(iter(sizes.items()), ("", 1))
     for key, other in sizes.items():
         if other != size:
@@ -163,7 +163,8 @@ def _varying(value: Any, size: int, place: Place) -> _Varying:
     mixed = is_sequence(value, "") and getattr(value, "dtype", object) == np.dtype(object)
     if not (mixed and any(issubclass(kind, Profile) for kind in set(map(type, value)))):
         return _Varying(_constant(value, size, place), which, [])
-    scales, numbers = list(value), {}  # type: list[Any], dict[Profile, int]
+    scales = list(value)
+    numbers: dict[Profile, int] = {}
     for k, entry in enumerate(scales):
         if isinstance(entry, Profile):
             if not isinstance(entry._scale, float):

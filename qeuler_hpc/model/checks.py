@@ -72,11 +72,11 @@ def floats(values: Any, place: Place) -> Floats:
         return np.array([as_float(value) for value in values])
 
 
-def is_sequence(value: object, what: str) -> bool:
+def is_sequence(value: Any, what: str) -> bool:
     """Whether `value` holds many entries rather than one. They must be flat and ordered."""
     dimensions = getattr(value, "ndim", None)
     if dimensions is not None and dimensions > 1:
-        raise InputError(f"{what} has shape {np.shape(value)}, and must have one dimension")  # type: ignore[arg-type]
+        raise InputError(f"{what} has shape {np.shape(value)}, and must have one dimension")
     return dimensions == 1 or isinstance(value, list | tuple | range)
 
 

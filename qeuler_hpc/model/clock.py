@@ -173,7 +173,7 @@ def _number(value: Any) -> float | None:
 
 def _seconds(value: object) -> float | None:
     if isinstance(value, timedelta | np.timedelta64):
-        return float(value / np.timedelta64(1, "s"))  # type: ignore[operator]
+        return float(value / np.timedelta64(1, "s"))
     weekday, seconds = _clock_time(value) or (None, None)
     if seconds is not None:
         return seconds if weekday is None else None

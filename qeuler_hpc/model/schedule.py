@@ -75,8 +75,9 @@ class Schedule(Profile):
         self._in_model_time = numeric and (period is None or is_number(period))
         if self._in_model_time:
             self._period = None if period is None else Clock().duration(period, "schedule: period")
-            require(self._times >= 0, self._times, _time_place, "0 or more")
-            self._check(self._times, self._period, 0.0)
+            moments = np.asarray(self._times)
+            require(moments >= 0, moments, _time_place, "0 or more")
+            self._check(moments, self._period, 0.0)
         else:
             self._first_day = (first := timestamp(self._times[0])) and midnight(first)
         freeze(self)

@@ -134,7 +134,7 @@ def to_slots(series: Series, interval: Any, clock: Clock) -> Slots:
             "each repeated time are added up (to avoid that, convert the data to UTC)"
         )
     known = ~np.isnan(series.counts)
-    counts = np.bincount(slots, np.where(known, series.counts, 0))
+    counts = np.bincount(slots, np.where(known, series.counts, 0)).astype(np.float64)
     counts[np.bincount(slots, known) == 0] = np.nan
     return Slots(start, width, counts, notes)
 
