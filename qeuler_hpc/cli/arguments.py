@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
-import sys
 from collections.abc import Collection
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -14,8 +11,6 @@ from ..errors import InputError
 if TYPE_CHECKING:
     from ..model.model import Model
     from ..model.network import Network
-
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def time_value(text: str) -> float | str:
@@ -65,10 +60,20 @@ RUN_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "record_every": _time("spacing of the recorded times (default: about 200 in all)"),
         "output": {"metavar": "FILE", "help": "store the run in this HDF5 file, with checkpoints"},
         "overwrite": {"action": "store_true", "help": "replace the output file if it exists"},
+        "compression": {"action": "store_true", "help": "compress the output file"},
+        "checkpoint_every": {
+            "type": float,
+            "metavar": "SECONDS",
+            "help": "wall-clock time between checkpoints of the output (default: 300)",
+        },
     },
     "how to run": {
         "threads": _count("threads in each process (default: the cores available)"),
         "partitions": _count("MPI ranks that share one replication (default: 1)"),
+        "part": {
+            "metavar": "K/N",
+            "help": "run the Kth of N shares of the replications, for qeuler merge to join",
+        },
         "progress": {
             "action": argparse.BooleanOptionalAction,
             "help": "show a progress bar (default: in a terminal)",
@@ -87,7 +92,7 @@ def add_result(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="a file written by qeuler run --output")
 
 
-def add_format(parser: argparse.ArgumentParser) -> None:
+def add_format(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--format",
         choices=["table", "csv", "json"],
@@ -96,57 +101,45 @@ def add_format(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_run_options(parser: argparse.ArgumentParser, omit: Collection[str] = ()) -> None:
-    """Add `simulate`'s options as flags, but for those whose keywords are in `omit`."""
+def add_run_options(
+    parser: argparse.ArgumentParser, omit: Collection[str] = (), only: Collection[str] | None = None
+) -> None:
+    """Add `simulate`'s options as flags: all but the keywords to `omit`, or `only` some."""
     offered = []
     for title, flags in RUN_FLAGS.items():
         group = parser.add_argument_group(title)
         for keyword, settings in flags.items():
-            if keyword not in omit:
+            if keyword not in omit and (only is None or keyword in only):
                 group.add_argument("--" + keyword.replace("_", "-"), default=None, **settings)
                 offered.append(keyword)
     parser.set_defaults(run_flags=offered)
 
 
-def load_run(args: argparse.Namespace) -> tuple[Network, dict[str, Any]]:
+def load_run(args: argparse.Namespace, need_horizon: bool = True) -> tuple[Network, dict[str, Any]]:
     """The network, and `simulate`'s keywords: the file's own, overridden by the flags."""
-    network, keywords = _load(args.model)
+    from ..engine.ranks import Ranks
+
+    with Ranks(args.comm).together():  # a file may be missing on one node only
+        network, keywords = _load(args.model)
     given = {key: value for key in args.run_flags if (value := getattr(args, key)) is not None}
     if "tolerance" in given:  # or the file's step would silently win over the flag
         keywords.pop("step", None)
     keywords.update(given)
-    if "horizon" not in keywords:
+    if need_horizon and "horizon" not in keywords:
         raise InputError(
             f"{args.model}: no horizon is set; give --horizon, or horizon = ... under [run]"
         )
-    if "progress" in args.run_flags:
-        keywords.setdefault("progress", sys.stderr.isatty())
     if args.comm is not None:
         keywords["comm"] = args.comm
     return network, keywords
 
 
 def _load(source: str) -> tuple[Network, dict[str, Any]]:
-    if not _is_result_file(Path(source)):
-        from ..io.model_file import load_model
+    from ..io import model_file, result_file
 
-        network, options = load_model(source)
-        return network, dict(options)
-    from ..io.result_file import load_result
-
-    result = load_result(source)
-    stored = dataclasses.asdict(result._records[0].options)
-    return result.network, {key: value for key, value in stored.items() if value is not None}
-
-
-def _is_result_file(path: Path) -> bool:
-    try:
-        if not path.is_file():  # looking into a pipe would eat its first bytes
-            return False
-        with path.open("rb") as file:
-            return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
-    except OSError:  # the model reader says what is wrong
-        return False
+    if result_file.is_result_file(source):
+        return result_file.load_run(source)
+    return model_file.load_model(source)
 
 
 def station_value(model: Model, text: str) -> int:

@@ -6,7 +6,7 @@ import difflib
 import io
 import os
 import sys
-import time
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -43,8 +43,6 @@ exit codes:
   0 done, 1 failed, 2 bad input, 75 stopped by a signal and resumable"""
 
 FAILED, BAD_INPUT, RESUMABLE, CANCELLED = 1, 2, 75, 130
-# How long a failed rank waits for rank 0, so that an error common to all is printed once.
-GRACE_SECONDS = 3.0
 
 
 class _Parser(argparse.ArgumentParser):
@@ -63,55 +61,61 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    comm = None
-    try:
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("default", QeulerWarning)
+        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
         if words and words[0] in COMMANDS and not {"-h", "--help"} & set(words):
-            from ..engine.ranks import launched_world
+            from ..engine.ranks import is_first_process
 
-            comm = launched_world()
-        code = _dispatch(words, comm)
+            if not is_first_process():
+                if words[0] not in PARALLEL:
+                    return 0
+                nowhere = stack.enter_context(open(os.devnull, "w", encoding="utf-8"))
+                stack.enter_context(contextlib.redirect_stdout(nowhere))
+                stack.enter_context(contextlib.redirect_stderr(nowhere))
+        return _exit_code(words)
+
+
+def _exit_code(words: list[str]) -> int:
+    try:
+        code = _dispatch(words)
         sys.stdout.flush()
     except BrokenPipeError:
         _discard_output()
         return 0
     except Interrupted as stop:
-        # The ranks agree on a stop, so none is left waiting.
-        if comm is None or comm.rank == 0:
-            note(str(stop) or "stopped; finish the run with qeuler resume")
-        return RESUMABLE
+        return _fail(str(stop) or "stopped; finish the run with qeuler resume", RESUMABLE)
     except KeyboardInterrupt:
-        return _fail("interrupted", CANCELLED, comm)
+        return _fail("interrupted", CANCELLED)
     except InputError as error:
-        return _fail(f"error: {error}", BAD_INPUT, comm)
+        return _fail(f"error: {error}", BAD_INPUT)
     except (RunError, OSError) as error:
-        return _fail(f"error: {error}", FAILED, comm)
+        return _fail(f"error: {error}", FAILED)
     except MemoryError as error:
-        return _fail(f"error: out of memory. {error}".strip(), FAILED, comm)
-    except Exception:
-        if comm is not None and comm.size > 1:
-            sys.excepthook(*sys.exc_info())
-            comm.Abort(FAILED)
-        raise
+        return _fail(f"error: out of memory. {error}".strip(), FAILED)
     return code
 
 
-def _dispatch(words: list[str], comm: Any) -> int:
-    with contextlib.ExitStack() as stack:
-        if comm is not None and comm.rank > 0:
-            if words[0] not in PARALLEL:
-                return 0
-            nowhere = stack.enter_context(open(os.devnull, "w", encoding="utf-8"))
-            stack.enter_context(contextlib.redirect_stdout(nowhere))
-            stack.enter_context(contextlib.redirect_stderr(nowhere))
-        stack.enter_context(warnings.catch_warnings())
-        warnings.simplefilter("default", QeulerWarning)
-        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-        try:
-            args = _parse(words)
-        except SystemExit:  # argparse has printed the help or the version
-            return 0
-        args.comm = comm if words[0] in PARALLEL else None
+def _dispatch(words: list[str]) -> int:
+    try:
+        args = _parse(words)
+    except SystemExit:  # argparse has printed the help or the version
+        return 0
+    args.comm = None
+    if words[0] in PARALLEL:
+        from ..engine.ranks import launched_comm
+
+        args.comm = launched_comm()
+    try:
         return int(args.run(args))
+    except (InputError, RunError, KeyboardInterrupt, BrokenPipeError):
+        raise  # the ranks raise these together, or after their last exchange
+    except Exception:
+        if args.comm is not None and args.comm.size > 1:  # or the others would wait for ever
+            traceback.print_exc(file=sys.__stderr__)
+            args.comm.Abort(FAILED)
+        raise
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
@@ -146,14 +150,8 @@ def _suggestion(word: str, known: list[str]) -> str:
     return f"; did you mean {nearest[0].rstrip(',.;)')}?" if nearest else ""
 
 
-def _fail(message: str, code: int, comm: Any) -> int:
-    """Print the message once; under MPI end the whole job, as other ranks may be waiting."""
-    if comm is not None and comm.rank > 0:
-        time.sleep(GRACE_SECONDS)
-        message += f" (on rank {comm.rank})"
+def _fail(message: str, code: int) -> int:
     note(message)
-    if comm is not None and comm.size > 1:
-        comm.Abort(code)
     try:
         sys.stdout.flush()
     except OSError:

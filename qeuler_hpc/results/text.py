@@ -7,10 +7,13 @@ import numbers
 import textwrap
 import unicodedata
 from collections.abc import Iterator
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ..model.clock import Clock
 
 GAP = "  "
 # These reorder the text that follows them, and so could disguise a row of figures.
@@ -69,26 +72,46 @@ def estimate(value: float, half_width: float) -> str:
     return f"{value:,.{decimals}f} ± {half_width:,.{decimals}f}"
 
 
+def duration(value: float, clock: Clock) -> str:
+    """A length of model time with its unit; a short one in a smaller unit, such as "20 s"."""
+    if clock.time_unit is None:
+        return number(value)
+    seconds = value * clock.unit_seconds
+    if 0 < value < 1:
+        for unit, length in (("h", 3600), ("min", 60), ("s", 1)):
+            if seconds >= length * (1 - 1e-9):
+                return f"{number(seconds / length)} {unit}"
+    return counted(value, clock.time_unit)
+
+
 def flatten(frame: pd.DataFrame) -> pd.DataFrame:
     """The table with a named index turned into its leading columns."""
     return frame.reset_index(drop=not any(frame.index.names))
 
 
-def cells(frame: pd.DataFrame) -> dict[str, list[str]]:
-    """The text of each column, with X and X_ci joined into one."""
+def cells(frame: pd.DataFrame) -> list[dict[str, list[str]]]:
+    """For each figure, heading -> cells. X is joined with X_ci, and followed by X_exact."""
     frame = flatten(frame)
-    columns = {}
+    figures = []
     for name in frame.columns:
+        figure, _, suffix = str(name).rpartition("_")
+        if suffix in ("ci", "exact") and figure in frame:
+            continue
         if f"{name}_ci" in frame:
-            columns[printable(name)] = list(map(estimate, frame[name], frame[f"{name}_ci"]))
-        elif not (str(name).endswith("_ci") and name[:-3] in frame):
-            columns[printable(name)] = [_cell(value, name == "station") for value in frame[name]]
-    return columns
+            texts = list(map(estimate, frame[name], frame[f"{name}_ci"]))
+        else:
+            texts = [_cell(value, name == "station") for value in frame[name]]
+        figures.append({printable(name): texts})
+        if f"{name}_exact" in frame:
+            figures[-1]["exact"] = list(map(number, frame[f"{name}_exact"]))
+    return figures
 
 
 def _cell(value: Any, is_name: bool) -> str:
     if is_name:
         return shorten(printable(value), 32)
+    if isinstance(value, datetime):
+        return str(value).removesuffix(":00")
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return number(float(value))
     return "-" if value is None else printable(value)
@@ -99,10 +122,10 @@ def table_lines(frame: pd.DataFrame, width: int) -> Iterator[str]:
     from rich.cells import cell_len
 
     keys = frame.index.nlevels if any(frame.index.names) else 1
-    columns = [
-        _aligned(name, texts, left=place < keys)
-        for place, (name, texts) in enumerate(cells(frame).items())
-    ]
+    columns = []
+    for place, figure in enumerate(cells(frame)):
+        aligned = [_aligned(name, texts, left=place < keys) for name, texts in figure.items()]
+        columns.append([GAP.join(row) for row in zip(*aligned, strict=True)])
     parts = [columns[: keys + 1]]
     for column in columns[keys + 1 :]:
         if cell_len(GAP.join(each[0] for each in [*parts[-1], column])) > width:

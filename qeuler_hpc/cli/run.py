@@ -1,0 +1,82 @@
+"""Simulate a model and print its summary. Flags override the model file's [run].
+Given a result file, repeat that run: same model, same options, same seed.
+
+A TIME is a number in the model's time unit or, if the model has a time_unit,
+a duration such as "30 min".
+
+examples:
+  qeuler run layered
+  qeuler run callcenter --interval "1 h" --wait-limit "20 s"
+  qeuler run model.toml --horizon 168 --replications 100 --output week.h5
+  qeuler run model.toml --format csv > summary.csv
+  mpiexec -n 4 qeuler run model.toml --output week.h5
+"""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from .arguments import add_format, add_model, add_run_options, load_run
+from .output import note, print_table, terminal_width
+
+if TYPE_CHECKING:
+    from ..results.result import Result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
+    add_run_options(parser)
+    add_report_arguments(parser)
+
+
+def add_report_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that `report` reads."""
+    group = parser.add_argument_group("what to print")
+    add_format(group)
+    group.add_argument(
+        "--table",
+        choices=["stations", "network", "intervals"],
+        help="print this table in full, and nothing else (default for csv and json: stations)",
+    )
+    group.add_argument("--station", metavar="NAME", help="show this station, by name or index")
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..engine.simulate import simulate
+
+    network, keywords = load_run(args)
+    # What the report would refuse is refused now, and not after a long run.
+    if args.station is not None:
+        network._model.index(args.station)
+    if args.table == "intervals" and keywords.get("interval") is None:
+        raise InputError('--table intervals needs an interval, such as --interval "30 min"')
+    if keywords.get("output") is None and args.record is None:
+        keywords["record"] = "totals"  # the summary needs no paths, and they would be thrown away
+    result = simulate(network, **keywords)
+    if args.comm is None or args.comm.rank == 0:
+        report(result, args)
+        if args.format != "table" and "seed" not in keywords:
+            note(f"seed {result.seed}")
+        if keywords.get("output") is not None:
+            note(f"stored in {keywords['output']}")
+    return 0
+
+
+def report(result: Result, args: argparse.Namespace) -> None:
+    """Print a result as the flags of `add_report_arguments` ask."""
+    from ..results.report import cautions, result_page
+
+    station = None if args.station is None else result._model.index(args.station)
+    if args.table == "intervals":
+        print_table(result.interval_summary(station), args.format)
+    elif args.table == "network":
+        print_table(result.network_summary(), args.format)
+    elif args.table == "stations" or args.format != "table":
+        summary = result.summary()
+        print_table(summary if station is None else summary.iloc[[station]], args.format)
+    else:
+        print(result_page(result, station).text(terminal_width()), flush=True)
+    for caution in cautions(result):
+        note(f"warning: {caution}")

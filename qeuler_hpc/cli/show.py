@@ -1,0 +1,24 @@
+"""Print the summary of a stored run, finished or not.
+
+examples:
+  qeuler show week.h5
+  qeuler show week.h5 --station triage
+  qeuler show week.h5 --table intervals --format csv > intervals.csv
+"""
+
+import argparse
+
+from .arguments import add_result
+from .run import add_report_arguments, report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_result(parser)
+    add_report_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..io.result_file import load_result
+
+    report(load_result(args.result), args)
+    return 0

@@ -1,0 +1,238 @@
+"""`Result`: what a run gives. The work is in the modules beside this one, imported on use."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import paths
+from .figure import import_extra
+from .paths import NotRecorded
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from ..model.network import Network
+    from ..theory.bounds import ErrorBounds
+    from .page import Page
+    from .record import Record
+
+
+class Result:
+    """A simulated run, from `simulate`, `resume` or `load_result`.
+
+    Times are in the model's unit. A station is given by its name or its index. Every plot
+    draws on the axes `ax`, or on a new figure, and returns the axes.
+    """
+
+    def __init__(self, *records: Record) -> None:
+        self._records = records  # one, or the backward and the forward run of "average"
+        self._model = records[0].model
+
+    @cached_property
+    def network(self) -> Network:
+        """The network that was simulated."""
+        from ..model.network import Network
+
+        return Network._from_model(self._model)
+
+    @property
+    def scheme(self) -> str:
+        """The name of the scheme."""
+        return "average" if len(self._records) > 1 else self._records[0].scheme
+
+    @property
+    def step(self) -> float:
+        """The longest time step, whether it was given or chosen."""
+        return self._records[0].step
+
+    @property
+    def seed(self) -> int:
+        """The seed, whether it was given or drawn. It repeats the run."""
+        return self._records[0].options.seed
+
+    @property
+    def complete(self) -> bool:
+        """False for an unfinished run, which gives only what it had committed."""
+        return all(record.complete for record in self._records)
+
+    @cached_property
+    def error_bounds(self) -> ErrorBounds | None:
+        """The paper's bounds on the error that the step causes; None where they do not hold."""
+        from ..theory.bounds import error_bounds
+
+        return error_bounds(self._model, self.scheme, self.step)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The recorded times: (time,)."""
+        return paths.recorded_times(self._records)
+
+    @property
+    def counts(self) -> Any:
+        """Customers present: (replication, time, station). A stored run reads what is sliced."""
+        return paths.counts_of(self._path("counts"))
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """Customers in the whole network: (replication, time)."""
+        return np.asarray(self._path("totals").totals)
+
+    @cached_property
+    def mean_counts(self) -> np.ndarray:
+        """The mean of `counts` over the replications: (time, station)."""
+        return paths.mean_counts(self._records, slice(0, self._model.size))
+
+    def total_quantiles(self, q: ArrayLike) -> np.ndarray:
+        """Quantiles of `totals` over the replications: (len(q), time)."""
+        return paths.path_statistics(self._records, q)[1]
+
+    @cached_property
+    def backward(self) -> Result:
+        """The backward run of the scheme "average"."""
+        return self._half(0)
+
+    @cached_property
+    def forward(self) -> Result:
+        """The forward run of the scheme "average"."""
+        return self._half(1)
+
+    def summary(self) -> pd.DataFrame:
+        """One row a station, averaged over the time after the warm-up.
+
+        The columns are mean_count, mean_queue, mean_wait (per visit), wait_probability (per
+        arrival), utilization, throughput, abandon_probability, loss_probability and, given a
+        `wait_limit`, service_level. Each has a `<column>_ci`, the 95% half-width across the
+        replications. A single replication uses batch means, or gives NaN if the model varies
+        over time or is overloaded.
+        """
+        from .tables import station_table
+
+        return station_table(self._records)
+
+    def network_summary(self, *, by_interval: bool = False) -> pd.DataFrame:
+        """As `summary` or `interval_summary`, for all the stations together.
+
+        Counts, queues and throughputs are added up; waits and shares are over all visits.
+        """
+        from .tables import network_interval_table, network_table
+
+        return (network_interval_table if by_interval else network_table)(self._records)
+
+    def interval_summary(self, station: str | int | None = None) -> pd.DataFrame:
+        """The summary for each of the run's intervals, indexed by station and start.
+
+        It adds each interval's end, mean servers and arrival rate. Start and end are timestamps
+        where the model has dates. Confidence intervals need several replications.
+        """
+        from .tables import station_interval_table
+
+        return station_interval_table(self._records, self._index(station))
+
+    def sojourn_times(
+        self, station: str | int, time: Any, samples: int = 1, seed: int | None = None
+    ) -> np.ndarray:
+        """The time in the network of a customer who enters there and then: (replication, sample).
+
+        `time` is a moment, or a window (start, end). A customer who is still inside at the
+        horizon has `inf`.
+        """
+        from .sojourn import sojourn_times
+
+        return sojourn_times(self._records, station, time, samples, seed)
+
+    def to_xarray(self) -> xr.Dataset:
+        """`counts` and `totals` with named dimensions; lazy for a stored run."""
+        import_extra("xarray", "xarray")
+        from .dataset import to_dataset
+
+        return to_dataset(self._records)
+
+    def plot_counts(self, station: str | int | None = None, *, ax: Axes | None = None) -> Axes:
+        """Customers over time at a station, or in all, with quantile bands and the servers."""
+        from .plots import plot_path
+
+        return plot_path(self._records, self._index(station), ax, queue=False)
+
+    def plot_queue(self, station: str | int | None = None, *, ax: Axes | None = None) -> Axes:
+        """As `plot_counts`, for the customers who are waiting."""
+        from .plots import plot_path
+
+        return plot_path(self._records, self._index(station), ax, queue=True)
+
+    def plot_bounds(self, station: str | int | None = None, *, ax: Axes | None = None) -> Axes:
+        """The mean counts of the backward and the forward run of the scheme "average"."""
+        from .plots import plot_bounds
+
+        return plot_bounds(self._records, self._index(station), ax)
+
+    def plot_intervals(
+        self, station: str | int | None = None, column: str | None = None, *, ax: Axes | None = None
+    ) -> Axes:
+        """A column of `interval_summary`: by default the service level, or else the mean wait."""
+        from .plots import plot_intervals
+
+        return plot_intervals(self._records, self._index(station), column, ax)
+
+    def plot_sojourn(
+        self,
+        station: str | int,
+        time: Any,
+        samples: int | None = None,
+        seed: int | None = None,
+        *,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """A histogram of `sojourn_times`; by default of about 10,000 customers."""
+        from .plots import plot_sojourn
+
+        return plot_sojourn(self, self._model.index(station), time, samples, seed, ax)
+
+    def plot_load(self, *, ax: Axes | None = None) -> Axes:
+        """A heat map of customers per server, by station and time."""
+        from .maps import plot_load
+
+        return plot_load(self._records, ax)
+
+    def plot_network(self, *, ax: Axes | None = None) -> Axes:
+        """A drawing of a small network, coloured by utilization."""
+        from .maps import plot_network
+
+        return plot_network(self._records, ax)
+
+    def __repr__(self) -> str:
+        return self._page().text(80)
+
+    def _repr_html_(self) -> str:
+        return self._page().html()
+
+    def _page(self) -> Page:
+        from .report import cautions, result_page
+
+        page = result_page(self)
+        for caution in cautions(self):
+            page.add(f"Warning: {caution}.")
+        return page
+
+    def _index(self, station: str | int | None) -> int | None:
+        return None if station is None else self._model.index(station)
+
+    def _path(self, member: str) -> Record:
+        if len(self._records) > 1:
+            raise NotRecorded(
+                f'the scheme "average" is an estimator and has no {member} of its own; use '
+                f"result.backward.{member}, result.forward.{member}, mean_counts or total_quantiles"
+            )
+        return self._records[0]
+
+    def _half(self, index: int) -> Result:
+        if len(self._records) == 1:
+            raise NotRecorded(
+                f'only the scheme "average" has a backward and a forward run, not "{self.scheme}"'
+            )
+        return Result(self._records[index])
