@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import platform
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -81,7 +80,7 @@ class Ranks:
             _checked_world()
         self.size: int = 1 if comm is None else comm.size
         self.rank: int = 0 if comm is None else comm.rank
-        self.comm = comm if self.size > 1 else None
+        self.comm: Any = comm if self.size > 1 else None
 
     def gather(self, value: Any) -> list[Any]:
         """Every rank's value, on every rank."""
@@ -94,7 +93,7 @@ class Ranks:
     @cached_property
     def neighbours(self) -> list[set[int]]:
         """For each rank on this node, this one included, the cores that it may use."""
-        host = platform.node()
+        host = os.uname().nodename
         return [cores for other, cores in self.gather((host, _cores())) if other == host]
 
     def threads(self, requested: int | None) -> int:

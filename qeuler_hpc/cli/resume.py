@@ -1,0 +1,30 @@
+"""Finish an interrupted run from its last checkpoint, and print its summary.
+
+The ranks, partitions and threads may differ from the first job's. The counts
+will be those of a run that was never interrupted.
+
+examples:
+  qeuler resume run.h5
+  mpiexec -n 8 qeuler resume run.h5 --partitions 2
+"""
+
+import argparse
+
+from .arguments import add_result, add_run_options
+from .run import add_report_arguments, report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_result(parser)
+    add_run_options(parser, only=("checkpoint_every", "threads", "partitions", "progress"))
+    add_report_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..engine.simulate import resume
+
+    given = {key: value for key in args.run_flags if (value := getattr(args, key)) is not None}
+    result = resume(args.result, comm=args.comm, **given)
+    if args.comm is None or args.comm.rank == 0:
+        report(result, args)
+    return 0

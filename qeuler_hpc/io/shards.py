@@ -1,0 +1,95 @@
+"""One rank's HDF5 file, written so that a kill at any moment cannot harm what is in it.
+
+HDF5 lays out contiguous datasets and closes the file. The values then go to their places by plain
+writes, so the file's structure never changes, and a full disk is an ordinary OSError.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..engine.layout import Blank, Columns
+from ..results.record import Record
+from .result_format import allocate, create, write_header
+
+_LARGE_WRITE = 2**16  # bytes; shorter runs of a replication's values are collected first
+_MOST_COLLECTED = 2**22
+
+
+class ShardWriter:
+    def __init__(
+        self,
+        path: Path,
+        run: str,
+        blanks: Mapping[str, Blank],
+        columns: Columns | None,
+        header: Record | None,
+    ) -> None:
+        """`columns` is for a partition. With a `header`, the shard can become the result."""
+        with create(path) as file:
+            if header is not None:
+                write_header(file, header)
+            if columns is not None:
+                file["stations"], file["links"] = columns
+            file.attrs["shard"] = f"{run} {path.name}"
+            allocate(file, blanks)
+            offsets = {key: file[key].id.get_offset() for key in blanks}
+        self._file = open(path, "r+b", buffering=0)  # noqa: SIM115
+        self._arrays = {
+            key: _Array(self._file.fileno(), offsets[key], blanks[key]) for key in blanks
+        }
+
+    def write(self, key: str, row: int, start: int, values: np.ndarray) -> None:
+        """Store values[replication, time, ...] from this row and this index in time on."""
+        if values.size:
+            self._arrays[key].write(row, start, values)
+
+    def sync(self) -> None:
+        for array in self._arrays.values():
+            array.flush()
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class _Array:
+    """One dataset. A batch's blocks come in the order of time, with no gaps."""
+
+    def __init__(self, descriptor: int, offset: int, blank: Blank) -> None:
+        self._descriptor, self._offset, self._blank = descriptor, offset, blank
+        self._line = math.prod(blank.shape[2:]) * blank.dtype.itemsize  # one time of one row
+        self._blocks: list[np.ndarray] = []
+        self._row = self._start = self._length = 0
+
+    def write(self, row: int, start: int, values: np.ndarray) -> None:
+        if row != self._row:
+            self.flush()
+        if not self._blocks:
+            self._row, self._start, self._length = row, start, 0
+        self._length += values.shape[1]
+        run = self._length * self._line
+        enough = run >= _LARGE_WRITE or run * len(values) >= _MOST_COLLECTED
+        # The stepper reuses its arrays, so what waits here must be a copy.
+        self._blocks.append(np.array(values, self._blank.dtype, order="C", copy=not enough or None))
+        if enough:
+            self.flush()
+
+    def flush(self) -> None:
+        blocks, self._blocks = self._blocks, []
+        if not blocks:
+            return
+        values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
+        times = self._blank.shape[1]
+        runs = [values] if values.shape[1] == times else values  # whole rows adjoin
+        for row, run in enumerate(runs, self._row):
+            offset = self._offset + (row * times + self._start) * self._line
+            data = run.data.cast("B")
+            while data:
+                written = os.pwrite(self._descriptor, data, offset)
+                data, offset = data[written:], offset + written
