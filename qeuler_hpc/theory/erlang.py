@@ -1,0 +1,116 @@
+"""The stationary law of one station with Poisson arrivals, for many stations at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ..model.checks import Floats
+
+MAX_STATES = 2**24  # that carry weight, at one station
+_NEGLIGIBLE = 1e-40  # of the likeliest state's probability
+_CHUNK = 2**18  # states worked on at once
+
+
+class Stations(NamedTuple):
+    """Birth-and-death stations. Arrays of one length; servers and capacity may be inf."""
+
+    arrival_rate: Floats
+    service_rate: Floats
+    servers: Floats
+    abandon_rate: Floats
+    capacity: Floats
+
+
+class Moments(NamedTuple):
+    """All that the summary needs to know of the law of each station's count."""
+
+    busy: Floats  # mean number in service
+    queue: Floats  # mean number waiting
+    queueing: Floats  # chance that somebody is waiting
+    full: Floats  # chance that the station is at its capacity
+
+
+def erlang_c(servers: Floats, load: Floats) -> Floats:
+    """The chance of waiting, for 0 < load < servers < inf, where load = arrival / service rate."""
+    m, excess = servers, load / servers - 1
+    # The Poisson probability of m, in Loader's (2000) form: no huge logarithms cancel.
+    series = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * m**2)) / m**2) / m**2) / m
+    direct = special.gammaln(m + 1) - (m + 0.5) * np.log(m) + m - np.log(2 * np.pi) / 2
+    stirling_error = np.where(m > 30, series, direct)
+    log_ratio = np.where(
+        excess > -0.5, np.log1p(np.maximum(excess, -0.5)), np.log(load) - np.log(m)
+    )
+    at_m = np.exp(m * (log_ratio - excess) - stirling_error) / np.sqrt(2 * np.pi * m)
+    all_busy = at_m * m / (m - load)
+    return all_busy / (special.gammaincc(m, load) + all_busy)
+
+
+def patient_moments(servers: Floats, load: Floats) -> Moments:
+    """M/M/m with load < servers, and M/M/inf."""
+    queue, queueing = np.zeros(len(load)), np.zeros(len(load))
+    contended = (load > 0) & np.isfinite(servers)
+    m, a = servers[contended], load[contended]
+    queueing[contended] = erlang_c(m, a) * a / m
+    queue[contended] = queueing[contended] * m / (m - a)
+    return Moments(load, queue, queueing, np.zeros(len(load)))
+
+
+def lossy_moments(stations: Stations) -> Moments:
+    """Erlang A, Erlang B, M/M/m/K and their mixture. NaN beyond MAX_STATES."""
+    table, inverse = np.unique(np.column_stack(stations), axis=0, return_inverse=True)
+    distinct = Stations(*table.T)
+    found = np.full((4, len(table)), np.nan)
+    for rows, states, chances in laws(distinct):
+        found[:, rows] = moments(states, chances, distinct.servers[rows], distinct.capacity[rows])
+    return Moments(*found[:, inverse.ravel()])
+
+
+def moments(states: Floats, chances: Floats, servers: Floats, capacity: Floats) -> Moments:
+    """From laws by (station, state)."""
+    busy = np.minimum(states, servers[:, None])
+    weights = (busy, states - busy, states > busy, states == capacity[:, None])
+    return Moments(*((chances * weight).sum(axis=1) for weight in weights))
+
+
+def laws(stations: Stations) -> Iterator[tuple[NDArray[np.intp], Floats, Floats]]:
+    """Some stations at a time: their indices, and states and chances by (station, state).
+
+    The departure rate never falls as the count grows, so a law falls away on both sides of its
+    mode. A window round the mode is doubled until both its ends are negligible, which takes
+    about the square root of the servers. Stations that would need over MAX_STATES never appear.
+    """
+    pending, width = np.arange(len(stations.servers)), 32
+    while len(pending) and width <= MAX_STATES:
+        too_narrow = []
+        for rows in np.array_split(pending, min(len(pending), 1 + len(pending) * width // _CHUNK)):
+            chunk = Stations(*(values[rows, None] for values in stations))
+            states, weights = _window(chunk, width)
+            done = (weights[:, 0] < _NEGLIGIBLE) | (states[:, 0] == 0)
+            done &= (weights[:, -1] < _NEGLIGIBLE) | (states[:, -1] >= chunk.capacity[:, 0])
+            too_narrow.append(rows[~done])
+            if done.any():
+                yield rows[done], states[done], weights[done] / weights[done].sum(1, keepdims=True)
+        pending, width = np.concatenate(too_narrow), 2 * width
+
+
+def _window(stations: Stations, width: int) -> tuple[Floats, Floats]:
+    """`width` states round the mode, and their chances relative to it. Takes column vectors."""
+    arrival, service, servers, abandon, capacity = stations
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        surplus = arrival - servers * service
+        mode = np.where(surplus > 0, servers + surplus / abandon, arrival / service)
+        mode = np.floor(np.minimum(mode, capacity))
+        first = np.maximum(np.minimum(mode - width // 2, capacity - width + 1), 0)
+        states = first + np.arange(width)
+        busy = np.minimum(states, servers)
+        # The chance of a state over that of the one below is arrival rate / departure rate.
+        ratio = arrival / (busy * service + (states - busy) * abandon)
+        weights: Floats = np.where(states > mode, ratio * (states <= capacity), 1).cumprod(axis=1)
+        falling = np.where(states > mode, 1, 1 / ratio)[:, :0:-1]
+        weights[:, :-1] *= np.cumprod(falling, axis=1)[:, ::-1]
+    return states, weights

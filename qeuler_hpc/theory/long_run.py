@@ -1,0 +1,67 @@
+"""Which stations have an exact stationary law, and the flow through each."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..model.checks import Floats
+from ..model.model import Model
+from .traffic import flows
+
+Mask = NDArray[np.bool_]
+
+_ROUNDING = 1e-12  # a load this close to 1 is 1
+_MOST_ROUNDS = 50
+
+
+def downstream(model: Model, sources: Mask) -> Mask:
+    """The stations that a customer can reach from one of `sources`, by at least one route."""
+    size, routing = model.size, model.routing
+    reached = np.zeros(size + 1, bool)
+    if sources.any() and routing.nnz:
+        from scipy.sparse.csgraph import breadth_first_order
+
+        # One search from an extra station that has the routes of all the sources.
+        first = routing.indices[np.repeat(sources, np.diff(routing.indptr))]
+        targets = np.append(routing.indices, first)
+        starts = np.append(routing.indptr, np.int32(len(targets)))
+        graph = sparse.csr_array((np.ones(len(targets)), targets, starts), (size + 1, size + 1))
+        reached[breadth_first_order(graph, size, return_predecessors=False)] = True
+    return reached[:size]
+
+
+def pinned_flows(model: Model, external: Floats, pinned: Mask, output: Floats) -> Floats:
+    """The flow into each station when the `pinned` ones pass on `output`, whatever they get."""
+    if not pinned.any():
+        return flows(model, external)
+    routing = model.routing.copy()
+    routing.data[np.repeat(pinned, np.diff(routing.indptr))] = 0
+    routing.eliminate_zeros()
+    cut = replace(
+        model, routing=routing, exit_probability=np.where(pinned, 1, model.exit_probability)
+    )
+    return flows(cut, external + np.where(pinned, output, 0) @ model.routing)
+
+
+def saturated_flows(model: Model, ignored: Mask) -> tuple[Floats, Mask, Mask]:
+    """The flow into each station, the overloaded ones, and those whose flow is left unknown.
+
+    An overloaded station passes on only what it can serve, and the others then settle as in a
+    Jackson network (Goodman and Massey, 1984). Each round overestimates the flows, so stations
+    only ever drop out of the overloaded set. The `ignored` stations never count as overloaded.
+    """
+    most = model.servers * model.service_rate
+    candidates = np.isfinite(most) & ~ignored
+    pinned = nobody = np.zeros(model.size, bool)
+    for _ in range(_MOST_ROUNDS):
+        flow = pinned_flows(model, model.arrival_scale, pinned, most)
+        overloaded = candidates & (flow > 0) & (flow >= most * (1 - _ROUNDING))
+        if (overloaded == pinned).all():
+            return flow, overloaded, nobody
+        pinned = candidates = overloaded
+    unknown = downstream(model, overloaded)
+    return flow, overloaded & ~unknown, unknown
