@@ -128,7 +128,7 @@ def _common_size(per_station: dict[str, Any], matrix: Any, names: tuple[str, ...
     if matrix is not None:
         sizes["routing"] = matrix.shape[0]
     for key, value in per_station.items():
-        entries = value._scale if isinstance(value, Profile) else value
+        entries: Any = value._scale if isinstance(value, Profile) else value
         if is_sequence(entries, key):
             if getattr(getattr(getattr(entries, "index", None), "dtype", None), "kind", "") == "M":
                 raise InputError(

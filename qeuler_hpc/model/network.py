@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import QeulerWarning
 from .build import build_model
 from .checks import Floats
+from .ciw_import import ciw_arguments
 from .display import as_html, as_text
 from .model import Model
 
@@ -68,6 +69,16 @@ class Network:
         self._model = build_model(per_station, routing, names, time_unit)
         for note in self._model.data_notes:
             warnings.warn(note, QeulerWarning, stacklevel=2)
+
+    @classmethod
+    def from_ciw(cls, ciw_network: Any) -> Network:
+        """The same model as a single-class, exponential network from `ciw.create_network`.
+
+        Ciw's node k is station k - 1. Server schedules, `PoissonIntervals`, reneging and queue
+        capacities carry over. What has no exact counterpart (blocking, classes, other
+        distributions) raises an `InputError` that names it.
+        """
+        return cls(**ciw_arguments(ciw_network))
 
     @classmethod
     def _from_model(cls, model: Model) -> Network:
