@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 
 if TYPE_CHECKING:
-    from ..model.model import Model
     from ..model.network import Network
 
 
@@ -64,7 +63,7 @@ RUN_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "checkpoint_every": {
             "type": float,
             "metavar": "SECONDS",
-            "help": "wall-clock time between checkpoints of the output (default: 300)",
+            "help": "wall-clock time between checkpoints of the output (default: 60)",
         },
     },
     "how to run": {
@@ -140,9 +139,3 @@ def _load(source: str) -> tuple[Network, dict[str, Any]]:
     if result_file.is_result_file(source):
         return result_file.load_run(source)
     return model_file.load_model(source)
-
-
-def station_value(model: Model, text: str) -> int:
-    """The station with this name or, failing that, with this index."""
-    is_name = model.names is not None and text in model.names
-    return model.index(int(text) if text.isdecimal() and not is_name else text)

@@ -9,6 +9,7 @@ examples:
 import argparse
 
 from .arguments import add_result
+from .output import note
 from .run import add_report_arguments, report
 
 
@@ -20,5 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..io.result_file import load_result
 
-    report(load_result(args.result), args)
+    result = load_result(args.result)
+    report(result, args)
+    for warning in result._records[0].warnings:
+        note(f"warning: {warning}")
     return 0

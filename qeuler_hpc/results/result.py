@@ -215,8 +215,8 @@ class Result:
         from .report import cautions, result_page
 
         page = result_page(self)
-        for caution in cautions(self):
-            page.add(f"Warning: {caution}.")
+        for caution in [*self._records[0].warnings, *cautions(self)]:
+            page.add(f"Warning: {caution}")
         return page
 
     def _index(self, station: str | int | None) -> int | None:
