@@ -206,6 +206,18 @@ def test_a_million_customers_and_one_repair_shop_is_erlang_b_turned_round():
     assert 1 - table["utilization"][1] == pytest.approx(idle, rel=1e-8)
 
 
+def test_one_bottleneck_holds_all_the_rest_of_a_billion():
+    table = steady_state(ring(3, service_rate=[2, 1, 5], servers=1, initial=[10**9, 0, 0]))
+    np.testing.assert_allclose(table["mean_count"] - [0, 10**9, 0], [1, -1.25, 0.25], rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"servers": 0}, {"servers": 2, "routing": [[1]]}])
+def test_a_room_that_nobody_leaves_fills_up(options):
+    row = station(2, 1, capacity=5, **options)
+    assert (row.mean_count, row.mean_queue) == (5, 5 - options["servers"])
+    assert row.loss_probability == 2 / (2 + options["servers"])
+
+
 def test_open_closed_and_idle_parts_stand_side_by_side():
     routing = np.zeros((6, 6))
     routing[[1, 2, 3], [2, 1, 0]] = 1

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..model.display import _headline as headline
+    from ..model.display import headline
 
     network, keywords = load_run(args, need_horizon=False)
     model = network._model

@@ -18,7 +18,7 @@ def as_text(model: Model) -> str:
     rows = _rows(model)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([_headline(model), *lines])
+    return "\n".join([headline(model), *lines])
 
 
 def as_html(model: Model) -> str:
@@ -29,12 +29,12 @@ def as_html(model: Model) -> str:
     return (
         # The classes keep MathJax from reading dollar signs in names.
         '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p>{html.escape(_headline(model))}</p><table><thead>{line(header, 'th')}</thead>"
+        f"<p>{html.escape(headline(model))}</p><table><thead>{line(header, 'th')}</thead>"
         f"<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table></div>"
     )
 
 
-def _headline(model: Model) -> str:
+def headline(model: Model) -> str:
     infinite = np.isinf(model.servers)
     servers = _counted(int(model.servers[~infinite].sum()), "server")
     parts = [_counted(model.size, "station")]

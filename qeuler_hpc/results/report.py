@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..model.display import _headline as headline
+from ..model.display import headline
 from ..theory.steady_state import exact_figures
 from .page import Page
 from .settling import batch_caution, warmup_caution

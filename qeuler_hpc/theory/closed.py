@@ -3,7 +3,8 @@
 Its law is that of independent open stations, given that their counts add up to the population.
 Any common factor on the open stations' arrival rates gives the same answer. The one that makes
 the population their mean total keeps every number in range, and the laws narrow. They are then
-convolved pairwise up a tree, and the condition is passed down it again.
+convolved pairwise up a tree, and the condition is passed down it again. The busiest station is
+left out of the tree: it holds whatever the others do not, however many that may be.
 """
 
 from __future__ import annotations
@@ -13,8 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.checks import Floats
-from .erlang import MAX_STATES, Moments, Stations, laws, moments, patient_moments
+from .erlang import Moments, Stations, laws, moments, patient_moments
 
+_MOST_STATES = 2**24  # of all stations together
+_NEGLIGIBLE = 1e-18  # beside the likeliest state of a station
 _NOISE = 1e-15  # of an FFT, relative to its largest value
 _DIRECT = 300  # the longest short side that is convolved faster without an FFT
 
@@ -30,26 +33,24 @@ def closed_moments(
     visits: Floats, service_rate: Floats, servers: Floats, population: int
 ) -> Moments | None:
     """For stations that all reach each other and all have servers; None if it is too large."""
-    size = len(visits)
     demand = visits / service_rate
     load = _central_load(demand / demand.max(), servers, population)
-    limit = np.full(size, float(population))
-    by_station, held = {}, 0
-    for rows, states, chances in laws(Stations(load, np.ones(size), servers, 0 * load, limit)):
-        held += chances.size
-        if held > MAX_STATES:
-            return None
-        for row, first, law in zip(rows, states[:, 0], chances, strict=True):
-            by_station[row] = _trimmed(int(first), law, population, 0)
-    if len(by_station) < size:
+    busiest = int(np.argmax(load / servers))
+    others = [row for row in range(len(load)) if row != busiest]
+    leaves = _open_laws(load[others], servers[others], population)
+    if leaves is None:
         return None
-
-    levels = [[by_station[row] for row in range(size)]]
+    levels = [leaves or [_Law(0, np.ones(1))]]
     while len(level := levels[-1]) > 1:
         levels.append([_sum(level[k : k + 2], population) for k in range(0, len(level), 2)])
+
     root = levels[-1][0]
+    fewest = population - root.first - len(root.chances) + 1
+    busy = np.minimum(fewest + np.arange(1, len(root.chances)), servers[busiest])
+    logs = np.append(0, np.cumsum(np.log(load[busiest] / busy)))
+    remainder = _Law(fewest, np.exp(logs - logs.max()))
     # For each count of a group of stations, the chance that the others hold the rest.
-    rests: list[Floats] = [1.0 * (root.first + np.arange(len(root.chances)) == population)]
+    rests = [remainder.chances[::-1]]
     for parents, level in zip(levels[:0:-1], levels[-2::-1], strict=True):
         rests = [
             _rest(law, level[k ^ 1], parents[k // 2].first, rests[k // 2])
@@ -58,14 +59,31 @@ def closed_moments(
             for k, law in enumerate(level)
         ]
 
-    found = np.empty((4, size))
-    for row, (law, rest) in enumerate(zip(levels[0], rests, strict=True)):
+    found = np.empty((4, len(load)))
+    conditioned = [
+        *zip(others, leaves, rests, strict=False),
+        (busiest, remainder, root.chances[::-1]),
+    ]
+    for row, law, rest in conditioned:
         chances = law.chances * rest
         states = law.first + np.arange(len(chances), dtype=np.float64)
         found[:, [row]] = moments(
             states[None], chances[None] / chances.sum(), servers[[row]], np.array([np.inf])
         )
     return Moments(*found)
+
+
+def _open_laws(load: Floats, servers: Floats, population: int) -> list[_Law] | None:
+    ones = np.ones(len(load))
+    stations = Stations(load, ones, servers, 0 * ones, population * ones)
+    found, held = {}, 0
+    for rows, states, chances in laws(stations, _NEGLIGIBLE):
+        for row, first, law in zip(rows, states[:, 0], chances, strict=True):
+            found[row] = _trimmed(int(first), law, population, _NEGLIGIBLE)
+            held += len(found[row].chances)
+        if held > _MOST_STATES:
+            return None
+    return [found[row] for row in range(len(load))] if len(found) == len(load) else None
 
 
 def _central_load(demand: Floats, servers: Floats, population: int) -> Floats:
@@ -98,7 +116,7 @@ def _rest(law: _Law, sibling: _Law, parent_first: int, parent_rest: Floats) -> F
 def _trimmed(first: int, chances: Floats, population: int, floor: float) -> _Law:
     chances = chances[: population - first + 1]
     kept = np.flatnonzero(chances > floor * chances.max())
-    return _Law(first + int(kept[0]), chances[kept[0] : kept[-1] + 1])
+    return _Law(first + int(kept[0]), chances[kept[0] : kept[-1] + 1].copy())
 
 
 def _convolve(left: Floats, right: Floats) -> Floats:

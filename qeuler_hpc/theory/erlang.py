@@ -11,8 +11,7 @@ from scipy import special
 
 from ..model.checks import Floats
 
-MAX_STATES = 2**24  # that carry weight, at one station
-_NEGLIGIBLE = 1e-40  # of the likeliest state's probability
+MAX_STATES = 2**22  # that carry weight, at one station
 _CHUNK = 2**18  # states worked on at once
 
 
@@ -77,12 +76,14 @@ def moments(states: Floats, chances: Floats, servers: Floats, capacity: Floats) 
     return Moments(*((chances * weight).sum(axis=1) for weight in weights))
 
 
-def laws(stations: Stations) -> Iterator[tuple[NDArray[np.intp], Floats, Floats]]:
+def laws(
+    stations: Stations, negligible: float = 1e-40
+) -> Iterator[tuple[NDArray[np.intp], Floats, Floats]]:
     """Some stations at a time: their indices, and states and chances by (station, state).
 
     The departure rate never falls as the count grows, so a law falls away on both sides of its
-    mode. A window round the mode is doubled until both its ends are negligible, which takes
-    about the square root of the servers. Stations that would need over MAX_STATES never appear.
+    mode. A window round the mode is doubled until both its ends are `negligible` beside it, which
+    takes about the square root of the servers. Stations that need over MAX_STATES never appear.
     """
     pending, width = np.arange(len(stations.servers)), 32
     while len(pending) and width <= MAX_STATES:
@@ -90,8 +91,8 @@ def laws(stations: Stations) -> Iterator[tuple[NDArray[np.intp], Floats, Floats]
         for rows in np.array_split(pending, min(len(pending), 1 + len(pending) * width // _CHUNK)):
             chunk = Stations(*(values[rows, None] for values in stations))
             states, weights = _window(chunk, width)
-            done = (weights[:, 0] < _NEGLIGIBLE) | (states[:, 0] == 0)
-            done &= (weights[:, -1] < _NEGLIGIBLE) | (states[:, -1] >= chunk.capacity[:, 0])
+            done = (weights[:, 0] < negligible) | (states[:, 0] == 0)
+            done &= (weights[:, -1] < negligible) | (states[:, -1] >= chunk.capacity[:, 0])
             too_narrow.append(rows[~done])
             if done.any():
                 yield rows[done], states[done], weights[done] / weights[done].sum(1, keepdims=True)
@@ -110,7 +111,8 @@ def _window(stations: Stations, width: int) -> tuple[Floats, Floats]:
         busy = np.minimum(states, servers)
         # The chance of a state over that of the one below is arrival rate / departure rate.
         ratio = arrival / (busy * service + (states - busy) * abandon)
-        weights: Floats = np.where(states > mode, ratio * (states <= capacity), 1).cumprod(axis=1)
+        ratio[states > capacity] = 0
+        weights: Floats = np.where(states > mode, ratio, 1).cumprod(axis=1)
         falling = np.where(states > mode, 1, 1 / ratio)[:, :0:-1]
         weights[:, :-1] *= np.cumprod(falling, axis=1)[:, ::-1]
     return states, weights

@@ -13,7 +13,7 @@ from ..model.graph import structure
 from ..model.model import Model
 from ..model.network import Network
 from .closed import closed_moments
-from .erlang import MAX_STATES, Moments, Stations, lossy_moments, patient_moments
+from .erlang import Moments, Stations, lossy_moments, patient_moments
 from .long_run import Mask, downstream, pinned_flows, saturated_flows
 from .traffic import closed_components
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_CLOSED_STATIONS = 100_000
-_TOO_LARGE = f"the exact answer is too large to work out (over {MAX_STATES:,} likely states)"
+_TOO_LARGE = "the exact answer has too many likely states to work out"
 
 
 class Exact(NamedTuple):
