@@ -68,7 +68,7 @@ def test_gaps_keep_their_length_and_are_reported():
 
 @pytest.mark.parametrize(("rule", "filling"), [("zero", [0, 0]), ("interpolate", [4, 6])])
 def test_gap_rules(rule, filling):
-    arrivals = resolved([1, 2, math.nan, 8], [0, 1, 2, 4], mode="replay", gaps=rule)
+    arrivals = resolved([1, 2, None, 8], [0, 1, 2, 4], mode="replay", gaps=rule)
     assert arrivals._amounts(0, range(1), 0, 5).tolist() == [[1, 2, *filling, 8]]
 
 

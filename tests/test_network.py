@@ -141,7 +141,8 @@ def test_a_network_cannot_be_changed():
 def test_stations_share_profiles():
     scales = np.arange(4.0)
     twin = Schedule([0, 8, 18], [18, 26, 20], period=24)
-    for demand in (SHIFTS * scales, scales * SHIFTS, [SHIFTS * 0, twin, 2 * twin, SHIFTS * 3]):
+    listed = [SHIFTS * 0, twin, 2 * twin, SHIFTS * 3]
+    for demand in (SHIFTS * scales, scales * SHIFTS, pd.Series(scales) * SHIFTS, listed):
         model = Network(arrival_rate=demand, service_rate=1, servers=[SHIFTS, twin, 5, twin])._model
         assert len(model.profiles) == len(model.rosters) == 1
         assert model.arrival_scale.tolist() == [0, 1, 2, 3]

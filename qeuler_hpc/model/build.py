@@ -14,6 +14,7 @@ from ..errors import InputError
 from .arrivals import Arrivals
 from .checks import (
     MAX_CHANGES,
+    MAX_RATE,
     MAX_STATIONS,
     Floats,
     Place,
@@ -58,6 +59,12 @@ def build_model(
     rule = "above 0 (for a station that serves nobody, set servers to 0)"
     require(service_rate != 0, service_rate, place("service_rate"), rule)
     check_rates(service_rate, place("service_rate"))
+    require(
+        service_rate >= 1 / MAX_RATE,
+        service_rate,
+        place("service_rate"),
+        f"at least {1 / MAX_RATE:g}",
+    )
     check_rates(abandon_rate, place("abandon_rate"))
     check_counts(capacity, place("capacity"), infinite=True)
     check_counts(initial, place("initial"))

@@ -20,6 +20,7 @@ class Profile(ABC):
     """A function of time, times a scale: one number, or one for each station."""
 
     __array_ufunc__ = None  # makes `array * profile` call __rmul__ once, not once an entry
+    __pandas_priority__ = 5000  # and likewise `series * profile`
 
     _scale: float | Floats = 1.0
     _base: Self | None = None  # the profile that this one is a multiple of

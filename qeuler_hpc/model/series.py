@@ -57,6 +57,8 @@ def checked_series(counts: Any, times: Any, *, whole: bool) -> Series:
         numbered = type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
         times = index if times is None and not numbered else times
         counts = counts.astype(object).where(counts.notna(), math.nan).tolist()
+    elif isinstance(counts, list | tuple):
+        counts = [math.nan if count is None else count for count in counts]
     values = floats(counts, lambda k: f"arrivals: counts[{k}]")
     starts, zoned = (None, False) if times is None else _checked_times(times, len(values))
 
