@@ -1,5 +1,7 @@
 """Stations and routes from CSV tables, in linear time and memory."""
 
+import difflib
+import re
 import warnings
 from collections.abc import Collection, Sequence
 from functools import cache
@@ -13,8 +15,9 @@ from scipy import sparse
 
 from ..errors import InputError, QeulerWarning
 from ..model.checks import Floats, require, shown, suggestion
+from .cells import Chunk
 from .station_keys import NUMBER_KEYS, STATION_KEYS, WHOLE_KEYS, Source, Stations
-from .table import Chunk, Table, heading, is_total
+from .table import Table, heading, is_total
 from .text import NAME_THE_ENCODING, UNREADABLE, clean_name
 from .toml_file import inline_table, within
 
@@ -72,7 +75,7 @@ def read_routes(path: Path, source: Source, index: dict[str, int]) -> sparse.csr
     for chunk in table.chunks(width, [column], MAX_ROUTE_ROWS, may_be_empty=True):
         ends = [chunk.columns[columns[key][0]][-1].strip() for key in ("from", "to")]
         if is_total("".join(ends)) and not all(ends):
-            chunk = Chunk([cells[:-1] for cells in chunk.columns], chunk.lines[:-1])
+            chunk = chunk.without_last()
         cells, lines = chunk.columns[column], chunk.lines
         chance = table.numbers(cells, lines, "probability", unit=unit)
         rule = "from 0 to 1, or a percentage such as 80%"
@@ -84,6 +87,9 @@ def read_routes(path: Path, source: Source, index: dict[str, int]) -> sparse.csr
             part.append(values)
     sources, targets, chances, line_of = (np.concatenate(parts.pop(0)) for _ in range(4))
     routing = sparse.csr_array((chances, (sources, targets)), shape=(len(index), len(index)))
+    if not len(chances):
+        message = f"{path}: has no rows, so every customer leaves after one station"
+        warnings.warn(message, QeulerWarning, stacklevel=2)
     if routing.nnz < len(chances):
         pairs = sources.astype(np.int64) * len(index) + targets
         order = np.argsort(pairs, kind="stable")
@@ -99,7 +105,9 @@ def read_routes(path: Path, source: Source, index: dict[str, int]) -> sparse.csr
 
 def unknown_station(name: str, index: Collection[str]) -> str:
     """The end of a message about a name that no station has."""
-    hint = suggestion(name, index) if len(index) <= _SUGGEST_AMONG else ""
+    hint = ""
+    if len(index) <= _SUGGEST_AMONG:
+        hint = suggestion(name, index) or suggestion(name.casefold(), index)
     return f"{shown(name)}, which is not a station{hint}"
 
 
@@ -127,13 +135,20 @@ def _open(
             others.append(cell)
     absent = [key for key in known if key not in columns]
     for cell in others:
-        if hint := suggestion(heading(cell)[0], absent):
-            raise InputError(f"{path}: unknown column {shown(cell)}{hint}")
+        # Near enough to be a slip of the pen: "notes" is not a misspelt "routes".
+        if near := difflib.get_close_matches(heading(cell)[0], absent, 1, cutoff=0.75):
+            raise InputError(f"{path}: unknown column {shown(cell)}; did you mean {near[0]!r}?")
     for key in required:
         if key not in columns:
             raise InputError(f"{path}: has no column {key!r}; its header is {shown(header)}")
+    below = next((row for row in table.sample if any(row)), ["0"])
+    if not re.search(r"\d|inf", "".join(below)):
+        raise InputError(
+            f"{path}: the row below the header, {shown(below)}, has no numbers; "
+            'a unit belongs in its heading, as in "service_time (min)" or "probability (%)"'
+        )
     if others:
-        message = f"{path}: the columns {shown(others)} are not known, and are left out"
+        message = f"{path}: unknown columns are left out: {', '.join(map(shown, others))}"
         warnings.warn(message, QeulerWarning, stacklevel=2)
     return table, columns, len(header)
 

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
+_LONGEST = 200  # characters
 _GROUPING = "[ '\u2019]"
 _FORMS = {
     mark: re.compile(
@@ -60,7 +61,7 @@ def _plain(text: str) -> str:
 
 
 def _split(text: str) -> tuple[str, str]:
-    match = _LEADING.fullmatch(text)
+    match = _LEADING.fullmatch(text) if len(text) <= _LONGEST else None
     return (match[1], match[2]) if match else ("", text)
 
 

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, QeulerWarning
 from ..model.checks import Floats, Place, require, shown
+from .cells import Chunk
 from .dates import DATE_ORDERS, SERIALS, Stamp, as_timestamps, day_numbers, split_stamp
 from .series_layout import Layout, open_series
 from .station_keys import Source
-from .table import Chunk, is_total
+from .table import is_total
 
 MAX_SERIES_ROWS = 5_000_000
 TIME_FORMATS = (*DATE_ORDERS, *SERIALS, "number")
@@ -43,7 +44,7 @@ def read_series(
     """The file's rows, each with a time of its own. `convert` reads values that have a unit."""
     layout = open_series(path, source.dialect, columns.time, columns.value, columns.value_key)
     if columns.time_format:
-        layout = layout._replace(numeric_time=columns.time_format not in DATE_ORDERS)
+        layout = layout._replace(numeric_time=columns.time_format not in DATE_ORDERS, time_unit="")
     table, key = layout.table, columns.value_key
     numeric = [layout.value, *layout.time[: layout.numeric_time]]
     dates: list[str] = []
@@ -52,7 +53,7 @@ def read_series(
         if any(is_total(cells[-1]) for cells in chunk.columns) and not any(
             char.isdigit() for char in chunk.columns[layout.time[0]][-1]
         ):
-            chunk = Chunk([cells[:-1] for cells in chunk.columns], chunk.lines[:-1])
+            chunk = chunk.without_last()
         cells = ["" if c.strip().lower() in _MISSING else c for c in chunk.columns[layout.value]]
         unit = layout.value_unit if convert else ""
         values = table.numbers(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..model.checks import shown, suggestion
+from ..model.clock import SECONDS
 from .dates import split_stamp
 from .numbers import parse_number
 from .table import Dialect, Table, heading
@@ -53,7 +54,8 @@ def open_series(
         return found[0]
 
     def choose(found: list[int], key: str) -> int:
-        found = [k for k in found if keys[k] == key] or found
+        # A column without a heading is a row number, if there is any other.
+        found = [k for k in found if keys[k] == key] or [k for k in found if keys[k]] or found
         if len(found) != 1:
             among = f" among {shown([header[k] for k in found])}" if found else ""
             raise InputError(f'{path}: the {key} column is unclear{among}: set {key} = "HEADING"')
@@ -79,6 +81,8 @@ def open_series(
         raise InputError(f"{path}: time and {value_key} are one column, and must be two")
     numeric = len(time_at) == 1 and time_at[0] in numbers and time_at[0] not in stamps
     value_unit, time_unit = (heading(header[k])[1] for k in (value_at, time_at[0]))
+    if keys[time_at[0]].removesuffix("s") in SECONDS:
+        time_unit = time_unit or keys[time_at[0]]
     return Layout(table, width, time_at, value_at, value_unit, numeric, time_unit)
 
 
@@ -86,6 +90,8 @@ def _find_header(named: list[str], rows: list[list[str]]) -> tuple[int, int] | N
     """The data starts after the last row of words before the first row with a time and a number."""
     data = [sum(bool(_is_number(cell) or split_stamp(cell)) for cell in row) for row in rows]
     headers = [k for k, row in enumerate(rows) if named and _header_fit(row, named)[0]]
+    if rows[:1] == [["", "0"]]:  # how pandas heads a Series without a name
+        headers = [0]
     good = [k for k, row in enumerate(rows) if data[k] > 1 and any(map(_is_number, row))]
     good = [k for k in good if k not in headers[:1]]
     if not good:

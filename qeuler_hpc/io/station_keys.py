@@ -30,7 +30,7 @@ NUMBER_KEYS = (
 STATION_KEYS = (*NUMBER_KEYS, "arrivals", "routes")
 WHOLE_KEYS = ("servers", "capacity", "initial")
 
-_RATE = re.compile(r"\s*([-+\d.eE]+)\s*(?:[^\W\d]+\s*)??(?:/|\bper\b)(.*)", re.IGNORECASE)
+_RATE = re.compile(r"\s*([-+\d.eE]+)\s*(?:[^\W\d]+\s*| 1)??(?:/|\bper\b)(.*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
