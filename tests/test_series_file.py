@@ -46,6 +46,10 @@ SAVED = {
     "named": (table("{0},2025-01-01,9,{1}", "Start,Saved,7,007"), 'time="start", count="007"'),
     "pandas series": (table(header=",0"), ""),
     "row numbers": (table("1,{},{}", ",time,calls"), ""),
+    "ranges": (
+        table("{},{}", times=[f"{t} - {t + timedelta(minutes=30):%H:%M}" for t in TIMES]),
+        'timezone = "Asia/Tokyo"',
+    ),
     "count heading": (table("{},9,{}", "time,agents,Count"), ""),
     "excel": (
         table("{},{}", times=serials(datetime(1899, 12, 30), timedelta(days=1))),

@@ -26,7 +26,7 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 _STAMP = re.compile(
     r"(.*?)[\s,t]*(?<![\d:+])(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?"
+    r"\s*(z|utc|gmt)?(?:([-+\u2013]) ?(\d\d?):?(\d\d)?)?"
 )
 _DATE = re.compile(r"(\d{1,4})[-/.年년] ?(\d{1,2})[-/.月월] ?(\d{1,4})[.日일]?|(\d{4})(\d\d)(\d\d)")
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -50,7 +50,7 @@ def split_stamp(cell: str) -> Stamp | None:
     hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
     offset = 0.0 if utc else np.nan
     if sign:
-        offset = int(sign + "1") * (3600 * int(ahead) + 60 * int(ahead_minutes or 0))
+        offset = (1 if sign == "+" else -1) * (3600 * int(ahead) + 60 * int(ahead_minutes or 0))
     since = 3600 * hour + 60 * int(minutes) + float((seconds or "0").replace(",", "."))
     return Stamp(day, since, offset)
 

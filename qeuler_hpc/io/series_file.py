@@ -66,6 +66,8 @@ def read_series(
     require(np.isnan(values) | (values >= 0), values, table.places(lines, key), "0 or more")
     require(~np.isinf(values), values, table.places(lines, key), "finite")
 
+    if np.ptp(offsets) > 0 and np.ptp((times + offsets) % 86_400) == 0:
+        offsets[:] = np.nan  # "08:00-08:30" and "08:30-09:00" give their ends, not offsets from UTC
     if source.clock.time_unit is None and (dates or columns.time_format in SERIALS):
         raise InputError(f'{path}: has timestamps, so the model needs a time_unit, such as "hour"')
     if columns.time_format in SERIALS:
