@@ -1,0 +1,54 @@
+"""Cut one replication's nodes into parts of equal work, along the order of flow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.graph import Structure
+
+_WORTH_CUTTING_A_LOOP = 1.25  # imbalance; a cut loop needs a message every step
+
+
+def split_nodes(graph: Structure, work: np.ndarray, scheme: str, parts: int) -> np.ndarray:
+    """The part that owns each node. Unless a loop is cut, routes lead to the same or a later one."""
+    size = len(work)
+    if parts == 1:
+        return np.zeros(size, np.int32)
+    if scheme == "exact":
+        raise InputError(
+            f"partitions is {parts}, and must be 1 for the exact scheme, whose stations share one "
+            "clock. Spread replications over the ranks instead"
+        )
+    done = np.concatenate([[0], np.cumsum(work[graph.order])])
+    borders = np.flatnonzero(np.diff(graph.component[graph.order], prepend=-1, append=size))
+    cuts = _even_cuts(done, borders, parts)
+    if scheme == "backward" and (
+        cuts is None or np.diff(done[cuts]).max() * parts > _WORTH_CUTTING_A_LOOP * done[-1]
+    ):
+        cuts = _even_cuts(done, np.arange(size + 1), parts)
+    if cuts is None:
+        pieces = size if scheme == "backward" else len(borders) - 1
+        reason = "each needs a station"
+        if pieces < size:
+            reason = f"the {scheme} scheme keeps each loop on one rank (backward can cut one)"
+        raise InputError(
+            f"partitions is {parts}, and may be at most {pieces} for this network: {reason}"
+        )
+    owner = np.empty(size, np.int32)
+    owner[graph.order] = np.repeat(np.arange(parts), np.diff(cuts))
+    return owner
+
+
+def _even_cuts(done: np.ndarray, allowed: np.ndarray, parts: int) -> np.ndarray | None:
+    """The allowed cuts nearest to equal shares of the work left, with no part empty."""
+    pieces, before = len(allowed) - 1, done[allowed]
+    if pieces < parts:
+        return None
+    chosen = [0]
+    for left in range(parts, 1, -1):
+        goal = before[chosen[-1]] + (done[-1] - before[chosen[-1]]) / left
+        above = min(int(np.searchsorted(before, goal)), pieces)
+        nearest = above - int(goal - before[above - 1] < before[above] - goal)
+        chosen.append(min(max(nearest, chosen[-1] + 1), pieces - left + 1))
+    return allowed[[*chosen, pieces]]

@@ -1,0 +1,132 @@
+"""The adaptive scheme outside loops: a leap for every lane that can take one, on vector code."""
+
+import numpy as np
+
+from .arithmetic import lesser
+from .batch import POISSON, Record, draw, padded, request
+from .crews import collect, draw_external, issue_tickets, record, set_clock
+from .departures import fill_finish_chances
+from .jit import inline, kernel
+from .layout import (
+    ARRIVALS,
+    COUNT,
+    FIRST_DRAW,
+    OWN_DRAWS,
+    ROUNDING_DRAW,
+    SECOND_DRAW,
+    SERVED,
+    Output,
+    Scratch,
+    Steps,
+    Wiring,
+)
+from .leap import CLEAR, HARD, classify, correct, is_saturated, tally_ends, tally_late_ends
+from .routing import route
+from .station import advance_station
+from .streams import skip, uniform_at
+
+
+@kernel
+def run_adaptive(
+    crew: Record,
+    mail: np.ndarray,
+    row: int,
+    wiring: Wiring,
+    steps: Steps,
+    output: Output,
+    scratch: Scratch,
+) -> None:
+    bench, batch = scratch.bench[0], scratch.batch[0]
+    replication = output.first_replication + row
+    for sweep in range(len(steps.duration) + crew.depth):
+        set_clock(crew, bench, steps, sweep)
+        issue_tickets(crew, bench, steps.seed, steps.first + sweep, 0, replication)
+        draw_external(crew, bench, batch, steps, sweep, row)
+        collect(crew.pulls, wiring.pulls, mail, sweep * wiring.slots, bench.arrivals)
+        _serve(crew, bench, batch, steps.longest_leap, steps.wait_limit)
+        route(crew, bench, batch, scratch.cells, wiring, mail, output.transfers, sweep, row)
+        record(crew, steps, output, sweep, row)
+
+
+@kernel
+def _serve(
+    crew: Record, bench: Record, batch: Record, longest_leap: float, wait_limit: float
+) -> None:
+    hard = _classify_lanes(crew, bench, longest_leap)
+    if hard < crew.size:
+        _draw_services(crew, bench, batch)
+        _finish_leaps(crew, bench, wait_limit)
+    if hard:
+        for i in range(crew.size):
+            if bench.regime[i] == HARD:
+                stream = skip(bench.service_ticket[i], OWN_DRAWS)
+                bench.served[i] = advance_station(
+                    crew, i, bench.arrivals[i], bench.duration[i], longest_leap, wait_limit, stream
+                )
+    for i in range(padded(crew.size)):
+        crew.tally[ARRIVALS, i] += bench.arrivals[i]
+        crew.tally[SERVED, i] += bench.served[i]
+
+
+@inline
+def _classify_lanes(crew: Record, bench: Record, longest_leap: float) -> int:
+    """Set each lane's regime, and count the hard ones."""
+    hard = 0
+    for i in range(padded(crew.size)):
+        count, arrivals = crew.count[i], bench.arrivals[i]
+        exposure = crew.leaving_rate[i] * bench.duration[i]
+        limited = (crew.abandon_rate[i] > 0) | (count + arrivals > crew.capacity[i])
+        room = lesser(crew.servers[i], crew.capacity[i]) if limited else crew.servers[i]
+        regime = classify(count, arrivals, room, exposure, longest_leap)
+        regime = HARD if limited & (regime != CLEAR) & (bench.duration[i] > 0) else regime
+        bench.exposure[i], bench.regime[i] = exposure, regime
+        hard += regime == HARD
+    return hard
+
+
+@inline
+def _draw_services(crew: Record, bench: Record, batch: Record) -> None:
+    """Set `bench.first` to the services before the correction."""
+    size = crew.size
+    fill_finish_chances(bench, size)
+    for i in range(padded(size)):
+        saturated = is_saturated(bench.regime[i])
+        services, count = crew.servers[i] * bench.exposure[i], crew.count[i]
+        old_chance, stream = bench.old_chance[i], skip(bench.service_ticket[i], FIRST_DRAW)
+        chance = POISSON if saturated else old_chance
+        request(batch, i, services if saturated else count, chance, stream)
+    draw(batch, size)
+    for i in range(padded(size)):
+        bench.first[i] = batch.drawn[i]
+        arrivals, stream = bench.arrivals[i], skip(bench.service_ticket[i], SECOND_DRAW)
+        trials = 0.0 if is_saturated(bench.regime[i]) else arrivals
+        request(batch, i, trials, bench.new_chance[i], stream)
+    draw(batch, size)
+    for i in range(padded(size)):
+        bench.first[i] += batch.drawn[i]
+
+
+@inline
+def _finish_leaps(crew: Record, bench: Record, wait_limit: float) -> None:
+    """Correct, move and tally. A hard lane passes through as if no time had."""
+    for i in range(padded(crew.size)):
+        u = uniform_at(skip(bench.service_ticket[i], ROUNDING_DRAW))
+        chances = bench.old_chance[i], bench.new_chance[i]
+        count, arrivals, servers = crew.count[i], bench.arrivals[i], crew.servers[i]
+        bench.served[i] = correct(
+            bench.regime[i], count, arrivals, servers, bench.exposure[i], chances, bench.first[i], u
+        )
+    for i in range(padded(crew.size)):
+        regime, start, served = bench.regime[i], crew.count[i], bench.served[i]
+        arrivals, duration = bench.arrivals[i], bench.duration[i]
+        end = start if regime == HARD else start + arrivals - served
+        # The two ends say little of a step many services long. With no queue, Little's law does.
+        by_little = (regime == CLEAR) & (bench.exposure[i] > 1)
+        crew.tally[COUNT, i] += served / crew.leaving_rate[i] if by_little else 0.0
+        by_ends = (regime != HARD) & (not by_little)
+        arrivals = arrivals if by_ends else 0.0
+        tally_ends(crew, i, start, end, arrivals, duration if by_ends else 0.0)
+        bench.first[i], bench.second[i], crew.count[i] = start, arrivals, end
+    if wait_limit >= 0:
+        for i in range(crew.size):
+            tally_late_ends(crew, i, bench.first[i], crew.count[i], bench.second[i], wait_limit)

@@ -1,0 +1,106 @@
+"""Arithmetic without calls or branches, which LLVM can turn into vector instructions.
+
+The C library's `exp` and `log` would keep a loop scalar.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .jit import inline
+
+f32 = np.float32
+LOG_2 = f32(math.log(2))
+
+
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, fused if the processor can, alike in vector and in scalar code."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _fused(builder, values)
+
+    return a(a, a, a), generate
+
+
+@intrinsic
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    """Horner's rule, unrolled, in the precision of x. The highest power comes first."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        terms = [
+            context.cast(builder, builder.extract_value(values[1], k), coefficients.dtype, x)
+            for k in range(len(coefficients))
+        ]
+        total = terms[0]
+        for term in terms[1:]:
+            total = _fused(builder, [total, values[0], term])
+        return total
+
+    return x(x, coefficients), generate
+
+
+def _fused(builder: Any, values: Any) -> Any:
+    kind = values[0].type
+    shape = ir.FunctionType(kind, [kind] * 3)
+    return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [kind], shape), values)
+
+
+_SAME_BITS = {
+    types.float32: types.int32,
+    types.int32: types.float32,
+    types.float64: types.int64,
+    types.uint64: types.float64,
+}
+
+
+@intrinsic
+def reinterpret(_: Any, value: Any) -> Any:
+    """The same bits as a float if they were an integer, and the other way round."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+    return _SAME_BITS[value](value), generate
+
+
+@inline
+def lesser(a: float, b: float) -> float:
+    """`min` in one instruction, without its care for NaN."""
+    return a if a < b else b
+
+
+@inline
+def greater(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+_ATANH_SERIES = tuple(1 / k for k in (13, 11, 9, 7, 5, 3, 1))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(6, -1, -1))
+
+
+@inline
+def atanh_ratio32(s: f32) -> f32:
+    """atanh(s) / s, to single precision for |s| up to 1/3."""
+    return polynomial(s * s, _ATANH_SERIES)
+
+
+@inline
+def log32(x: f32) -> f32:
+    """log x = k log 2 + 2 atanh((f - 1) / (f + 1)), where x = f 2^k and f is near 1."""
+    exponent = np.int32((reinterpret(x) - np.int32(0x3F3504F3)) >> 23)  # the bits of sqrt(1/2)
+    fraction = reinterpret(np.int32(reinterpret(x) - (exponent << 23)))
+    s = (fraction - f32(1)) / (fraction + f32(1))
+    return multiply_add(f32(exponent), LOG_2, (s + s) * atanh_ratio32(s))
+
+
+@inline
+def exp32(x: f32) -> f32:
+    """exp x for |x| under 80, as 2^k exp(x - k log 2)."""
+    exponent = np.rint(x * f32(1 / LOG_2))
+    power = reinterpret(np.int32((np.int32(exponent) + 127) << 23))
+    return power * polynomial(multiply_add(exponent, -LOG_2, x), _EXP_SERIES)

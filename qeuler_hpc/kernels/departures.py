@@ -1,0 +1,135 @@
+"""The paper's Algorithm 3: how many customers finish in a step during which none arrive.
+
+A step's *exposure* is the service rate times its duration.
+"""
+
+import math
+
+import numpy as np
+
+from .arithmetic import polynomial
+from .batch import LANES, POISSON, Record, draw, padded, request
+from .erlang import erlang
+from .jit import entry, inline, kernel
+from .layout import FIRST_DRAW, OWN_DRAWS
+from .streams import philox, skip, u64
+
+EXACT, NAIVE, REFINED = range(3)
+
+_SERIES_LIMIT = 0.75
+_SERIES = tuple((-1) ** k / math.factorial(k + 2) for k in range(15, -1, -1))
+
+
+@inline
+def _short_chances(exposure: float) -> tuple[float, float]:
+    new = exposure * polynomial(exposure, _SERIES)
+    return exposure * (1 - new), new
+
+
+@inline
+def finish_chances(exposure: float) -> tuple[float, float]:
+    """The chances of finishing in a step, if served from its start, and from a uniform time in it.
+
+    With z the exposure, they are 1 - exp(-z) and 1 - (1 - exp(-z)) / z.
+    """
+    if exposure <= _SERIES_LIMIT:
+        return _short_chances(exposure)
+    old = -math.expm1(-exposure)
+    return old, 1 - old / exposure
+
+
+@kernel
+def fill_finish_chances(bench: Record, size: int) -> None:
+    """`finish_chances` of every lane's exposure: by the series first, since that is vector code."""
+    long = 0
+    for i in range(padded(size)):
+        bench.old_chance[i], bench.new_chance[i] = _short_chances(bench.exposure[i])
+        long |= bench.exposure[i] > _SERIES_LIMIT
+    if long:
+        for i in range(size):
+            if bench.exposure[i] > _SERIES_LIMIT:
+                bench.old_chance[i], bench.new_chance[i] = finish_chances(bench.exposure[i])
+
+
+@kernel
+def draw_departures(crew: Record, bench: Record, batch: Record) -> None:
+    """Take `bench.served` from each lane's count, over `bench.duration`."""
+    size = crew.size
+    for i in range(padded(size)):
+        bench.exposure[i] = crew.leaving_rate[i] * bench.duration[i]
+    fill_finish_chances(bench, size)
+
+    queues = 0
+    for i in range(padded(size)):
+        stream = skip(bench.service_ticket[i], FIRST_DRAW)
+        request(batch, i, crew.count[i], bench.old_chance[i], stream)
+        bench.served[i] = 0.0
+        queues |= crew.count[i] > crew.servers[i]
+    if queues:
+        _clear_queues(crew, bench, batch)
+    draw(batch, size)
+    for i in range(padded(size)):
+        bench.served[i] += batch.drawn[i]
+        crew.count[i] -= bench.served[i]
+
+
+@kernel
+def _clear_queues(crew: Record, bench: Record, batch: Record) -> None:
+    """Draw when each queue would empty, and change the lane's binomial request to match."""
+    queued = 0
+    for i in range(crew.size):  # Listing them without a branch spares a wrong guess a lane.
+        bench.regime[queued] = i
+        queued += crew.count[i] > crew.servers[i]
+    for k in range(queued):
+        i = np.uint32(bench.regime[k])
+        servers, exposure = crew.servers[i], bench.exposure[i]
+        queue = crew.count[i] - servers
+        services, _ = erlang(queue, skip(bench.service_ticket[i], OWN_DRAWS))
+        if services > servers * exposure:
+            batch.trials[i], batch.chance[i] = queue - 1, servers * exposure / services
+        else:
+            chance, _ = finish_chances(max(exposure - services / servers, 0.0))
+            batch.trials[i], batch.chance[i], bench.served[i] = servers, chance, queue
+
+
+@entry
+def sample(
+    seed: u64,
+    method: int,
+    count: np.ndarray,
+    servers: np.ndarray,
+    exposure: np.ndarray,
+    first: int,
+    crews: np.ndarray,
+    benches: np.ndarray,
+    batches: np.ndarray,
+) -> None:
+    """Replace each count by its departures. `first` numbers the first draw."""
+    crew, bench, batch = crews[0], benches[0], batches[0]
+    for start in range(0, len(count), LANES):
+        crew.size = min(LANES, len(count) - start)
+        for i in range(crew.size):
+            k = start + i
+            crew.count[i], crew.servers[i] = count[k], servers[k]
+            crew.leaving_rate[i], bench.duration[i] = exposure[k], 1.0
+            bench.service_ticket[i], _ = philox(seed, first + k, 0, (first + k) >> 32, 0)
+        if method == EXACT:
+            draw_departures(crew, bench, batch)
+        else:
+            _approximate(method, crew, bench, batch)
+        for i in range(crew.size):
+            count[start + i] = bench.served[i]
+
+
+@kernel
+def _approximate(method: int, crew: Record, bench: Record, batch: Record) -> None:
+    """The paper's equations 1 and 2, which keep every server busy that starts so."""
+    for i in range(crew.size):
+        count, servers, exposure = crew.count[i], crew.servers[i], crew.leaving_rate[i]
+        trials, chance = min(count, servers) * exposure, POISSON
+        if method == REFINED and count <= servers:
+            trials, chance = count, finish_chances(exposure)[0]
+        request(batch, i, trials, chance, bench.service_ticket[i])
+    draw(batch, crew.size)
+    for i in range(crew.size):
+        bench.served[i] = min(batch.drawn[i], crew.count[i])

@@ -1,0 +1,237 @@
+"""Exact simulation, event by event, at a constant cost an event.
+
+A *unit* is the lanes that share one clock: a whole replication under the exact scheme, or one
+loop of small stations under the adaptive one. The clock counts down to the step's end, so a
+change of one customer adds or takes away that much of the step's integral at once.
+"""
+
+import numpy as np
+
+from .arithmetic import greater, lesser
+from .batch import LANES, Record
+from .crews import collect, draw_external, issue_tickets, record, set_clock
+from .erlang import exponential
+from .jit import inline, kernel
+from .ladder import move, pick, rank, reject
+from .layout import (
+    ABANDONED,
+    ARRIVALS,
+    COUNT,
+    LATE,
+    LOST,
+    NOWHERE,
+    QUEUE,
+    SERVED,
+    TALLIES,
+    WAITED,
+    Output,
+    Scratch,
+    Steps,
+    Wiring,
+)
+from .routing import choose
+from .station import next_arrival
+from .streams import next_uniform, philox, u64
+from .waiting import late_chance
+
+_FIELDS = len(TALLIES)
+
+
+@kernel
+def run_events(
+    crews: np.ndarray,
+    mail: np.ndarray,
+    row: int,
+    wiring: Wiring,
+    steps: Steps,
+    output: Output,
+    scratch: Scratch,
+) -> None:
+    """Advance a tile, whose crews are full but for the last, and whose units are in flow order."""
+    bench, batch, sites = scratch.bench[0], scratch.batch[0], scratch.sites
+    replication = output.first_replication + row
+    size = (len(crews) - 1) * LANES + crews[-1].size
+    for step in range(len(steps.duration)):
+        for k in range(len(crews)):
+            crew = crews[k]
+            set_clock(crew, bench, steps, step)
+            issue_tickets(crew, bench, steps.seed, steps.first + step, 0, replication)
+            draw_external(crew, bench, batch, steps, step, row)
+            collect(crew.pulls, wiring.pulls, mail, step * wiring.slots, bench.arrivals)
+            _load(crew, bench, sites[k * LANES :], steps.tilt, step)
+        first = 0
+        for stop in range(1, size + 1):
+            if stop == size or _unit(crews, stop) != _unit(crews, first):
+                row_of_mail = mail[step * wiring.slots :]
+                _run_unit(
+                    crews, first, stop, row_of_mail, row, step, wiring, steps, output, scratch
+                )
+                first = stop
+        for k in range(len(crews)):
+            _store(crews[k], sites[k * LANES :])
+            record(crews[k], steps, output, step, row)
+
+
+@inline
+def _unit(crews: np.ndarray, site: int) -> tuple[int, int]:
+    crew = crews[site // LANES]
+    return crew.unit[site % LANES], crew.copy[site % LANES]
+
+
+@inline
+def _load(crew: Record, bench: Record, sites: np.ndarray, tilt: np.ndarray, step: int) -> None:
+    """Gather each lane into one record, since events visit the lanes at random."""
+    for i in range(crew.size):
+        site = sites[i]
+        site.count, site.servers, site.capacity = crew.count[i], crew.servers[i], crew.capacity[i]
+        site.leaving_rate, site.abandon_rate = crew.leaving_rate[i], crew.abandon_rate[i]
+        site.first_choice, site.choices = crew.first_choice[i], crew.choices[i]
+        site.pending = bench.arrivals[i]
+        site.tilt = tilt[crew.profile[i], step] if crew.profile[i] != NOWHERE else 0.0
+        for field in range(_FIELDS):
+            site.tally[field] = 0.0
+        site.tally[COUNT] = site.count * bench.duration[i]
+        site.tally[QUEUE] = max(site.count - site.servers, 0.0) * bench.duration[i]
+
+
+@inline
+def _store(crew: Record, sites: np.ndarray) -> None:
+    for i in range(crew.size):
+        crew.count[i] = sites[i].count
+        for field in range(_FIELDS):
+            crew.tally[field, i] += sites[i].tally[field]
+
+
+@inline
+def _rates(site: Record) -> tuple[float, float]:
+    """The rate of services, and that of services and abandonments together."""
+    busy = lesser(site.count, site.servers)
+    serving = busy * site.leaving_rate
+    return serving, serving + (site.count - busy) * site.abandon_rate
+
+
+@kernel
+def _run_unit(
+    crews: np.ndarray,
+    first: int,
+    stop: int,
+    mail: np.ndarray,
+    row: int,
+    step: int,
+    wiring: Wiring,
+    steps: Steps,
+    output: Output,
+    scratch: Scratch,
+) -> None:
+    sites, size, transfers = scratch.sites[first:], stop - first, output.transfers
+    leavers, leaver_rungs = scratch.ladders[0], scratch.rungs[:size]
+    comers, comer_rungs = scratch.ladders[1], scratch.rungs[size : 2 * size]
+    due = _rank_sites(sites[:size], leavers, leaver_rungs, comers, comer_rungs)
+    crew, lane = crews[first // LANES], first % LANES
+    row += crew.copy[lane]
+    replication = output.first_replication + row
+    stream, _ = philox(steps.seed, steps.first + step, 1, crew.node[lane], replication)
+
+    left = duration = steps.duration[step]
+    arrival, stream = next_arrival(left, due, stream)
+    while True:
+        gap, stream = exponential(stream)
+        left = greater(left - gap / leavers.total, arrival)
+        u, stream = next_uniform(stream)
+        if left > arrival:
+            index, height = pick(leavers, leaver_rungs, u)
+            site = sites[u64(index)]
+            serving, leaving = _rates(site)
+            if height >= leaving:
+                reject(leavers, leaver_rungs, index, leaving)
+                continue
+            _leave(site, left, SERVED if height < serving else ABANDONED)
+            if height >= serving:
+                continue
+            u, stream = next_uniform(stream)
+            choice = choose(wiring.choices, site.first_choice, site.choices, u)
+            if transfers.shape[1] and choice.link != NOWHERE:
+                transfers[row, step, choice.link] += 1
+            if choice.lane == NOWHERE:
+                mail[choice.address] += 1
+                continue
+            index = choice.lane - first
+            if index >= size:  # a later unit of this tile
+                sites[index].pending += 1
+                continue
+        elif due > 0:
+            index, stream = _take_pending(sites, comers, comer_rungs, stream)
+            due -= 1
+            arrival, stream = next_arrival(left, due, stream)
+            tilt = sites[index].tilt
+            if u * (1 + abs(tilt)) > 1 + tilt * (1 - 2 * left / duration):
+                continue
+        else:
+            return
+
+        site = sites[u64(index)]
+        if steps.wait_limit >= 0 and site.count < site.capacity:
+            crew, lane = crews[(first + index) // LANES], (first + index) % LANES
+            site.tally[LATE] += late_chance(crew, lane, site.count, steps.wait_limit)
+        _join(site, left)
+        _, leaving = _rates(site)
+        if leaving > leaver_rungs[u64(index)].ceiling:
+            move(leavers, leaver_rungs, index, leaving)
+
+
+@inline
+def _rank_sites(
+    sites: np.ndarray,
+    leavers: Record,
+    leaver_rungs: np.ndarray,
+    comers: Record,
+    comer_rungs: np.ndarray,
+) -> float:
+    """Rank the sites by their rate of departures and by their arrivals to come; count those."""
+    slowest, due = np.inf, 0.0
+    for index in range(len(sites)):
+        site = sites[index]
+        _, leaver_rungs[index].weight = _rates(site)
+        comer_rungs[index].weight = site.pending
+        due += site.pending
+        for rate in (site.leaving_rate, site.abandon_rate):
+            slowest = lesser(rate, slowest) if rate > 0 else slowest
+    rank(leavers, leaver_rungs, lesser(slowest, 1e300))
+    rank(comers, comer_rungs, 1.0)
+    return due
+
+
+@inline
+def _take_pending(
+    sites: np.ndarray, ladder: Record, rungs: np.ndarray, stream: u64
+) -> tuple[int, u64]:
+    """Draw the site of the next arrival, without replacement."""
+    while True:
+        u, stream = next_uniform(stream)
+        index, height = pick(ladder, rungs, u)
+        site = sites[u64(index)]
+        if height < site.pending:
+            site.pending -= 1
+            return index, stream
+        reject(ladder, rungs, index, site.pending)
+
+
+@inline
+def _leave(site: Record, left: float, reason: int) -> None:
+    site.tally[reason] += 1
+    site.tally[COUNT] -= left
+    site.tally[QUEUE] -= left * (site.count > site.servers)
+    site.count -= 1
+
+
+@inline
+def _join(site: Record, left: float) -> None:
+    site.tally[ARRIVALS] += 1
+    if site.count >= site.capacity:
+        site.tally[LOST] += 1
+        return
+    waits = np.float64(site.count >= site.servers)
+    site.tally[COUNT] += left
+    site.tally[QUEUE] += left * waits
+    site.tally[WAITED] += waits
+    site.count += 1

@@ -1,0 +1,92 @@
+"""Every compiler flag, and the compile cache.
+
+`fastmath` is off everywhere: vector and scalar code must round alike, or a station's numbers
+would depend on the lane that it happens to get.
+"""
+
+import contextlib
+import fcntl
+import functools
+import hashlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+Kernel = Callable[..., Any]
+
+_FLAGS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+# Inner kernels never allocate, so they go without Numba's atomic reference counts.
+_INNER_FLAGS = {**_FLAGS, "no_cpython_wrapper": True, "_nrt": False}
+
+
+def kernel(function: Kernel) -> Kernel:
+    """Compile a function that only other kernels call."""
+    return numba.njit(**_INNER_FLAGS, forceinline=False)(function)
+
+
+def inline(function: Kernel) -> Kernel:
+    """Compile a small function into its callers, so that their loops can be vectorised."""
+    return numba.njit(**_INNER_FLAGS, forceinline=True)(function)
+
+
+def entry(function: Kernel, *, parallel: bool = False) -> Kernel:
+    """Compile a function that Python calls, and cache it on disk with all that it calls."""
+    # Numba checks only the entry's own file for edits. It names cache files after the function,
+    # so a digest in the name makes an edit to any kernel a miss.
+    function.__qualname__ += f"_{_digest()}"
+    compiled = numba.njit(**_FLAGS, parallel=parallel, _nrt=True, forceinline=False)(function)
+    with contextlib.suppress(RuntimeError):  # No writable folder: compile in every process.
+        compiled.enable_caching()
+    seen: set[tuple[type, ...]] = set()
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        kinds = tuple(map(type, arguments))
+        if kinds not in seen:
+            with _cache_lock(compiled.stats.cache_path, function.__name__):
+                compiled.compile(tuple(map(numba.typeof, arguments)))
+            seen.add(kinds)
+        return compiled(*arguments)
+
+    return call
+
+
+parallel_entry = functools.partial(entry, parallel=True)
+
+
+@functools.cache
+def _digest() -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    checks_bounds = bytes([bool(numba.config.BOUNDSCHECK)])
+    return hashlib.sha256(sources + checks_bounds).hexdigest()[:12]
+
+
+@contextlib.contextmanager
+def _cache_lock(folder: str | None, name: str) -> Iterator[None]:
+    """Let one process compile while the others wait: Numba's cache takes no lock of its own."""
+    with contextlib.ExitStack() as stack:
+        if folder is not None:
+            with contextlib.suppress(OSError):  # Some cluster file systems have no locks.
+                lock = stack.enter_context(Path(folder, f"{name}.lock").open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, callback: Callable[[], object]) -> None:
+        self._pending = [callback]
+
+    def on_start(self, _: object) -> None:
+        if self._pending:
+            self._pending.pop()()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def on_compile(callback: Callable[[], object]) -> contextlib.AbstractContextManager[object]:
+    """A context that calls back once if a kernel is compiled rather than loaded from the cache."""
+    return event.install_listener("numba:compile", _FirstCompile(callback))

@@ -1,0 +1,152 @@
+"""The records that the kernels work on. `engine/plan.py` fills them.
+
+A *node* is a station or a pool. A *lane* is one node in one replication. A *crew* is up to
+`LANES` lanes that advance together on vector instructions. A *tile* is the crews that must
+advance together (one, unless they form a loop); it runs a whole block of steps before the next
+tile starts. A *group* is one copy of all the crews, which holds a few replications.
+
+Customers travel between lanes by *mail*: a table with a row for each step and a *slot* for each
+pair of sending tile and receiving lane. A slot has one writer, so threads never collide.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .batch import LANES, lanes
+
+# What a lane adds up. COUNT and QUEUE are integrals over time; the others count customers.
+TALLIES = ("count", "queue", "arrivals", "waited", "served", "abandoned", "lost", "late")
+COUNT, QUEUE, ARRIVALS, WAITED, SERVED, ABANDONED, LOST, LATE = range(len(TALLIES))
+# A step's flows are the count at its end, then these tallies.
+FLOW_TALLIES = (ARRIVALS, SERVED, ABANDONED, LOST)
+
+# How a tile advances.
+STATIONS, POOLS, SWEEPS, EVENTS = range(4)
+# The halves of a step under the backward scheme.
+DEPART, ARRIVE = 1, 2
+
+NOWHERE = -1
+
+
+def _record(*fields: tuple) -> np.dtype:
+    return np.dtype(list(fields), align=True)
+
+
+def _spans(names: str) -> list[tuple]:
+    """Fields that hold the start and the stop of a run of entries in another table."""
+    return [(name, np.int64, 2) for name in names.split()]
+
+
+CREW = _record(
+    ("tally", np.float64, (len(TALLIES), LANES)),
+    # leaving_rate is the service rate less the returns through a folded self-loop.
+    *lanes(np.float64, "count servers service_rate leaving_rate"),
+    *lanes(np.float64, "arrival_scale abandon_rate capacity"),
+    # copy is the replication within the group, and column the station's place in the record.
+    # A lane with a lag works that many steps behind the crew's first, which feeds it.
+    *lanes(np.int32, "node copy column lag profile roster unit first_choice choices"),
+    *_spans("pulls returns rounds deliveries"),
+    ("size", np.int64),
+    ("depth", np.int64),  # the largest lag
+    ("has_arrivals", np.int32),
+    ("has_schedules", np.int32),
+    ("has_choices", np.int32),
+)
+TILE = _record(("kind", np.int64), *_spans("crews"), ("inner_step", np.float64))
+
+# Routing splits a lane's departures down a binary tree of *cells*. Cell i < LANES starts with
+# lane i's departures; a crew's k-th split moves a binomial share of a cell to cell LANES + k.
+SPLIT = _record(("chance", np.float64), ("cell", np.uint32), ("salted_lane", np.uint32))
+DELIVERY = _record(
+    ("cell", np.uint32), ("address", np.uint32), ("link", np.int32), ("lane", np.uint32)
+)
+PULL = _record(("lane", np.uint32), ("address", np.uint32))
+# One route of a lane that routes its customers one by one, with its entry in Walker's alias table.
+CHOICE = _record(
+    ("cut", np.float64),
+    ("share", np.float64),  # its chance, given none of the routes before it
+    ("alias", np.int32),
+    ("address", np.uint32),
+    ("link", np.int32),
+    ("lane", np.int32),  # the target's lane in the same tile, or NOWHERE
+)
+
+# A worker's scratch space for one crew in one step.
+BENCH = _record(
+    *lanes(np.float64, "duration arrivals served exposure old_chance new_chance first second"),
+    *lanes(np.uint64, "service_ticket route_ticket"),
+    *lanes(np.int32, "regime"),
+)
+# Places in the service ticket's stream. Scalar code reads on from OWN_DRAWS.
+ARRIVAL_DRAW, FIRST_DRAW, SECOND_DRAW, ROUNDING_DRAW, OWN_DRAWS = range(5)
+
+# Scratch space for a crew in a swept loop, and for a lane simulated event by event.
+LOOP = _record(*lanes(np.float64, "pending landed before"))
+SITE = _record(
+    *[(name, np.float64) for name in ("count", "servers", "leaving_rate", "abandon_rate")],
+    *[(name, np.float64) for name in ("capacity", "pending", "tilt")],
+    *[(name, np.int32) for name in ("first_choice", "choices")],
+    ("tally", np.float64, len(TALLIES)),
+)
+# See ladder.py. There is a level for every exponent that a ratio of two rates can have.
+LADDER = _record(
+    *[(name, np.float64) for name in ("base", "total", "top_ceiling")],
+    ("top", np.int64),
+    ("starts", np.int64, 1028),
+)
+RUNG = _record(
+    *[(name, np.float64) for name in ("weight", "ceiling")],
+    *[(name, np.int32) for name in ("level", "place", "item")],
+)
+
+
+class Wiring(NamedTuple):
+    """The routes of all crews, the same for every group."""
+
+    rounds: np.ndarray  # splits rounds[k] to rounds[k + 1] make one batch
+    splits: np.ndarray
+    deliveries: np.ndarray
+    choices: np.ndarray
+    pulls: np.ndarray
+    slots: int  # the length of a row of mail
+
+
+class Steps(NamedTuple):
+    """What a block of steps needs to know about time."""
+
+    seed: np.uint64
+    first: int
+    duration: np.ndarray
+    row: np.ndarray  # where the step's end is recorded, or NOWHERE
+    staffing: np.ndarray  # [roster, step]
+    demand: np.ndarray  # [replication or 1, profile, step]: arrivals at scale 1
+    given: np.ndarray  # [profile]: the demand is a count, not a Poisson mean
+    tilt: np.ndarray  # [profile, step]: (end rate - start rate) / their sum; exact scheme only
+    wait_limit: float  # negative for none
+    longest_leap: float  # service rate times duration
+    # Backward may be taken half a step at a time: these phases of steps start to stop.
+    phases: int
+    start: int
+    stop: int
+
+
+class Output(NamedTuple):
+    """Where a block is recorded. `flows` and `transfers` have no steps unless asked for."""
+
+    first_replication: int
+    counts: np.ndarray  # [replication, row, column]
+    flows: np.ndarray  # [replication, step, field, column], the tallies not yet differenced
+    transfers: np.ndarray  # [replication, step, link]
+
+
+class Scratch(NamedTuple):
+    """Working space, with a first axis for the workers until one takes its own."""
+
+    bench: np.ndarray
+    batch: np.ndarray
+    cells: np.ndarray
+    loops: np.ndarray
+    sites: np.ndarray
+    ladders: np.ndarray  # one for departures and one for arrivals
+    rungs: np.ndarray

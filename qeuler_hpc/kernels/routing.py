@@ -1,0 +1,96 @@
+"""Exact multinomial routing of a crew's departures into the mail."""
+
+import numpy as np
+
+from .batch import LANES, Record, draw, padded, request
+from .jit import inline, kernel
+from .layout import NOWHERE, Wiring
+from .quantiles import binomial
+from .streams import next_uniform, skip, u64
+
+_CUSTOMERS_PER_BINOMIAL = 8  # alias draws that take as long as one scalar binomial
+
+
+@kernel
+def route(
+    crew: Record,
+    bench: Record,
+    batch: Record,
+    cells: np.ndarray,
+    wiring: Wiring,
+    mail: np.ndarray,
+    transfers: np.ndarray,
+    sweep: int,
+    row: int,
+) -> None:
+    """Send on `bench.served`. A multinomial is a tree of binomials, drawn a level at a time."""
+    for i in range(padded(crew.size)):
+        cells[i] = bench.served[i]
+    splits, fresh = wiring.splits, u64(LANES)
+    for k in range(crew.rounds[0], crew.rounds[1]):
+        first, size = u64(wiring.rounds[k]), wiring.rounds[k + 1] - wiring.rounds[k]
+        for j in range(u64(size)):
+            split = splits[first + j]
+            salt, lane = split.salted_lane // u64(LANES), split.salted_lane % u64(LANES)
+            request(batch, j, cells[split.cell], split.chance, skip(bench.route_ticket[lane], salt))
+        draw(batch, size)
+        for j in range(u64(size)):
+            cells[fresh + j] = batch.drawn[j]
+            cells[splits[first + j].cell] = batch.trials[j] - batch.drawn[j]
+        fresh += u64(size)
+
+    start = u64(sweep * wiring.slots)
+    deliveries = wiring.deliveries[crew.deliveries[0] : crew.deliveries[1]]
+    for delivery in deliveries:
+        mail[start + delivery.address] += cells[delivery.cell]
+    if transfers.shape[1]:
+        for delivery in deliveries:
+            _note(crew, delivery.lane, delivery.link, cells[delivery.cell], transfers, sweep, row)
+    if crew.has_choices:
+        _route_singly(crew, bench, wiring.choices, mail[start:], transfers, sweep, row)
+
+
+@inline
+def choose(choices: np.ndarray, first: int, size: int, u: float) -> Record:
+    """Walker's alias method: one uniform picks an entry, and then the entry or its alias."""
+    place = int(u * size)
+    entry = choices[u64(first + place)]
+    return choices[u64(first + (place if u * size - place < entry.cut else entry.alias))]
+
+
+@kernel
+def _route_singly(
+    crew: Record,
+    bench: Record,
+    choices: np.ndarray,
+    mail: np.ndarray,
+    transfers: np.ndarray,
+    sweep: int,
+    row: int,
+) -> None:
+    """Route lanes that usually have more routes than customers, at a cost bounded by the routes."""
+    for i in range(crew.size):
+        first, size, left = crew.first_choice[i], crew.choices[i], bench.served[i]
+        stream = bench.route_ticket[i]
+        if left <= _CUSTOMERS_PER_BINOMIAL * size:
+            for _ in range(int(left)):
+                u, stream = next_uniform(stream)
+                choice = choose(choices, first, size, u)
+                mail[choice.address] += 1.0
+                if transfers.shape[1]:
+                    _note(crew, i, choice.link, 1.0, transfers, sweep, row)
+        else:
+            for choice in choices[first : first + size]:
+                moved, stream = binomial(left, choice.share, stream)
+                left -= moved
+                mail[choice.address] += moved
+                if transfers.shape[1]:
+                    _note(crew, i, choice.link, moved, transfers, sweep, row)
+
+
+@inline
+def _note(
+    crew: Record, lane: int, link: int, moved: float, transfers: np.ndarray, sweep: int, row: int
+) -> None:
+    if moved > 0 and link != NOWHERE:
+        transfers[row + crew.copy[lane], sweep - crew.lag[lane], link] += moved

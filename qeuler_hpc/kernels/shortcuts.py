@@ -1,0 +1,90 @@
+"""Two branch-free guesses at a binomial or Poisson quantile, in single precision.
+
+A draw is the quantile of its uniform u. Each shortcut gives that quantile, or `UNSURE` when u
+lies within the shortcut's error of a jump of the distribution function. So they decide how fast
+a draw is, never what it is.
+
+A distribution is given by its mean and its chance p <= 1/2. Poisson is the limit p = 0.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .arithmetic import atanh_ratio32, exp32, f32, lesser, log32, multiply_add, polynomial
+from .jit import inline
+
+UNSURE = f32(2.0**100)
+SMALL_MEAN = 8.0  # search below it, expand from it on
+
+_TERMS = 20  # leaves 3 draws in 10,000 unsure at the largest small mean
+_SEARCH_ROUNDING = f32(2.0**-17)
+_NORMAL_ROUNDING = f32(2.0**-18)
+_FARTHEST_NORMAL = f32(5)
+
+# Giles, "Approximating the erfinv function" (2010), single precision.
+_ERFINV_CENTRE = (
+    2.81022636e-08, 3.43273939e-07, -3.5233877e-06, -4.39150654e-06, 0.00021858087,
+    -0.00125372503, -0.00417768164, 0.246640727, 1.50140941,
+)  # fmt: skip
+_ERFINV_TAIL = (
+    -0.000200214257, 0.000100950558, 0.00134934322, -0.00367342844, 0.00573950773,
+    -0.0076224613, 0.00943887047, 1.00167406, 2.83297682,
+)  # fmt: skip
+
+
+@inline
+def search(mean: f32, p: f32, u: f32) -> f32:
+    """The quantile for a small mean: count the partial sums of the first terms that lie below u."""
+    scale = f32(1) / (f32(2) - p)
+    term = exp32(f32(-2) * mean * scale * atanh_ratio32(p * scale))  # (1 - p)^n
+    odds = f32(1) / (f32(1) - p)
+    ratio, decrement = mean * odds, p * odds
+    left, nearest, count = u, f32(1), f32(0)
+    for k in range(_TERMS):
+        left -= term
+        count += f32(1) if left > 0 else f32(0)
+        nearest = lesser(abs(left), nearest)
+        term *= ratio * f32(1 / (k + 1))
+        ratio -= decrement
+    return count if (nearest > _SEARCH_ROUNDING) & (left < 0) else UNSURE
+
+
+@inline
+def normal32(centred: f32, spread: f32) -> f32:
+    """The normal quantile of u, from 2u - 1 and 4u(1 - u), which keeps its digits in the tails."""
+    depth = -log32(spread)
+    centre = polynomial(depth - f32(2.5), _ERFINV_CENTRE)
+    tail = polynomial(np.sqrt(abs(depth)) - f32(3), _ERFINV_TAIL)
+    return f32(math.sqrt(2)) * centred * (centre if depth < f32(5) else tail)
+
+
+@inline
+def expansion(mean: Any, p: Any, w: Any) -> tuple[Any, Any, Any]:
+    """The normal expansion of the quantile at Phi(w): mean + sigma w + correction, rounded down.
+
+    Gives sigma, the correction, and a bound on the error, which the tests establish.
+    Works in the precision of its arguments, so its leading constants are whole numbers.
+    """
+    q = f32(1) - p
+    pq, skew, w2 = p * q, q - p, w * w
+    sigma = np.sqrt(mean * q)
+    inverse = f32(1) / sigma
+    first = multiply_add(skew, w2, f32(2) + p + p) / f32(6)
+    second = w * (f32(14) * pq - f32(2) - (f32(1) + pq + pq) * w2) / f32(72)
+    third = skew * (f32(2) + pq) * polynomial(w2, (3 / 1620, 7 / 1620, -16 / 1620))
+    correction = multiply_add(multiply_add(third, inverse, second), inverse, first)
+    error = multiply_add(w2 * w2, abs(w) * f32(0.004), f32(0.03)) * inverse * inverse * inverse
+    return sigma, correction, error
+
+
+@inline
+def expand(mean: f32, fraction: f32, p: f32, w: f32) -> f32:
+    """The quantile for a large mean, less the mean's whole part. `fraction` is the rest of it."""
+    sigma, correction, error = expansion(mean, p, w)
+    offset = multiply_add(sigma, w, fraction + correction)
+    whole = np.floor(offset)
+    guard = multiply_add(sigma, _NORMAL_ROUNDING, error)
+    sure = (abs(offset - whole - f32(0.5)) < f32(0.5) - guard) & (abs(w) < _FARTHEST_NORMAL)
+    return whole if sure else UNSURE

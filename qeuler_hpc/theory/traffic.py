@@ -1,0 +1,100 @@
+"""The traffic equations: flow = external + flow @ routing."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from ..kernels.graph import push_flows
+from ..model.graph import structure
+from ..model.model import Model
+from ..model.schedule import Schedule
+
+# Factorising a random graph fills it in, so large loops are solved by iteration.
+_LARGEST_DIRECT = 500
+
+
+def mean_external(model: Model, horizon: float) -> np.ndarray:
+    """Each station's external arrival rate, averaged over the horizon."""
+    return _external(model, lambda rate: rate._mean(horizon))
+
+
+def peak_external(model: Model) -> np.ndarray:
+    """Each station's highest expected external arrival rate."""
+    return _external(model, lambda rate: rate._peak)
+
+
+def expected_rates(model: Model) -> list[Schedule]:
+    """The mean arrival rate of each of the model's profiles."""
+    return [each if isinstance(each, Schedule) else each._expected for each in model.profiles]
+
+
+def _external(model: Model, measure: Callable[[Schedule], float]) -> np.ndarray:
+    if not model.profiles:
+        return model.arrival_scale
+    return model.arrival_scale * np.array([*map(measure, expected_rates(model)), 1])[model.profile]
+
+
+def closed_components(model: Model) -> np.ndarray:
+    """Which stations lie in a loop that no route leaves."""
+    graph = structure(model)
+    if graph.acyclic:
+        return np.zeros(model.size, bool)
+    source = np.repeat(graph.component, np.diff(model.routing.indptr))
+    leaks = np.zeros(model.size, bool)
+    leaks[source[source != graph.component[model.routing.indices]]] = True
+    leaks[graph.component[model.exit_probability > 0]] = True
+    return ~leaks[graph.component]
+
+
+def flows(model: Model, external: np.ndarray) -> np.ndarray:
+    """The rate of visits to each station if every customer is served.
+
+    A closed loop gets infinity if customers enter it, and 0 if none do.
+    """
+    graph, routing = structure(model), model.routing
+    flow = np.array(external, float)
+    closed = closed_components(model)
+
+    def push(stations: np.ndarray) -> None:
+        push_flows(routing.indptr, routing.indices, routing.data, graph.component, stations, flow)
+
+    # Loops on one level do not feed each other, so they are solved together.
+    loop_levels = np.unique(graph.level[graph.in_loop & ~closed])
+    level = graph.level[graph.order]
+    starts = [0, *np.searchsorted(level, loop_levels), model.size]
+    push(graph.order[: starts[1]])
+    for start, stop in itertools.pairwise(starts[1:]):
+        stations = graph.order[start:stop]
+        loops = stations[(level[start:stop] == level[start]) & graph.in_loop[stations]]
+        loops = loops[~closed[loops]]
+        flow[loops] = _solve_loops(_within(routing, loops), flow[loops])
+        push(stations)
+    if closed.any():
+        fed = np.bincount(graph.component, flow)[graph.component] > 0
+        flow[closed & fed] = np.inf
+    return flow
+
+
+def _within(routing: sparse.csr_array, stations: np.ndarray) -> sparse.csr_array:
+    """The routes among `stations`, at a cost that does not depend on the rest of the network."""
+    rows = routing[stations].tocoo()
+    order = np.argsort(stations)
+    column = order[np.searchsorted(stations, rows.col, sorter=order) % len(stations)]
+    inside = stations[column] == rows.col
+    entries = rows.data[inside], (rows.row[inside], column[inside])
+    return sparse.csr_array(entries, shape=(len(stations),) * 2)
+
+
+def _solve_loops(routing: sparse.csr_array, inflow: np.ndarray) -> np.ndarray:
+    if len(inflow) <= _LARGEST_DIRECT:
+        return np.linalg.solve(np.eye(len(inflow)) - routing.T.toarray(), inflow).clip(0)
+    from scipy.sparse import linalg
+
+    system = sparse.eye_array(len(inflow), format="csc") - routing.T
+    flow, failed = linalg.gmres(system, inflow, rtol=1e-12, restart=30, maxiter=10)
+    # Iteration is slow on long rings, which are the graphs that factorise well.
+    return (linalg.spsolve(system, inflow) if failed else flow).clip(0)
