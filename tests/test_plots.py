@@ -107,7 +107,7 @@ def test_a_name_is_not_taken_for_a_formula(result, draw):
 
 
 def test_totals_alone_give_the_total_and_say_how_to_get_more():
-    totals = qe.simulate(CLINIC, 5, record="totals", seed=5)
+    totals = qe.simulate(CLINIC, 24, record="totals", seed=5)
     np.testing.assert_array_equal(line(totals.plot_counts(), "one").get_ydata(), totals.totals[0])
     with pytest.raises(qe.InputError, match="--record counts"):
         totals.plot_load()

@@ -85,7 +85,7 @@ def _structure(model: Model) -> str:
         shape = f"{counted(graph.in_loop.sum(), 'station')} in loops"
     entries = counted((model.arrival_scale > 0).sum(), "station")
     exits = counted((model.exit_probability > 0).sum(), "station")
-    return f"Structure: {shape}; customers enter at {entries} and leave from {exits}"
+    return f"Structure: {shape}; entry at {entries}, exit at {exits}"
 
 
 def _loads(model: Model, horizon: float | None) -> pd.DataFrame:
@@ -121,6 +121,7 @@ def _costs(design: Design) -> str:
     steps = "" if options.scheme == "exact" else f"; {counted(design.grid.steps, 'step')}"
     return (
         f"{run_lines(options, options.scheme, design.step, design.model.clock)}{steps}\n"
-        f"Memory: {format_bytes(estimate.working)} to run, and {format_bytes(estimate.record)} "
-        f'for a record of "{options.record}" (on disk with --output)'
+        f"Memory: {format_bytes(estimate.working)} to run\n"
+        f"Record: {format_bytes(estimate.record)} of {options.record}, in memory or, with --output, "
+        "on disk"
     )

@@ -78,5 +78,8 @@ def report(result: Result, args: argparse.Namespace) -> None:
         print_table(summary if station is None else summary.iloc[[station]], args.format)
     else:
         print(result_page(result, station).text(terminal_width()), flush=True)
+        if result._model.size > 1 and station is None:
+            tables = "stations" + " or intervals" * bool(result._records[0].options.interval)
+            print(f"\nFor more, add --station NAME, or --table {tables}.", flush=True)
     for caution in cautions(result):
         note(f"warning: {caution}")

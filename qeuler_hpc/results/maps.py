@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -36,7 +37,7 @@ def plot_load(records: Sequence[Record], ax: Axes | None) -> Axes:
         title = "Load"
     else:
         shown = _busiest_of_each_group(records)
-        parts = [slice(station, station + 1) for station in shown]
+        parts = [slice(station, station + 1) for station in shown.tolist()]
         title = f"Load: each row is the busiest of about {round(model.size / MOST_ROWS):,} stations"
     counts = np.hstack([mean_counts(records, part) for part in parts])
     servers = np.hstack([servers_at(record, part, times) for part in parts])
@@ -79,10 +80,10 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
     places = _layout(routing, model.arrival_scale)
     ax = new_axes(ax)
     crowd = max(np.unique(places[:, 0], return_counts=True)[1].max(), len(set(places[:, 0])) / 2)
-    radius = min(13.0, 70 / crowd)  # in points
+    radius = min(13.0, 55 / crowd)  # in points
     dots = ax.scatter(
-        *places.T, c=np.nan_to_num(load), s=(2 * radius) ** 2, cmap="YlOrRd", vmin=0, vmax=1,
-        edgecolors="0.2", zorder=3,
+        places[:, 0], places[:, 1], c=np.nan_to_num(load), s=(2 * radius) ** 2, cmap="YlOrRd",
+        vmin=0, vmax=1, edgecolors="0.2", zorder=3,
     )  # fmt: skip
     for source, target in zip(*np.nonzero(routing), strict=True):
         if source != target:
@@ -96,10 +97,11 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
             }
             ax.annotate("", places[target], places[source], arrowprops=arrow, zorder=1)
     for station, place in enumerate(places):
+        name = _label(model, station, 28) + (" ↺" if routing[station, station] else "")
         ax.annotate(
-            _label(model, station, 20) + (" ↺" if routing[station, station] else ""),
+            textwrap.fill(name.replace("_", "_ "), 14).replace("_ ", "_"),
             place, (0, -radius - 2), textcoords="offset points", ha="center", va="top", zorder=4,
-            fontsize=9 if crowd < 7 else 7, bbox={"color": "white", "alpha": 0.7, "pad": 0},
+            fontsize=9 if crowd < 5 else 7, bbox={"color": "white", "alpha": 0.7, "pad": 0},
         )  # fmt: skip
     ax.figure.colorbar(dots, ax=ax, label="utilization", shrink=0.8)
     ax.set(xlim=(-0.5, places[:, 0].max() + 0.5), ylim=(1.03, 0))
@@ -122,7 +124,7 @@ def _layout(routing: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
                 visit(target)
             finished.append(station)
 
-    for station in np.argsort(-arrivals, kind="stable"):
+    for station in np.argsort(-arrivals, kind="stable").tolist():
         visit(station)
     # In reverse order of finishing, only the routes that close a loop point backwards.
     order = finished[::-1]

@@ -162,6 +162,7 @@ def _servers_on_right(ax: Axes, times: np.ndarray, servers: np.ndarray) -> None:
     right = ax.twinx()
     right.plot(times, servers, alpha=0.6, **SERVERS_STYLE)
     right.set(ylabel="servers", ylim=(0, None))
+    right.margins(x=0)
     right.spines["top"].set_visible(False)
     ax.plot([], [], label="servers (right)", alpha=0.6, **SERVERS_STYLE)
 
@@ -177,6 +178,8 @@ def _finish(ax: Axes, model: Model, station: int | None, ylabel: str) -> Axes:
     )  # fmt: skip
     ax.set_ylabel(ylabel)
     ax.margins(x=0)
+    if ax.get_ylim()[1] >= 10_000:  # or Matplotlib puts a power of ten where the legend is
+        ax.yaxis.set_major_formatter("{x:,.0f}")
     label_time_axis(ax, model)
     return ax
 
@@ -187,7 +190,11 @@ def label_time_axis(ax: Axes, model: Model) -> None:
         return
     from matplotlib.dates import ConciseDateFormatter
 
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    formatter = ConciseDateFormatter(ax.xaxis.get_major_locator())
+    # Ticks that are days, and the midnights among ticks that are hours, name the weekday.
+    formatter.formats[2] = formatter.zero_formats[3] = "%a %d"
+    formatter.offset_formats[2:4] = "%B %Y", "%B %Y"
+    ax.xaxis.set_major_formatter(formatter)
     ax.set_xlabel("time")
 
 

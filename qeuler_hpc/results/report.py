@@ -14,7 +14,7 @@ from .page import Page
 from .settling import batch_caution, warmup_caution
 from .statistics import measured_edges, ratio, replication_count
 from .tables import interval_times
-from .text import counted, duration
+from .text import counted, duration, time_labels
 
 if TYPE_CHECKING:
     from ..engine.options import Options
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ..model.model import Model
     from .result import Result
 
+FIGURES = ["mean_count", "mean_queue", "mean_wait", "wait_probability", "utilization", "throughput"]
 MOST_STATIONS = 12  # listed in full; a larger network shows its bottlenecks
 BOTTLENECKS = 10
 MOST_INTERVALS = 100  # listed in full; of more, only the worst are shown
@@ -29,20 +30,24 @@ WORST_INTERVALS = 12
 
 
 def result_page(result: Result, station: int | None = None) -> Page:
-    """The report on a run. `station` is the one whose intervals are shown."""
+    """The report on a whole run, or on one of its stations."""
     model, page = result._model, Page()
     page.add(_heading(result))
     if not _has_figures(result):
         page.add("Nothing past the warm-up has been stored yet.")
         return page
     exact = exact_figures(model).columns
-    page.add(*_totals(result, exact))
-    if model.size > 1:
-        paragraph, table, worst = _stations(result, exact, station)
+    if station is not None or model.size == 1:
+        station = station or 0
+        known = {name: float(values[station]) for name, values in exact.items()}
+        page.add(*_figures(result, _title(model, station), result.summary().iloc[station], known))
+    else:
+        totals = result.network_summary().iloc[0]
+        page.add(*_figures(result, "Whole network", totals, _exact_totals(model, exact)))
+        paragraph, table, station = _stations(result, exact)
         page.add(paragraph, table)
-        station = worst if station is None else station
     if result._records[0].options.interval is not None:
-        page.add(*_intervals(result, station or 0))
+        page.add(*_intervals(result, station))
     if result.error_bounds is not None:
         page.add(str(result.error_bounds))
     return page
@@ -93,22 +98,26 @@ def run_lines(options: Options, scheme: str, step: float, clock: Clock) -> str:
     return f"Run: {run}\nScheme: {scheme}, {method}"
 
 
-def _figures(result: Result) -> list[str]:
-    """The summary's columns that this model can make interesting."""
-    model = result._model
-    names = ["mean_count", "mean_queue", "mean_wait", "wait_probability", "utilization"]
-    optional = {
-        "throughput": True,
-        "abandon_probability": model.abandon_rate.any(),
-        "loss_probability": np.isfinite(model.capacity).any(),
+def _extra_figures(result: Result) -> list[str]:
+    """The further columns that this model and run give a meaning."""
+    wanted = {
+        "abandon_probability": result._model.abandon_rate.any(),
+        "loss_probability": np.isfinite(result._model.capacity).any(),
         "service_level": result._records[0].options.wait_limit is not None,
     }
-    return names + [name for name, wanted in optional.items() if wanted]
+    return [name for name in wanted if wanted[name]]
 
 
-def _totals(result: Result, exact: dict[str, np.ndarray]) -> tuple[str, pd.DataFrame]:
-    model, names = result._model, _figures(result)
-    row, unit = result.network_summary().iloc[0], model.clock.time_unit
+def _brief(shares: pd.Series) -> list[str]:
+    return ["-" if np.isnan(share) else f"{share:.3f}" for share in shares]
+
+
+def _figures(
+    result: Result, title: str, row: pd.Series, exact: dict[str, float]
+) -> tuple[str, pd.DataFrame]:
+    """One row of a summary, turned on its side and explained."""
+    model, names = result._model, FIGURES + _extra_figures(result)
+    unit = model.clock.time_unit
     limit = duration(result._records[0].options.wait_limit or 0, model.clock)
     meanings = {
         "mean_count": "customers present",
@@ -131,18 +140,14 @@ def _totals(result: Result, exact: dict[str, np.ndarray]) -> tuple[str, pd.DataF
     if table["estimate_ci"].notna().any():
         batches = replication_count(result._records) == 1
         legend.append("± 95% confidence" + (", by batch means" if batches else ""))
-    totals = _exact_totals(model, exact)
-    if any(np.isfinite(value) for value in totals.values()):
-        table["estimate_exact"] = [totals.get(name, np.nan) for name in names]
+    if any(np.isfinite(value) for value in exact.values()):
+        table["estimate_exact"] = [exact.get(name, np.nan) for name in names]
         legend.append("exact in the steady state")
-    title = "Whole network" if model.size > 1 else _title(model, 0)
     return title + (f" ({'; '.join(legend)})" if legend else ""), table
 
 
 def _exact_totals(model: Model, exact: dict[str, np.ndarray]) -> dict[str, float]:
     """The stations' exact values, pooled as `network_summary` pools the estimates."""
-    if model.size == 1:
-        return {name: float(values[0]) for name, values in exact.items()}
     totals = {name: exact[name].sum() for name in ("mean_count", "mean_queue", "throughput")}
     if not np.isfinite(totals["mean_count"]):
         return {}
@@ -159,27 +164,27 @@ def _exact_totals(model: Model, exact: dict[str, np.ndarray]) -> dict[str, float
 
 
 def _stations(
-    result: Result, exact: dict[str, np.ndarray], chosen: int | None
+    result: Result,
+    exact: dict[str, np.ndarray],
 ) -> tuple[str, pd.DataFrame, int]:
     """The table of stations, and the worst of them."""
-    model, names, summary = result._model, _figures(result), result.summary()
+    model, extras, summary = result._model, _extra_figures(result), result.summary()
+    names = FIGURES + extras
     # Ranked by their estimates, the worst of many like stations would be the unluckiest.
     known = not np.isnan(exact["mean_count"]).any()
     order = _worst_first(exact if known else summary)
-    if chosen is not None:
-        title, rows = _title(model, chosen), np.array([chosen])
-    elif model.size <= MOST_STATIONS:
+    if model.size <= MOST_STATIONS:
         title, rows = "Stations", np.arange(model.size)
     else:
         by = "exact wait" if known else "wait"
         if {"abandon_probability", "loss_probability"} & set(names):
             by = f"customers lost, then {by}"
         title = f"The {BOTTLENECKS} worst bottlenecks of {model.size:,} stations, by {by}"
-        rows, names = order[:BOTTLENECKS], ["mean_wait", "wait_probability", *names[6:]]
+        rows, names = order[:BOTTLENECKS], ["mean_wait", "wait_probability", *extras]
     shown = summary.iloc[rows]
     table = pd.DataFrame(index=shown.index)
     if "utilization" not in names:
-        table["utilization"] = shown["utilization"].round(3)
+        table["utilization"] = _brief(shown["utilization"])
     for name in names:
         table[name], table[f"{name}_ci"] = shown[name], shown[f"{name}_ci"]
         if name in exact and not np.isnan(exact[name][rows]).all():
@@ -199,15 +204,15 @@ def _intervals(result: Result, station: int) -> tuple[str, pd.DataFrame]:
     model, interval = result._model, result._records[0].options.interval
     full = result.interval_summary(station).reset_index(drop=True)
     short = {"abandon_probability": "abandoned", "loss_probability": "lost"}
-    extras = _figures(result)[6:]
-    table = full[["servers"]].assign(utilization=full["utilization"].round(3))
+    extras = [name for name in _extra_figures(result) if name not in short or full[name].any()]
+    table = full[["servers"]].assign(utilization=_brief(full["utilization"]))
     for name in ["mean_queue"] * (len(extras) < 2) + ["mean_wait", *extras]:
         table[short.get(name, name)] = full[name]
         table[f"{short.get(name, name)}_ci"] = full[f"{name}_ci"]
     title = f"{_title(model, station)}, every {duration(interval or 0, model.clock)}"
-    starts, day = _time_labels(interval_times(result._records)[:-1], model.clock)
+    starts, day = time_labels(interval_times(result._records)[:-1].tolist(), model.clock)
     table.index = pd.Index(starts, name="start")
-    title += f" on {day}" if day else ""
+    title += f" from {day}" if day else ""
     if "service_level" in full:
         order = np.argsort(full["service_level"].to_numpy(), kind="stable")
     else:
@@ -219,21 +224,6 @@ def _intervals(result: Result, station: int) -> tuple[str, pd.DataFrame]:
     if not active.all():
         title += f" ({counted((~active).sum(), 'interval')} with no customers left out)"
     return title, table[active]
-
-
-def _time_labels(times: np.ndarray, clock: Clock) -> tuple[list[str], str]:
-    """Short labels on the model's clock, and the date that they all share, if any."""
-    if clock.origin is not None:
-        labels = [clock.format(time) for time in times]
-        if labels[0][:10] == labels[-1][:10]:
-            return [label[11:] for label in labels], labels[0][:10]
-        return labels, ""
-    minutes = times * clock.unit_seconds / 60
-    if clock.time_unit in ("hour", "minute") and np.allclose(minutes, minutes.round(), 0, 1e-6):
-        day = "day {0} " if minutes[-1] >= 1440 else ""
-        parts = [(m // 1440 + 1, m // 60 % 24, m % 60) for m in minutes.round().astype(int)]
-        return [(day + "{1:02}:{2:02}").format(*part) for part in parts], ""
-    return [clock.format(time) for time in times], ""
 
 
 def _title(model: Model, station: int) -> str:

@@ -6,7 +6,7 @@ import math
 import numbers
 import textwrap
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -67,8 +67,8 @@ def estimate(value: float, half_width: float) -> str:
     if not (math.isfinite(value) and 1e-9 * abs(value) < half_width < math.inf):
         return number(value)
     decimals = max(0, 1 - math.floor(math.log10(half_width)))
-    if decimals > 6:
-        return f"{value:.{2 if abs(value) < 1e-3 else 6}g} ± {half_width:.0e}"
+    if decimals > 8:
+        return f"{value:.{2 if abs(value) < 1e-3 else 9}g} ± {half_width:.0e}"
     return f"{value:,.{decimals}f} ± {half_width:,.{decimals}f}"
 
 
@@ -77,11 +77,30 @@ def duration(value: float, clock: Clock) -> str:
     if clock.time_unit is None:
         return number(value)
     seconds = value * clock.unit_seconds
+    if value > 200 and clock.unit_seconds < 86_400 and seconds % 86_400 == 0:
+        return counted(seconds / 86_400, "day")
     if 0 < value < 1:
         for unit, length in (("h", 3600), ("min", 60), ("s", 1)):
             if seconds >= length * (1 - 1e-9):
                 return f"{number(seconds / length)} {unit}"
     return counted(value, clock.time_unit)
+
+
+def time_labels(times: Sequence[float], clock: Clock) -> tuple[list[str], str]:
+    """Short labels for ascending model times, and the first date if they leave the dates out."""
+    labels = [clock.format(time) for time in times]
+    if clock.origin is not None:
+        stamps = [datetime.fromisoformat(label) for label in labels]
+        days = (stamps[-1].date() - stamps[0].date()).days
+        if days >= 7:
+            return labels, ""
+        weekdays = [f"{stamp:%a} " if days else "" for stamp in stamps]
+        return [day + text[11:] for day, text in zip(weekdays, labels, strict=True)], labels[0][:10]
+    minutes = [time * clock.unit_seconds / 60 for time in times]
+    if clock.time_unit in ("hour", "minute") and all(abs(m - round(m)) < 1e-6 for m in minutes):
+        form = ("day {0} " if minutes[-1] >= 1440 else "") + "{1:02}:{2:02}"
+        labels = [form.format(m // 1440 + 1, m // 60 % 24, m % 60) for m in map(round, minutes)]
+    return labels, ""
 
 
 def flatten(frame: pd.DataFrame) -> pd.DataFrame:
