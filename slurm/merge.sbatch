@@ -1,0 +1,18 @@
+#!/bin/bash
+# Join the parts that array.sbatch left in FOLDER. The result equals that of a single run.
+#
+#   sbatch --dependency=afterok:ARRAY_JOB slurm/merge.sbatch FOLDER OUTPUT [--compression]
+
+# ---- Site settings ----
+#SBATCH --job-name=qeuler-merge
+#SBATCH --ntasks=1
+#SBATCH --time=00:30:00
+#SBATCH --kill-on-invalid-dep=yes
+# module load python; source ~/venv/bin/activate
+# -----------------------
+
+set -eu
+folder=${1:?give the folder of the parts} output=${2:?give an output file}
+shift 2
+
+qeuler merge "$folder"/part*.h5 --output "$output" "$@"

@@ -1,0 +1,106 @@
+"""What test_mpi.py runs under mpiexec: mpi_program.py FOLDER. Each rank saves what it saw."""
+
+import os
+import pickle
+import signal
+import sys
+import warnings
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+from runs import STEPPING, after_block, arrays, tangle
+
+import qeuler_hpc as qe
+
+# Every interval ends a block, so these runs have twenty blocks for each batch.
+OPTIONS = {"horizon": 5, "step": 0.05, "seed": 11, "interval": 0.25, "record": "flows"}
+
+
+def cases():
+    """By name: a network, the options of the serial run, and whether it can be partitioned."""
+    roster = qe.Schedule([0, 1.3, 3.1], [30, 0, 12], period=4)
+    demand = qe.Schedule([0, 2.5], [1, 12], period=5, interpolate="linear")
+    varying = tangle(servers=[roster, 25] * 12, arrival_rate=demand * np.linspace(0.5, 2, 24))
+    replayed = qe.Arrivals([9, 0, 31, 4, 17], interval=1, mode="replay")
+    drawn = qe.Arrivals([9, 0, 31, 4, 17, 2], interval=1, mode="resample", period=2)
+    impatient = tangle(
+        servers=8, capacity=30, abandon_rate=0.7, arrival_rate=[replayed, drawn, 9.0] * 8
+    )
+    # Wide layers that share their routing rows send through pools.
+    fabric = qe.Network(
+        arrival_rate=np.repeat([20.0, 0, 0, 0], 40),
+        service_rate=1.0,
+        servers=22,
+        routing=np.kron(np.eye(4, k=1), np.full((40, 40), 1 / 40)),
+    )
+    stepping = {
+        f"{scheme}, {name}": (network, {"scheme": scheme, "replications": replications}, True)
+        for scheme in STEPPING
+        for name, network, replications in (("plain", tangle(), 5), ("schedules", varying, 1))
+    }
+    return stepping | {
+        "data and abandonment": (impatient, {"replications": 3, "wait_limit": 0.1}, True),
+        "pools": (fabric, {"replications": 2, "record": "counts"}, True),
+        "totals": (tangle(), {"replications": 2, "record": "totals"}, True),
+        "backward, cut loop": (tangle(loop=True), {"scheme": "backward", "replications": 3}, True),
+        "adaptive, loop": (tangle(loop=True), {"replications": 7}, False),
+        "exact": (impatient, {"scheme": "exact", "step": None, "replications": 5}, False),
+    }
+
+
+def outcome(call, *arguments, **keywords):
+    try:
+        return arrays(call(*arguments, **keywords))
+    except (Exception, KeyboardInterrupt) as error:
+        return type(error).__name__, str(error)
+
+
+def equal_runs(comm, folder):
+    for number, (name, (network, options, splits)) in enumerate(cases().items()):
+        for partitions in sorted({1, 2, comm.size} if splits else {1}):
+            keywords = OPTIONS | options | {"comm": comm, "partitions": partitions}
+            yield (name, partitions, "memory"), outcome(qe.simulate, network, **keywords)
+            if (number + partitions + comm.size) % 2:
+                keywords |= {"output": folder / f"{number}-{partitions}.h5", "threads": 2}
+                keywords["compression"] = number % 3 == 0
+                yield (name, partitions, "file"), outcome(qe.simulate, network, **keywords)
+
+
+def mishaps(comm, folder):
+    def on_last_rank(action, block=3):
+        return after_block(block, action) if comm.rank == comm.size - 1 else nullcontext()
+
+    def run(network=None, **keywords):
+        keywords = OPTIONS | {"replications": 5, "comm": comm} | keywords
+        return outcome(qe.simulate, network or tangle(), **keywords)
+
+    # Far longer than a signal takes to reach every rank.
+    long = {"horizon": 40, "scheme": "average", "replications": 4, "record": "counts"}
+    with on_last_rank(lambda: os.kill(os.getpid(), signal.SIGUSR1)):
+        yield "signal", run(output=folder / "signal.h5", partitions=comm.size, **long)
+    with on_last_rank(lambda: os.kill(os.getpid(), signal.SIGTERM)):
+        yield "second signal", outcome(qe.resume, folder / "signal.h5", comm=comm, partitions=1)
+    yield "resumed", outcome(qe.resume, folder / "signal.h5", comm=comm, partitions=2)
+
+    with on_last_rank(lambda: 1 / 0):
+        yield "error", run()
+    with on_last_rank(lambda: 1 / 0):
+        cut = {"scheme": "backward", "partitions": comm.size, "checkpoint_every": 0}
+        yield "error in a loop", run(tangle(loop=True), output=folder / "error.h5", **cut)
+    yield "exists", run(output=folder / "signal.h5")
+    yield "no folder", run(output=folder / "nowhere" / "run.h5")
+    yield "impossible split", run(tangle(loop=True), partitions=2)
+    yield "too many partitions", run(partitions=comm.size + 1)
+    yield "different networks", run(tangle(servers=20 + comm.rank))
+    yield "different seeds", run(seed=comm.rank)
+    yield "drawn seed", run(seed=None)
+
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    warnings.simplefilter("ignore", qe.QeulerWarning)
+    world, folder = MPI.COMM_WORLD, Path(sys.argv[1])
+    seen = {"equal": dict(equal_runs(world, folder)), **dict(mishaps(world, folder))}
+    (folder / f"rank{world.rank}.pickle").write_bytes(pickle.dumps(seen))

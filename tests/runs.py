@@ -1,0 +1,123 @@
+"""Networks, comparisons and launchers for the tests of ranks, files and checkpoints."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+import qeuler_hpc as qe
+from qeuler_hpc.results.record import arrays_of
+
+STEPPING = ("adaptive", "backward", "forward", "average")
+QEULER = [sys.executable, "-m", "qeuler_hpc"]
+ENVIRONMENT = os.environ | {
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    "PYTHONPATH": os.pathsep.join([str(Path(qe.__file__).parents[1]), str(Path(__file__).parent)]),
+    "OMP_WAIT_POLICY": "passive",
+    # Open MPI, if that is the library at hand, refuses root and more ranks than cores.
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+}
+PATIENCE = 300  # seconds before a test calls a process hung; a first compile must fit
+
+
+def tangle(loop=False, **changes):
+    """Six layers of four stations, listed in a random order, with routes that skip layers."""
+    rng = np.random.default_rng(3)
+    layer = rng.permutation(np.repeat(np.arange(6), 4))
+    ahead = layer[None, :] - layer[:, None]
+    routing = 0.15 * (ahead == 1) + 0.05 * (ahead == 3)
+    if loop:
+        routing += 0.04 * (ahead == -5)
+    arguments = {
+        "arrival_rate": np.where(layer == 0, 40.0, 6.0),
+        "service_rate": rng.uniform(1, 2, 24),
+        "servers": rng.integers(15, 40, 24),
+        "routing": routing,
+        "initial": rng.integers(0, 30, 24),
+        "names": [f"ward {k}" for k in range(24)],
+    }
+    return qe.Network(**arguments | changes)
+
+
+def arrays(result):
+    """Everything that a run recorded, in memory."""
+    return {key: np.asarray(array) for key, array in arrays_of(result._records).items()}
+
+
+def assert_same(found, expected, case=""):
+    """Two results, or their `arrays`, are equal bit for bit, and not merely both empty."""
+    found, expected = (x if isinstance(x, dict) else arrays(x) for x in (found, expected))
+    assert found.keys() == expected.keys(), case
+    for key, values in expected.items():
+        assert values.any(), f"{case} {key}"
+        np.testing.assert_array_equal(found[key], values, strict=True, err_msg=f"{case} {key}")
+
+
+def assert_part_of(unfinished, expected):
+    """What an unfinished result gives is the same part of the whole run."""
+    assert not unfinished.complete
+    numbers = list(unfinished._records[0].numbers)
+    for key, values in arrays(unfinished).items():
+        np.testing.assert_array_equal(values, expected[key][numbers, : values.shape[1]], key)
+
+
+def mpiexec(ranks):
+    return [shutil.which("mpiexec", path=ENVIRONMENT["PATH"]), "-n", str(ranks)]
+
+
+@contextmanager
+def started(*command, **keywords):
+    """A running process, which does not outlive the test."""
+    keywords = {"env": ENVIRONMENT, "stdin": subprocess.DEVNULL, "text": True} | keywords
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([str(word) for word in command], **pipes, **keywords) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def ended(process):
+    out, errors = process.communicate(timeout=PATIENCE)
+    return subprocess.CompletedProcess(process.args, process.returncode, out, errors)
+
+
+def execute(*command, **keywords):
+    with started(*command, **keywords) as process:
+        return ended(process)
+
+
+def wait_until(condition, process=None):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert process is None or process.poll() is None, ended(process).stderr
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+
+
+@contextmanager
+def after_block(number, action):
+    """Call `action` once this process has stored so many blocks."""
+    from qeuler_hpc.engine import loop
+
+    original, seen = loop.block_values, 0
+
+    def counting(*arguments):
+        nonlocal seen
+        yield from original(*arguments)
+        seen += 1
+        if seen == number:
+            action()
+
+    loop.block_values = counting
+    try:
+        yield
+    finally:
+        loop.block_values = original

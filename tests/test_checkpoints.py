@@ -1,0 +1,227 @@
+"""Runs that are stopped, killed or starved of disk, and then finished."""
+
+import os
+import resource
+import shutil
+import signal
+import sys
+from contextlib import contextmanager
+
+import h5py
+import pytest
+from qeuler_hpc.engine.design import Design
+from runs import (
+    QEULER,
+    after_block,
+    arrays,
+    assert_part_of,
+    assert_same,
+    ended,
+    started,
+    tangle,
+    wait_until,
+)
+
+import qeuler_hpc as qe
+from qeuler_hpc.engine.replay import replay
+from qeuler_hpc.io.lock import locked
+
+pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
+OPTIONS = {"horizon": 4, "seed": 2, "replications": 5, "interval": 0.5, "record": "flows"}
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    """So that a small run has replications that are finished, under way and not begun."""
+    monkeypatch.setattr(Design, "batch_size", lambda *_: 2)
+
+
+@contextmanager
+def stopped_after(block, number=signal.SIGTERM):
+    with (
+        after_block(block, lambda: os.kill(os.getpid(), number)),
+        pytest.raises(qe.Interrupted, match=f"{number.name}.*qeuler resume"),
+    ):
+        yield
+
+
+@pytest.fixture
+def unfinished(tmp_path):
+    with stopped_after(3):
+        qe.simulate(tangle(), output=tmp_path / "run.h5", **OPTIONS)
+    return tmp_path / "run.h5"
+
+
+@pytest.mark.parametrize("scheme", ["adaptive", "exact", "backward", "forward", "average"])
+def test_each_signal_saves_and_resume_gives_the_same_run(scheme, tmp_path, small_batches):
+    network, path = tangle(loop=scheme not in ("forward", "average")), tmp_path / "run.h5"
+    options = OPTIONS | {"scheme": scheme}
+    expected = arrays(qe.simulate(network, **options))
+    handler = signal.getsignal(signal.SIGTERM)
+    with stopped_after(3):
+        qe.simulate(network, output=path, compression=scheme == "forward", **options)
+    early = qe.load_result(path)
+    assert 0 < early.times[-1] < 4
+    assert_part_of(early, expected)
+    for number, threads in ((signal.SIGUSR1, 1), (signal.SIGINT, 2)):
+        with stopped_after(7, number):
+            qe.resume(path, threads=threads)
+        assert_part_of(qe.load_result(path), expected)
+    later = qe.load_result(path)
+    assert later.times[-1] == 4 and 0 < len(later._records[0].totals) < 5
+
+    assert_same(qe.resume(path), expected)
+    assert_same(qe.resume(path), expected)  # a finished run is only opened
+    assert os.listdir(tmp_path) == ["run.h5"]
+    assert signal.getsignal(signal.SIGTERM) == handler
+
+
+@pytest.mark.parametrize("compression", [False, True])
+def test_a_kill_at_any_write_loses_nothing_committed(compression, tmp_path, monkeypatch):
+    """A copy of the folder, taken before a system call, is what SIGKILL there would leave."""
+    options = OPTIONS | {"replications": 2, "interval": 2, "record": "counts"}
+    live, moments = tmp_path / "live", []
+    live.mkdir()
+
+    def watched(call):
+        def copy_first(*arguments, **keywords):
+            moments.append(shutil.copytree(live, tmp_path / str(len(moments))) / "run.h5")
+            return call(*arguments, **keywords)
+
+        return copy_first
+
+    with monkeypatch.context() as patch:
+        for name in ("pwrite", "fsync", "replace", "unlink", "rmdir"):
+            patch.setattr(os, name, watched(getattr(os, name)))
+        keywords = {"checkpoint_every": 0, "compression": compression}
+        qe.simulate(tangle(), output=live / "run.h5", **keywords, **options)
+
+    expected, committed = arrays(qe.simulate(tangle(), **options)), []
+    for path in moments:
+        if not path.exists():  # killed before the header: the same command starts afresh
+            assert not committed
+            assert_same(qe.simulate(tangle(), output=path, **options), expected)
+            continue
+        result = qe.load_result(path)
+        if not result.complete:
+            assert_part_of(result, expected)
+        committed.append(result._records[0].counts.size)
+        assert_same(qe.resume(path), expected)
+        assert not path.with_name("run.h5.shards").exists()
+    assert committed == sorted(committed) and len(set(committed)) > 2
+
+
+def test_a_real_sigkill_leaves_no_lock_and_a_run_that_resumes(tmp_path):
+    path = tmp_path / "run.h5"
+    qe.simulate(tangle(), 500, seed=1, interval=1, output=tmp_path / "whole.h5")
+    command = ["run", tmp_path / "whole.h5", "--output", path, "--checkpoint-every", 0]
+    with started(*QEULER, *command) as job:
+        wait_until(lambda: list(tmp_path.glob("*.shards/*.json")), job)
+        job.send_signal(signal.SIGSTOP)
+        for second_job in (
+            lambda: qe.resume(path),
+            lambda: qe.simulate(tangle(), 1, output=path, overwrite=True),
+        ):
+            with pytest.raises(qe.InputError, match="another job is writing"):
+                second_job()
+        job.kill()
+        assert ended(job).returncode == -signal.SIGKILL
+    assert not qe.load_result(path).complete
+    assert_same(qe.resume(path), qe.load_result(tmp_path / "whole.h5"))
+
+
+def test_an_unfinished_result_says_so_and_shows_h5py_no_arrays(unfinished):
+    assert "unfinished" in repr(qe.load_result(unfinished)).lower()
+    with h5py.File(unfinished) as file:
+        assert not file.attrs["complete"] and "counts" not in file
+
+
+def test_an_unfinished_run_can_be_moved_with_its_folder_only(unfinished, tmp_path):
+    moved = tmp_path / "elsewhere" / "other name.h5"
+    moved.parent.mkdir()
+    unfinished.rename(moved)
+    with pytest.raises(qe.InputError, match="Move the two together"):
+        qe.resume(moved)
+    (tmp_path / "run.h5.shards").rename(f"{moved}.shards")
+    assert_same(qe.resume(moved), qe.simulate(tangle(), **OPTIONS))
+
+
+@pytest.mark.parametrize("pattern", ["*.h5", "*.npz", "*.json"])
+@pytest.mark.parametrize("harm", ["missing", "foreign", "truncated"])
+def test_a_harmed_checkpoint_is_an_error_and_never_zeros(pattern, harm, unfinished, tmp_path):
+    (file,) = tmp_path.glob(f"run.h5.shards/{pattern}")
+    if harm == "missing":
+        with stopped_after(1):  # a later job, which builds on the file
+            qe.resume(unfinished)
+        file = file if pattern != "*.npz" else next(file.parent.glob("job1*.npz"))
+        file.unlink()
+    elif harm == "truncated":
+        os.truncate(file, file.stat().st_size // 2)
+    else:
+        with stopped_after(3):
+            qe.simulate(tangle(), output=tmp_path / "other.h5", **OPTIONS | {"seed": 3})
+        shutil.copy(tmp_path / "other.h5.shards" / file.name, file)
+    for use in (qe.resume,) if pattern == "*.npz" else (qe.resume, qe.load_result):
+        with pytest.raises(qe.InputError, match=r"run\.h5\.shards/job"):
+            use(unfinished)
+
+    for ledger in file.parent.glob("*.json"):  # the way out that the messages give
+        ledger.unlink()
+    assert_same(qe.resume(unfinished), qe.simulate(tangle(), **OPTIONS))
+
+
+@contextmanager
+def files_limited():
+    """Give a function that makes the system refuse every write past a size, as a full disk does."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    try:
+        yield lambda size: resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("compression", [False, True])
+def test_a_refused_write_is_one_message_and_loses_nothing(compression, tmp_path):
+    path, expected = tmp_path / "run.h5", arrays(qe.simulate(tangle(), **OPTIONS))
+    with (
+        pytest.raises(qe.RunError, match=r"File too large.*qeuler resume"),
+        files_limited() as limit,
+        after_block(4, lambda: limit(1000)),
+    ):
+        qe.simulate(tangle(), output=path, checkpoint_every=0, compression=compression, **OPTIONS)
+    assert qe.load_result(path).counts.size > 0
+    assert_part_of(qe.load_result(path), expected)
+    assert_same(qe.resume(path), expected)
+
+
+def test_another_version_neither_resumes_nor_replays(unfinished):
+    with h5py.File(unfinished, "r+") as file:
+        file.attrs["versions"] = '{"qeuler_hpc": "0.0.1"}'
+    with pytest.raises(qe.InputError, match=r"begun by qeuler_hpc 0\.0\.1"):
+        qe.resume(unfinished)
+    record = qe.simulate(tangle(), 1)._records[0]
+    record.versions["qeuler_hpc"] = "0.0.1"
+    with pytest.raises(qe.InputError, match="other paths"):
+        next(replay(record, range(1)))
+
+
+def test_a_finished_result_is_opened_even_while_its_name_is_locked(tmp_path):
+    expected = qe.simulate(tangle(), output=tmp_path / "run.h5", **OPTIONS)
+    with locked(tmp_path / "run.h5"):
+        assert_same(qe.resume(tmp_path / "run.h5"), expected)
+
+
+def test_ctrl_c_ends_a_run_in_memory_after_the_block_in_hand():
+    program = (
+        "import qeuler_hpc as qe, runs\n"
+        "with runs.after_block(2, lambda: print(flush=True)):\n"
+        "    qe.simulate(runs.tangle(), 1e7, record='totals')"
+    )
+
+    def listen():  # a shell's background jobs inherit an ignored SIGINT
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with started(sys.executable, "-c", program, preexec_fn=listen) as job:
+        job.stdout.readline()
+        job.send_signal(signal.SIGINT)
+        assert ended(job).stderr.endswith("KeyboardInterrupt\n")
