@@ -122,6 +122,5 @@ def _costs(design: Design) -> str:
     return (
         f"{run_lines(options, options.scheme, design.step, design.model.clock)}{steps}\n"
         f"Memory: {format_bytes(estimate.working)} to run\n"
-        f"Record: {format_bytes(estimate.record)} of {options.record}, in memory or, with --output, "
-        "on disk"
+        f"Record: {format_bytes(estimate.record)} of {options.record}, in memory or in the output"
     )

@@ -125,7 +125,7 @@ def _figures(
         "mean_wait": f"{unit}s a visit" if unit else "time a visit",
         "wait_probability": "arrivals who wait",
         "utilization": "servers' time busy",
-        "throughput": f"services per {unit or 'unit time'}",
+        "throughput": f"services per {unit}" if unit else "rate of services",
         "abandon_probability": "arrivals who give up",
         "loss_probability": "arrivals turned away",
         "service_level": f"served within {limit}",

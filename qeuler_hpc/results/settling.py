@@ -67,11 +67,11 @@ def batch_caution(record: Record, measured: float) -> str | None:
             "run several replications"
         )
     needed = FEWEST_BATCHES * RELAXATIONS_PER_BATCH * relaxation
-    if measured >= needed / 2:
+    if measured >= needed:
         return None
     return (
         "the run is too short for batch means, so the intervals may be too narrow; run several "
-        f"replications, or about {_roughly(needed, record)} past the warm-up"
+        f"replications, or about {_roughly(1.1 * needed, record)} past the warm-up"
     )
 
 
