@@ -1,0 +1,178 @@
+"""Simulate every combination of some parameters' values, with the same random
+numbers, and compare the scenarios. Differences have paired 95% intervals.
+
+Each --vary is NAME=VALUES. VALUES is a list, 8,9,10, or a range with both its
+ends, FIRST..LAST or FIRST..LAST..STEP. NAME is STATION.KEY, or KEY alone for
+all stations:
+
+  servers, service_rate, service_time, arrival_rate, abandon_rate, patience,
+  capacity, initial          replace the model's value
+  demand, speed              multiply the arrival rates, or the service rates
+  extra_servers              add servers, to a roster too
+  extra_servers@09:00-13:00  add a shift
+  routes.TARGET              the probability of going on to TARGET
+
+Unless the model file or a flag says otherwise, there are 10 replications.
+
+examples:
+  qeuler sweep hospital --vary triage.servers=9..12 --station triage
+  qeuler sweep callcenter --vary agents.extra_servers@09:00-13:00=0..12..4 \\
+      --vary demand=1,1.1 --station agents --plot staffing.png
+  mpiexec -n 4 qeuler sweep model.toml --vary demand=0.8..1.2..0.1 --output runs
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..results.figure import check_picture, save_figure
+from ..results.text import counted, duration
+from .arguments import add_format, add_model, add_run_options, load_run, time_value
+from .output import note, print_table, say
+
+if TYPE_CHECKING:
+    from ..studies.comparison import Sweep
+
+FIGURES = (
+    *("mean_count", "mean_queue", "mean_wait", "wait_probability", "utilization", "throughput"),
+    *("abandon_probability", "loss_probability", "service_level"),
+)
+_NOT_FOR_SWEEPS = ("output", "overwrite", "compression", "checkpoint_every", "partitions", "part")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
+    add = parser.add_argument
+    add("--vary", action="append", required=True, metavar="NAME=VALUES", help="may be repeated")
+    add(
+        "--output",
+        metavar="FOLDER",
+        help="store each scenario here as a result file; the same command then resumes the sweep",
+    )
+    add("--overwrite", action="store_true", help="discard stored scenarios, and replace the plot")
+    add_run_options(parser, omit=_NOT_FOR_SWEEPS)
+    group = parser.add_argument_group("what to print")
+    add_format(group)
+    add = group.add_argument
+    add(
+        "--station",
+        action="append",
+        metavar="NAME",
+        help="report this station; may be repeated (default in a table: the whole network)",
+    )
+    add(
+        "--column",
+        action="append",
+        choices=FIGURES,
+        metavar="FIGURE",
+        help="report this figure, such as mean_queue; may be repeated (default in a table: "
+        "service_level, or else mean_wait)",
+    )
+    add("--baseline", type=int, default=0, metavar="N", help="compare with scenario N (default: 0)")
+    add("--plot", metavar="FILE", help="draw the first column and station: a .png, .svg or .pdf")
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..engine.options import check_whole
+    from ..engine.ranks import Ranks
+    from ..studies.scenario_files import stored_scenarios
+    from ..studies.sweep import sweep
+
+    network, keywords = load_run(args)
+    keywords = {key: value for key, value in keywords.items() if key not in _NOT_FOR_SWEEPS}
+    if args.output is None:
+        keywords["record"] = "totals"  # the paths would be thrown away
+    # What the report would refuse is refused now, and not after a long run.
+    with Ranks(args.comm).together():
+        vary = _read_grid(args.vary)
+        check_whole(args.baseline, "--baseline", 0, math.prod(map(len, vary.values())) - 1)
+        if "service_level" in (args.column or ()) and keywords.get("wait_limit") is None:
+            raise InputError('service_level needs a limit, such as --wait-limit "20 s"')
+        if args.plot is not None:
+            resuming = args.output is not None and bool(stored_scenarios(Path(args.output)))
+            check_picture(args.plot, args.overwrite or resuming)
+    stations = args.station or (() if args.format == "table" else None)
+    result = sweep(
+        network,
+        vary=vary,
+        stations=stations,
+        output=args.output,
+        overwrite=args.overwrite,
+        **keywords,
+    )
+    if args.comm is None or args.comm.rank == 0:
+        _report(result, args)
+        if args.format != "table" and "seed" not in keywords:
+            note(f"seed {result.seed}")
+    return 0
+
+
+def _report(result: Sweep, args: argparse.Namespace) -> None:
+    for_people = args.format == "table"
+    figures = args.column or ([result._main_figure] if for_people else result._figures)
+    figures = list(dict.fromkeys(figures))
+    table = result._brief(figures, args.baseline)
+    stations = table.index.get_level_values("station")
+    if args.station and result._rows[-1] is None:
+        table = table[stations != stations[-1]]
+    if for_people:
+        options = result._options
+        say(
+            f"{counted(len(result._scenarios), 'scenario')} of "
+            f"{counted(options.replications, 'replication')}; {options.scheme} scheme; step "
+            f"{duration(result.step, result._model.clock)}; seed {result.seed}\n"
+            f"Changes are from scenario #{args.baseline}, with paired 95% intervals."
+        )
+        table = table.rename_axis(index={"scenario": "#"})
+        if len(figures) == 1:
+            table.columns = [*table.columns[:2], "change", "change_ci"]
+        for station in table.index.unique("station"):
+            print()
+            row = result._rows[stations.unique().get_loc(station)]
+            title = "Whole network" if row is None else "At " + result._model.label(row)
+            print_table(table.xs(station, level="station"), "table", title)
+    else:
+        print_table(table, args.format)
+    if args.plot is not None:
+        axes = result.plot(args.column and args.column[0], args.station and args.station[0])
+        save_figure(axes.figure, args.plot)
+        note(f"wrote {args.plot}")
+    if args.output is not None:
+        note(f"stored in {args.output}, as scenario-0.h5 and so on")
+
+
+def _read_grid(words: list[str]) -> dict[str, list[Any]]:
+    vary: dict[str, list[Any]] = {}
+    for word in words:
+        name, _, values = (part.strip() for part in word.rpartition("="))
+        if not (name and values):
+            raise InputError(f"--vary is {word!r}, and must be NAME=VALUES, such as demand=1,1.1")
+        if name in vary:
+            raise InputError(f"--vary names {name!r} twice; give all its values at once")
+        vary[name] = [value for item in values.split(",") for value in _expanded(name, item)]
+    return vary
+
+
+def _expanded(name: str, item: str) -> list[Any]:
+    """One value, or those of a range. Decimal keeps 0.1 + 0.2 from missing 0.3."""
+    from ..studies.scenarios import MAX_SCENARIOS
+
+    if ".." not in item:
+        return [time_value(item)]
+    parts = item.split("..")
+    try:
+        first, last, step = map(Decimal, parts if len(parts) > 2 else [*parts, "1"])
+        steps = (last - first) / step
+        if "..." not in item and 0 <= steps < MAX_SCENARIOS and steps == int(steps):
+            return [float(first + k * step) for k in range(int(steps) + 1)]
+    except (ArithmeticError, ValueError):
+        pass
+    raise InputError(
+        f"--vary {name}: the range is {item!r}, and must be FIRST..LAST..STEP in numbers, with "
+        f"fewer than {MAX_SCENARIOS:,} steps that end on LAST (the default step is 1)"
+    )

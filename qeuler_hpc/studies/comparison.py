@@ -1,0 +1,150 @@
+"""`Sweep`: the scenarios' figures side by side, as a table and as a plot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..engine.options import check_choice, check_whole
+from ..errors import InputError
+from ..results.figure import new_axes, plain, pyplot
+from ..results.text import table_lines
+from .outcomes import Outcome, difference, row_labels
+from .parameters import MEAN_TIMES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..model.model import Model
+    from .plan import Plan
+
+_MOST_LINES_NAMED = 12
+_SHARES = ("probability", "utilization", "service_level")
+
+
+class Sweep:
+    """What `sweep` gives. Scenarios are numbered from 0, and the last parameter changes fastest."""
+
+    def __init__(
+        self, model: Model, plan: Plan, rows: list[int | None], outcomes: list[Outcome]
+    ) -> None:
+        self._model, self._rows, self._outcomes = model, rows, outcomes
+        self._options, self._scenarios = plan.options, plan.scenarios
+        self._names = [parameter.name for parameter in plan.scenarios.parameters]
+        self._figures = list(outcomes[0].influences)
+        self._main_figure = "service_level" if "service_level" in self._figures else "mean_wait"
+
+    @property
+    def seed(self) -> int:
+        """The seed of every scenario, whether it was given or drawn."""
+        return self._options.seed
+
+    @property
+    def step(self) -> float:
+        """The longest time step of every scenario."""
+        return float(self._options.step or 0)
+
+    def summary(self, baseline: int = 0) -> pd.DataFrame:
+        """One row for each scenario and station, with the station "all" for the whole network.
+
+        The columns are scenario, the parameters, station and, for each figure X of
+        `Result.summary`: X and X_ci; X_diff, which is X less its value in the scenario `baseline`;
+        and X_diff_ci, the 95% half-width of that difference from paired replications.
+        """
+        outcomes, rows = self._outcomes, len(self._rows)
+        base = outcomes[check_whole(baseline, "baseline", 0, len(outcomes) - 1)]
+        columns = {"scenario": np.repeat(np.arange(len(outcomes)), rows)}
+        for name, values in zip(self._names, np.array(self._scenarios.values).T, strict=True):
+            whole = (np.abs(values) < 1e15).all() and (values == values.round()).all()
+            columns[name] = np.repeat(values.astype(int) if whole else values, rows)
+        columns["station"] = np.array(row_labels(self._model, self._rows) * len(outcomes), object)
+        for name in self._figures:
+            for key in (name, f"{name}_ci"):
+                columns[key] = np.concatenate([each.figures[key] for each in outcomes])
+            pairs = np.hstack([difference(each, base, name) for each in outcomes])
+            columns[f"{name}_diff"], columns[f"{name}_diff_ci"] = pairs
+        return pd.DataFrame(columns).infer_objects()
+
+    def plot(
+        self,
+        column: str | None = None,
+        station: str | int | None = None,
+        *,
+        baseline: int | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """A figure against the first parameter, with a line for each combination of the others.
+
+        `column` is by default the service level, or else the mean wait, and `station` the whole
+        network. With a `baseline` the plot shows differences from that scenario, and their paired
+        intervals. It draws on `ax`, or on a new figure, and returns the axes.
+        """
+        figure = check_choice(column or self._main_figure, "column", self._figures)
+        row = len(self._rows) - 1 if station is None else self._row(station)
+        table = self.summary(0 if baseline is None else baseline).iloc[row :: len(self._rows)]
+        column = figure if baseline is None else f"{figure}_diff"
+        varied = [name for name in self._names if table[name].nunique() > 1]
+        across, *others = varied or self._names[:1]
+        lines = table.groupby(others, sort=False) if others else [((), table)]
+        ax = new_axes(ax)
+        many = len(lines) > _MOST_LINES_NAMED
+        # An infinite value, such as no capacity limit, has no place on a scale.
+        ticks = np.unique(table[across])
+        spaced = not np.isfinite(ticks).all()
+        for number, (values, line) in enumerate(lines):
+            line = line.sort_values(across)
+            ax.errorbar(
+                np.arange(len(ticks)) if spaced else line[across].to_numpy(),
+                line[column].to_numpy(),
+                line[f"{column}_ci"].to_numpy(),
+                marker="o",
+                markersize=4,
+                capsize=3,
+                color=pyplot().colormaps["viridis"](number / len(lines)) if many else None,
+                label=", ".join(f"{value:g}" for value in values),
+            )
+        if spaced:
+            ax.set_xticks(np.arange(len(ticks)), [f"{tick:g}" for tick in ticks])
+        elif ticks.dtype.kind == "i" and len(ticks) <= _MOST_LINES_NAMED:
+            ax.set_xticks(ticks)
+        if others:
+            named = ax.containers[-len(lines) :][:: -(-len(lines) // _MOST_LINES_NAMED)]
+            ax.legend(handles=named, title=plain(", ".join(others)), frameon=False)
+        self._label(ax, across, figure, row, baseline)
+        return ax
+
+    def __repr__(self) -> str:
+        return "\n".join(table_lines(self._brief([self._main_figure], 0), 100))
+
+    def _brief(self, figures: Sequence[str], baseline: int) -> pd.DataFrame:
+        """Some of the figures, indexed by what tells the rows apart."""
+        table = self.summary(baseline).set_index(["scenario", *self._names, "station"])
+        return table[[name + end for name in figures for end in ("", "_ci", "_diff", "_diff_ci")]]
+
+    def _row(self, station: str | int) -> int:
+        labels = row_labels(self._model, self._rows)
+        if self._rows[-1] is None and station == labels[-1]:
+            return len(labels) - 1
+        index = self._model.index(station)
+        if index not in self._rows:
+            raise InputError(f"{self._model.label(index)} is not among the sweep's stations")
+        return self._rows.index(index)
+
+    def _label(self, ax: Axes, across: str, figure: str, row: int, baseline: int | None) -> None:
+        from matplotlib.ticker import PercentFormatter
+
+        unit = self._model.clock.time_unit
+        timed = unit and self._scenarios.parameters[self._names.index(across)].key in MEAN_TIMES
+        ax.set_xlabel(plain(across) + (f" ({unit}s)" if timed else ""))
+        units = {"mean_wait": f" ({unit}s)", "throughput": f" (per {unit})"} if unit else {}
+        words = figure.replace("_", " ") + units.get(figure, "")
+        ax.set_ylabel(words if baseline is None else f"{words}, less scenario {baseline}'s")
+        if figure.endswith(_SHARES):
+            ax.yaxis.set_major_formatter(PercentFormatter(1))
+        station = self._rows[row]
+        where = "whole network" if station is None else plain(self._model.label(station))
+        ax.set_title(f"{where}, with 95% intervals", loc="left")
+        ax.grid(alpha=0.25)

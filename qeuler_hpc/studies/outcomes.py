@@ -1,0 +1,72 @@
+"""What a study keeps of a run, and the paired difference between two runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..results import statistics
+
+if TYPE_CHECKING:
+    from ..model.model import Model
+    from ..results.result import Result
+
+Figures = dict[str, np.ndarray]
+
+
+class Outcome(NamedTuple):
+    """The figures of some *rows*: stations by index, and the whole network as None."""
+
+    figures: Figures  # X and X_ci: [row]
+    influences: Figures  # X: [sample, row], each sample's share in the error of the estimate
+
+
+def outcome(result: Result, rows: Sequence[int | None]) -> Outcome:
+    """The whole network, if it is among the rows, must be the last."""
+    records, stations = result._records, [row for row in rows if row is not None]
+    figures, samples = [], []
+    if stations:
+        span = slice(min(stations), max(stations) + 1)
+        columns = np.array(stations) - span.start
+        found = statistics.station_figures(records, span)
+        figures.append({name: values[0, columns] for name, values in found.items()})
+        samples.append(statistics.ratio_samples(records, stations))
+    if None in rows:
+        found = statistics.network_figures(records)
+        figures.append({name: values[0] for name, values in found.items()})
+        samples.append(statistics.total_samples(records))
+    return Outcome(
+        {name: np.concatenate([part[name] for part in figures]) for name in figures[0]},
+        {
+            name: np.hstack([statistics.influence(*part[name]) for part in samples])
+            for name in samples[0]
+        },
+    )
+
+
+def difference(one: Outcome, other: Outcome, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A figure in one run less that in the other, and the 95% half-width of the paired samples."""
+    change = one.figures[name] - other.figures[name]
+    mine, theirs = one.influences[name], other.influences[name]
+    if mine.shape != theirs.shape:  # a lone replication has batches only in a stable scenario
+        return change, np.full_like(change, np.nan)
+    return change, statistics.half_width(mine - theirs)
+
+
+def row_labels(model: Model, rows: Sequence[int | None]) -> list[Any]:
+    """Names or indices, and "all" for the whole network unless a station is called that."""
+    labels = [row if row is None or model.names is None else model.names[row] for row in rows]
+    whole = "all"
+    while whole in labels:
+        whole = f"({whole})"
+    return [whole if label is None else label for label in labels]
+
+
+def chosen_rows(model: Model, stations: Any) -> list[int | None]:
+    """The rows for one station or several, and for the whole network if that is more."""
+    if isinstance(stations, str) or not np.iterable(stations):
+        stations = [stations]
+    rows: list[int | None] = list(dict.fromkeys(map(model.index, stations)))
+    return rows if rows and model.size == 1 else [*rows, None]

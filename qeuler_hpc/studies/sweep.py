@@ -1,0 +1,192 @@
+"""`sweep`: run a grid of scenarios with common random numbers."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from ..engine.options import check_options
+from ..engine.progress import Progress
+from ..engine.ranks import Ranks
+from ..engine.signals import Stop, catch_signals
+from ..engine.simulate import resume, simulate
+from ..errors import InputError, Interrupted, QeulerWarning
+from ..io.lock import as_path, locked
+from ..kernels.jit import on_compile
+from ..model.checks import shown, suggestion
+from ..model.network import Network
+from ..results.report import cautions
+from ..results.result import Result
+from . import scenario_files as files
+from .comparison import Sweep
+from .outcomes import Outcome, chosen_rows, outcome
+from .plan import Plan, plan_sweep
+from .scenarios import Scenarios
+
+OPTIONS = ("scheme", "step", "tolerance", "replications", "seed", "warmup", "wait_limit")
+FILE_OPTIONS = ("interval", "record", "record_every")  # these matter only in stored scenarios
+_SMALL_NETWORK = 20
+_MOST_WARNINGS = 5
+
+Finished = dict[int, tuple[Outcome, list[str]]]  # by scenario, with its warnings
+
+
+def sweep(
+    network: Network,
+    horizon: float | str,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    stations: Iterable[str | int] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+    comm: Any = None,
+    **options: Any,
+) -> Sweep:
+    """Simulate every combination of some parameters' values, with common random numbers.
+
+    Args:
+        vary: the values of each parameter, such as {"agents.servers": [8, 9], "demand": [1, 1.1]}.
+            A name is KEY, for all stations, or STATION.KEY. These keys set a value: servers,
+            service_rate, service_time, arrival_rate, abandon_rate, patience, capacity, initial and
+            routes.TARGET. `demand` and `speed` multiply the arrival and the service rates.
+            `extra_servers` adds servers, and `extra_servers@09:00-13:00` adds a shift.
+        stations: those to report, beside the whole network. The default is all of them or, in a
+            network of more than 20, those that `vary` names.
+        output: a folder that gets a result file for each scenario. SIGTERM, SIGUSR1 and Ctrl-C
+            then save the work and raise `Interrupted`, and the same call again finishes it.
+        overwrite: discard the scenarios in `output`, rather than resume them.
+        threads, progress, comm: as for `simulate`. Ranks share out scenarios and replications.
+        options: `simulate`'s scheme, step, tolerance, replications (10 by default), seed, warmup,
+            wait_limit, interval, record ("totals" by default) and record_every.
+    """
+    ranks = Ranks(comm)
+    threads = ranks.threads(threads)
+    with ranks.together():
+        _check_call(network, options, overwrite, progress)
+        model = network._model
+        checked = check_options(
+            model, horizon, **{"replications": 10, "record": "totals"} | options
+        )
+        scenarios = Scenarios(network, vary, checked.horizon)
+        if stations is None:
+            named = [each.station for each in scenarios.parameters if each.station is not None]
+            stations = range(model.size) if model.size <= _SMALL_NETWORK else named
+        rows = chosen_rows(model, stations)
+        folder = None if output is None else as_path(output, "output")
+        resumed = None if folder is None or overwrite else files.stored_seed(folder)
+    if options.get("seed") is None:
+        checked = replace(
+            checked, seed=ranks.broadcast(checked.seed if resumed is None else resumed)
+        )
+    if len(set(ranks.gather((checked, tuple(scenarios.values), tuple(rows))))) > 1:
+        raise InputError("every rank must give sweep the same values, stations and options")
+    plan = plan_sweep(scenarios, checked, ranks)
+
+    with ExitStack() as held:
+        stop = Stop()
+        if folder is not None:
+            _claim(folder, plan, overwrite, ranks, held)
+            stop = held.enter_context(catch_signals())
+        bar = held.enter_context(closing(Progress(progress if ranks.rank == 0 else False)))
+        held.enter_context(on_compile(bar.compiling))
+        team, share = held.enter_context(_teams(ranks, len(scenarios), checked.replications))
+        finished: Finished = {}
+        with ranks.together():  # A team's ranks fail as one, so none is left waiting.
+            for scenario in share:
+                bar.update(len(finished) / len(share))
+                result = _run(plan, scenario, folder, team, threads, stop)
+                notes = [*result._records[0].warnings, *cautions(result)]
+                finished[scenario] = outcome(result, rows), notes
+        bar.update(1)
+    for part in ranks.gather(finished):
+        finished |= part
+    if ranks.rank == 0:
+        _warn(scenarios, finished)
+    return Sweep(model, plan, rows, [finished[k][0] for k in range(len(scenarios))])
+
+
+def _check_call(network: Any, options: dict[str, Any], overwrite: Any, progress: Any) -> None:
+    if not isinstance(network, Network):
+        raise InputError(f"network is a {type(network).__name__}, and must be a Network")
+    for key in options.keys() - {*OPTIONS, *FILE_OPTIONS}:
+        hint = suggestion(key, [*OPTIONS, *FILE_OPTIONS, "stations"])
+        raise InputError(f"sweep has no option {shown(key)}{hint}")
+    for key, value in (("overwrite", overwrite), ("progress", progress)):
+        if value not in (True, False, None):
+            raise InputError(f"{key} is {shown(value)}, and must be True or False")
+
+
+def _claim(folder: Path, plan: Plan, overwrite: bool, ranks: Ranks, held: ExitStack) -> None:
+    """Lock the folder, and see that what it holds belongs to this sweep."""
+    with ranks.together():
+        if ranks.rank == 0:
+            files.stored_scenarios(folder)
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+            held.enter_context(locked(folder / "sweep"))
+            if overwrite:
+                files.clear(folder)
+            files.check_count(folder, len(plan.scenarios))
+    with ranks.together():
+        for scenario in files.stored_scenarios(folder)[ranks.rank :: ranks.size]:
+            path = files.scenario_file(folder, scenario)
+            files.check_same_run(path, plan.model(scenario), plan.options)
+
+
+@contextmanager
+def _teams(ranks: Ranks, scenarios: int, replications: int) -> Iterator[tuple[Ranks, range]]:
+    """This rank's team, which shares out a scenario's replications, and the team's scenarios."""
+    teams = math.gcd(ranks.size, scenarios)  # equal teams with equal work
+    if ranks.size // teams > replications:
+        teams = min(ranks.size, scenarios)
+    comm = None if ranks.comm is None else ranks.comm.Split(ranks.rank % teams)
+    try:
+        yield Ranks(comm), range(ranks.rank % teams, scenarios, teams)
+    finally:
+        if comm is not None:
+            comm.Free()
+
+
+def _run(
+    plan: Plan, scenario: int, folder: Path | None, team: Ranks, threads: int, stop: Stop
+) -> Result:
+    path = None if folder is None else files.scenario_file(folder, scenario)
+    job: dict[str, Any] = {"threads": threads, "progress": False, "comm": team.comm}
+    try:
+        if any(team.gather(stop.signal)):
+            raise Interrupted
+        if path is not None and team.broadcast(path.exists()):
+            return resume(path, **job)
+        network = Network._from_model(plan.model(scenario))
+        with warnings.catch_warnings(action="ignore", category=QeulerWarning):
+            return simulate(network, **asdict(plan.options), output=path, **job)
+    except Interrupted:
+        raise Interrupted(
+            f"stopped by a signal, and the work so far is saved in {folder}. "
+            "Run the same sweep again to finish it"
+        ) from None
+
+
+def _warn(scenarios: Scenarios, finished: Finished) -> None:
+    affected: dict[str, list[int]] = {}
+    for scenario in sorted(finished):
+        for message in finished[scenario][1]:
+            affected.setdefault(message, []).append(scenario)
+    lines = [
+        f"{scenarios.label(first)}{f' and {len(others):,} more' if others else ''}: {message}"
+        for message, (first, *others) in affected.items()
+    ]
+    if len(lines) > _MOST_WARNINGS + 1:
+        lines[_MOST_WARNINGS:] = [f"the scenarios have {len(lines) - _MOST_WARNINGS} more warnings"]
+    for line in lines:
+        warnings.warn(line, QeulerWarning, stacklevel=3)
