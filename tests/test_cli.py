@@ -197,7 +197,7 @@ def test_exit_codes(qeuler, monkeypatch, error, code):
 def test_a_closed_pipe_is_quiet():
     reader, writer = os.pipe()
     os.close(reader)
-    command = [sys.executable, "-m", "qeuler_hpc", "check", "layered", "--format", "csv"]
+    command = [sys.executable, "-m", "qeuler_hpc", "example"]
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, env=ENVIRONMENT)
     os.close(writer)
     assert (done.returncode, done.stderr) == (0, b"")

@@ -21,7 +21,7 @@ TRUTH = {
     "throughput": 1,
     "service_level": 1 - math.exp(-0.5) / 3,  # P(wait > t) = exp(-(2 - 1) t) / 3
 }
-# 4.2 standard errors either side: about 1 false alarm in 3,000 for this file, were the
+# 4.2 standard errors either side: about 1 false alarm in 2,000 for this file, were the
 # samples normal. Skewed ones, such as queues, cover up to a point less.
 MARGIN = 4.2 * math.sqrt(0.95 * 0.05 / TRIALS)
 

@@ -81,6 +81,7 @@ def test_error_bounds_are_reported_only_where_they_hold():
 @pytest.mark.parametrize("replications", [1, 8])
 @pytest.mark.parametrize(("warmup", "short"), [(0, True), (8, True), (40, False)])
 def test_a_warm_up_too_short_to_fill_a_chain_is_noticed(replications, warmup, short):
+    """The chain fills in about 20. The check is at 4 standard errors: 1 false alarm in 10,000."""
     chain = qe.Network(
         arrival_rate=[500] + [0] * 14, service_rate=1, servers=700, routing=np.eye(15, k=1)
     )
