@@ -14,7 +14,7 @@ from .grid import SAME_TIME
 
 
 class Inputs:
-    """Gives a batch of replications its blocks, one after the other, from the grid point `first`."""
+    """Gives a batch of replications its blocks in turn, from the grid point `first` on."""
 
     def __init__(self, design: Design, replications: range, first: int) -> None:
         self._design, self._replications = design, replications

@@ -11,7 +11,7 @@ _WORTH_CUTTING_A_LOOP = 1.25  # imbalance; a cut loop needs a message every step
 
 
 def split_nodes(graph: Structure, work: np.ndarray, scheme: str, parts: int) -> np.ndarray:
-    """The part that owns each node. Unless a loop is cut, routes lead to the same or a later one."""
+    """The part that owns each node. Unless a loop is cut, no route leads to an earlier part."""
     size = len(work)
     if parts == 1:
         return np.zeros(size, np.int32)

@@ -57,8 +57,9 @@ def build_plan(
     )
     own_degree = degree * own
     first_link = np.cumsum(own_degree, dtype=np.int32) - own_degree
-    rows = Rows(*map(_frozen, (nodes.routing.indptr, nodes.target, nodes.routing.data)),
-                _frozen(nodes.exit_chance), first_link)  # fmt: skip
+    csr = nodes.routing
+    tables = csr.indptr, csr.indices, csr.data, nodes.exit_chance, first_link
+    rows = Rows._make(map(_frozen, tables))
     post = Post(
         lane_at=lane_at,
         latest_slot=np.full(len(lane_at), NOWHERE, np.int32),

@@ -56,7 +56,9 @@ def tile_lanes(
     unit_starts = _starts(unit, copy)
     run_starts, kind_starts = _starts(level, kind, inner_step), _starts(kind, inner_step)
     lag = np.zeros(len(node), np.int32)
-    tiles, crew_sizes, stages = [], [], []
+    tiles: list[tuple] = []
+    crew_sizes: list[int] = []
+    stages = []
     start, previous_level = 0, -1
     while start < len(node):
         run = run_starts.searchsorted(start, "right")

@@ -34,8 +34,11 @@ BATCH = np.dtype(
 
 @inline
 def padded(size: int) -> int:
-    """Whole vectors are quicker than a scalar remainder, so loops run over some spare lanes."""
-    return (size + 7) & ~7
+    """Whole vectors are quicker than a scalar remainder, so loops run over some spare lanes.
+
+    The cap tells LLVM that a loop stays within its field, which spares it checks for overlap.
+    """
+    return min((size + 7) & ~7, LANES)
 
 
 @inline

@@ -78,10 +78,10 @@ def _clear_queues(crew: Record, bench: Record, batch: Record) -> None:
     """Draw when each queue would empty, and change the lane's binomial request to match."""
     queued = 0
     for i in range(crew.size):  # Listing them without a branch spares a wrong guess a lane.
-        bench.regime[queued] = i
+        bench.queued[queued] = i
         queued += crew.count[i] > crew.servers[i]
     for k in range(queued):
-        i = np.uint32(bench.regime[k])
+        i = bench.queued[k]
         servers, exposure = crew.servers[i], bench.exposure[i]
         queue = crew.count[i] - servers
         services, _ = erlang(queue, skip(bench.service_ticket[i], OWN_DRAWS))

@@ -10,16 +10,48 @@ import functools
 import hashlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import codegen, compiler, event
 
 Kernel = Callable[..., Any]
 
+
+class _Fragment(codegen.JITCodeLibrary):
+    """Code that is only ever linked into an entry, and is optimised there.
+
+    Numba would optimise and assemble every kernel together with all that it calls, which repeats
+    the work at each level of nesting.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        """Numba asks for this only to tell the assembled code its Python environment."""
+        return SimpleNamespace(set_env=lambda *_: None)
+
+
+class _FragmentCompiler(compiler.Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _Fragment(self.state.targetctx.codegen(), "fragment")
+
+
 _FLAGS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 # Inner kernels never allocate, so they go without Numba's atomic reference counts.
-_INNER_FLAGS = {**_FLAGS, "no_cpython_wrapper": True, "_nrt": False}
+_INNER_FLAGS = {
+    **_FLAGS,
+    "no_cpython_wrapper": True,
+    "_nrt": False,
+    "pipeline_class": _FragmentCompiler,
+}
 
 
 def kernel(function: Kernel) -> Kernel:

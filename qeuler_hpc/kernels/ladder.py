@@ -28,7 +28,7 @@ def _level(ladder: Record, weight: float) -> tuple[int, float]:
 
 @kernel
 def rank(ladder: Record, rungs: np.ndarray, base: float) -> None:
-    """Sort the items on to the levels by `rungs.weight`. No weight will lie between 0 and `base`."""
+    """Sort the items on to levels by `rungs.weight`. No weight will lie between 0 and `base`."""
     ladder.base, ladder.top = base, 0
     starts = ladder.starts
     starts[0] = 0
@@ -100,4 +100,4 @@ def pick(ladder: Record, rungs: np.ndarray, u: float) -> tuple[int, float]:
         level -= u64(1)
         size = starts[level + u64(1)] - starts[level]
     place = min(int(height / ceiling), size - 1)
-    return np.int64(rungs[u64(starts[level] + place)].item), height - place * ceiling
+    return rungs[u64(starts[level] + place)].item, height - place * ceiling

@@ -77,6 +77,7 @@ BENCH = _record(
     *lanes(np.float64, "duration arrivals served exposure old_chance new_chance first second"),
     *lanes(np.uint64, "service_ticket route_ticket"),
     *lanes(np.int32, "regime"),
+    *lanes(np.uint32, "queued"),
 )
 # Places in the service ticket's stream. Scalar code reads on from OWN_DRAWS.
 ARRIVAL_DRAW, FIRST_DRAW, SECOND_DRAW, ROUNDING_DRAW, OWN_DRAWS = range(5)

@@ -89,7 +89,7 @@ def _climb(mean: float, p: float, k: float, term: float, left: float) -> float:
     """Go up from k, whose weight is `term`, until the weights have used up `left`."""
     while left > 0:
         term *= _rise(mean, p, k)
-        if left - term == left and k >= mean:
+        if term < _NEGLIGIBLE and k >= mean:  # What is left is rounding.
             break
         left -= term
         k += 1

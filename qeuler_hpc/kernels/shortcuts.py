@@ -18,7 +18,9 @@ from .jit import inline
 UNSURE = f32(2.0**100)
 SMALL_MEAN = 8.0  # search below it, expand from it on
 
-_TERMS = 20  # leaves 3 draws in 10,000 unsure at the largest small mean
+# The next term, what is left of u, its least distance from 0 so far, and the quantile so far.
+_Search = tuple[f32, f32, f32, f32]
+
 _SEARCH_ROUNDING = f32(2.0**-17)
 _NORMAL_ROUNDING = f32(2.0**-18)
 _FARTHEST_NORMAL = f32(5)
@@ -40,15 +42,25 @@ def search(mean: f32, p: f32, u: f32) -> f32:
     scale = f32(1) / (f32(2) - p)
     term = exp32(f32(-2) * mean * scale * atanh_ratio32(p * scale))  # (1 - p)^n
     odds = f32(1) / (f32(1) - p)
-    ratio, decrement = mean * odds, p * odds
-    left, nearest, count = u, f32(1), f32(0)
-    for k in range(_TERMS):
+    # Written out, because LLVM vectorises only innermost loops and will not unroll one of twenty.
+    # Twenty terms leave 3 draws in 10,000 unsure at the largest small mean.
+    state = _five_terms((term, u, f32(1), f32(0)), mean * odds, p * odds, 0)
+    state = _five_terms(state, mean * odds, p * odds, 5)
+    state = _five_terms(state, mean * odds, p * odds, 10)
+    _, left, nearest, count = _five_terms(state, mean * odds, p * odds, 15)
+    return count if (nearest > _SEARCH_ROUNDING) & (left < 0) else UNSURE
+
+
+@inline
+def _five_terms(state: _Search, ratio: f32, decrement: f32, first: int) -> _Search:
+    """P(k + 1) / P(k) is (ratio - k decrement) / (k + 1)."""
+    term, left, nearest, count = state
+    for j in range(5):
         left -= term
         count += f32(1) if left > 0 else f32(0)
         nearest = lesser(abs(left), nearest)
-        term *= ratio * f32(1 / (k + 1))
-        ratio -= decrement
-    return count if (nearest > _SEARCH_ROUNDING) & (left < 0) else UNSURE
+        term *= multiply_add(f32(-first - j), decrement, ratio) * f32(1 / (first + j + 1))
+    return term, left, nearest, count
 
 
 @inline
@@ -65,14 +77,14 @@ def expansion(mean: Any, p: Any, w: Any) -> tuple[Any, Any, Any]:
     """The normal expansion of the quantile at Phi(w): mean + sigma w + correction, rounded down.
 
     Gives sigma, the correction, and a bound on the error, which the tests establish.
-    Works in the precision of its arguments, so its leading constants are whole numbers.
+    It works in the precision of its arguments.
     """
     q = f32(1) - p
     pq, skew, w2 = p * q, q - p, w * w
     sigma = np.sqrt(mean * q)
     inverse = f32(1) / sigma
-    first = multiply_add(skew, w2, f32(2) + p + p) / f32(6)
-    second = w * (f32(14) * pq - f32(2) - (f32(1) + pq + pq) * w2) / f32(72)
+    first = multiply_add(skew, w2, f32(2) + p + p) * type(w)(1 / 6)
+    second = w * (f32(14) * pq - f32(2) - (f32(1) + pq + pq) * w2) * type(w)(1 / 72)
     third = skew * (f32(2) + pq) * polynomial(w2, (3 / 1620, 7 / 1620, -16 / 1620))
     correction = multiply_add(multiply_add(third, inverse, second), inverse, first)
     error = multiply_add(w2 * w2, abs(w) * f32(0.004), f32(0.03)) * inverse * inverse * inverse

@@ -61,19 +61,19 @@ def shuffle(
 
     Arrivals and ticks come in a random order, and the gaps between them have equal means.
     """
-    count, servers, due = np.int64(crew.count[lane]), np.int64(crew.servers[lane]), int(arrivals)
+    count, servers, due = int(crew.count[lane]), int(crew.servers[lane]), int(arrivals)
     events = due + int(ticks)
     count_sum, queue_sum, waited = count, max(count - servers, 0), 0
     for left in range(events, 0, -1):
         bits = bits_at(stream)
         stream += GOLDEN
-        arrives = np.int64(((bits >> HALF) * u64(left)) >> HALF) < due
-        finds_busy = np.int64(((bits & LOW) * u64(servers)) >> HALF) < count
+        arrives = ((bits >> HALF) * u64(left)) >> HALF < u64(due)
+        finds_busy = ((bits & LOW) * u64(servers)) >> HALF < u64(count)
         if wait_limit >= 0 and arrives:
             crew.tally[LATE, lane] += late_chance(crew, lane, float(count), wait_limit)
-        waited += arrives & (count >= servers)
-        due -= arrives
-        count += np.int64(arrives) - np.int64(finds_busy & (not arrives))
+        waited += int(arrives & (count >= servers))
+        due -= int(arrives)
+        count += int(arrives) - int(finds_busy & (not arrives))
         count_sum += count
         queue_sum += max(count - servers, 0)
     crew.tally[COUNT, lane] += count_sum * duration / (events + 1)
