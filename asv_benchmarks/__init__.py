@@ -1,0 +1,1 @@
+"""Benchmarks for asv. `make bench` prints them as one table."""

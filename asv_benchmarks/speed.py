@@ -1,0 +1,91 @@
+"""One thread against the yardstick's baselines, and against Ciw."""
+
+from __future__ import annotations
+
+import time
+from typing import ClassVar
+
+from . import yardstick
+from .harness import HORIZON, PAPER_STEP, Benchmark, figure, layered, race, run
+
+
+class PaperSchemes(Benchmark):
+    param_names: ClassVar = ["scheme", "servers"]
+    params: ClassVar = [["backward", "forward"], [20, 200, 1000]]
+
+    def setup(self, scheme: str, servers: int) -> None:
+        self.network = layered(servers=servers)
+        run(self.network, scheme)
+
+    def time_simulate(self, scheme: str, servers: int) -> None:
+        run(self.network, scheme)
+
+    @figure("times faster than NumPy", "8 (3 at 20 servers); aim 20")
+    def track_speedup(self, scheme: str, servers: int) -> float:
+        work = yardstick.layered(servers=servers)
+        baseline, ours = race(
+            lambda: yardstick.numpy_backward(work, HORIZON, PAPER_STEP),
+            lambda: run(self.network, scheme),
+        )
+        return baseline / ours
+
+
+def _exact_seconds(servers: int) -> float:
+    """The baseline's time. At 10,000 servers it is scaled up from 1,000, as it advises."""
+    work = yardstick.layered(servers=min(servers, 1000))
+    yardstick.compiled_exact(work, 1)
+    seconds = yardstick.best_seconds(lambda: yardstick.compiled_exact(work, HORIZON))
+    return seconds * max(servers / 1000, 1)
+
+
+class Adaptive(Benchmark):
+    param_names: ClassVar = ["servers"]
+    params: ClassVar = [[20, 200, 1000, 10_000]]
+
+    def setup(self, servers: int) -> None:
+        self.network = layered(servers=servers)
+        run(self.network, "adaptive")
+
+    def time_simulate(self, servers: int) -> None:
+        run(self.network, "adaptive")
+
+    @figure("times faster than compiled exact", "0.5, 12, 60, 500; aim -, 30, 150, 1,500")
+    def track_speedup(self, servers: int) -> float:
+        ours = yardstick.best_seconds(lambda: run(self.network, "adaptive"), 10)
+        return _exact_seconds(servers) / ours
+
+
+class Exact(Benchmark):
+    param_names: ClassVar = ["servers"]
+    params: ClassVar = [[20, 200]]
+
+    @figure("times as fast as compiled exact", "0.5")
+    def track_speedup(self, servers: int) -> float:
+        network = layered(servers=servers)
+        return _exact_seconds(servers) / race(lambda: run(network, "exact"))[0]
+
+
+class Ciw(Benchmark):
+    """On 100 stations of 20 servers, which Ciw can finish."""
+
+    param_names: ClassVar = ["scheme"]
+    params: ClassVar = [["adaptive", "exact"]]
+
+    @figure("times faster than Ciw")
+    def track_speedup(self, scheme: str) -> float:
+        import ciw
+
+        work, horizon = yardstick.layered(width=10, servers=20), 20
+        exponential = ciw.dists.Exponential
+        model = ciw.create_network(
+            arrival_distributions=[exponential(x) if x else None for x in work.arrival_rate],
+            service_distributions=[exponential(rate) for rate in work.service_rate],
+            number_of_servers=work.servers.tolist(),
+            # Ciw refuses a row that passes 1 by rounding.
+            routing=(work.routing.toarray() * (1 - 1e-12)).tolist(),
+        )
+        start = time.perf_counter()
+        ciw.Simulation(model).simulate_until_max_time(horizon)
+        seconds = time.perf_counter() - start
+        network = layered(width=10, servers=20)
+        return seconds / race(lambda: run(network, scheme, horizon))[0]
