@@ -12,8 +12,6 @@ all stations:
   extra_servers@09:00-13:00  add a shift
   routes.TARGET              the probability of going on to TARGET
 
-Unless the model file or a flag says otherwise, there are 10 replications.
-
 examples:
   qeuler sweep hospital --vary triage.servers=9..12 --station triage
   qeuler sweep callcenter --vary agents.extra_servers@09:00-13:00=0..12..4 \\
@@ -32,8 +30,9 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..results.figure import check_picture, save_figure
 from ..results.text import counted, duration
-from .arguments import add_format, add_model, add_run_options, load_run, time_value
+from .arguments import add_format, add_model, load_run, time_value
 from .output import note, print_table, say
+from .study_arguments import FILE_OPTIONS, add_study_options
 
 if TYPE_CHECKING:
     from ..studies.comparison import Sweep
@@ -42,7 +41,6 @@ FIGURES = (
     *("mean_count", "mean_queue", "mean_wait", "wait_probability", "utilization", "throughput"),
     *("abandon_probability", "loss_probability", "service_level"),
 )
-_NOT_FOR_SWEEPS = ("output", "overwrite", "compression", "checkpoint_every", "partitions", "part")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="store each scenario here as a result file; the same command then resumes the sweep",
     )
     add("--overwrite", action="store_true", help="discard stored scenarios, and replace the plot")
-    add_run_options(parser, omit=_NOT_FOR_SWEEPS)
+    add_study_options(parser, omit=FILE_OPTIONS)
     group = parser.add_argument_group("what to print")
     add_format(group)
     add = group.add_argument
@@ -84,9 +82,7 @@ def run(args: argparse.Namespace) -> int:
     from ..studies.sweep import sweep
 
     network, keywords = load_run(args)
-    keywords = {key: value for key, value in keywords.items() if key not in _NOT_FOR_SWEEPS}
-    if args.output is None:
-        keywords["record"] = "totals"  # the paths would be thrown away
+    keywords = {key: value for key, value in keywords.items() if key not in FILE_OPTIONS}
     # What the report would refuse is refused now, and not after a long run.
     with Ranks(args.comm).together():
         vary = _read_grid(args.vary)

@@ -22,7 +22,7 @@ from .scenarios import Scenarios
 @dataclass(frozen=True)
 class Plan:
     scenarios: Scenarios
-    options: Options  # with the shortest step that any scenario needs
+    options: Options  # with the shortest step that any scenario needs, and its recorded times
     changes: np.ndarray  # the times at which the staffing changes in any scenario
 
     def model(self, scenario: int) -> Model:
@@ -36,17 +36,19 @@ class Plan:
 
 def plan_sweep(scenarios: Scenarios, options: Options, ranks: Ranks) -> Plan:
     """Check every scenario before any is run. This is collective."""
-    step, changes = np.inf, np.zeros(0)
+    finest, changes = (np.inf, np.inf), np.zeros(0)
     with ranks.together():
         for scenario in range(ranks.rank, len(scenarios), ranks.size):
             try:
                 model = scenarios.model(scenario)
-                step = min(step, design_run(model, options).step)
+                grid = design_run(model, options).grid
             except InputError as error:
                 raise InputError(f"{scenarios.label(scenario)}: {error}") from None
+            finest = min(finest, (grid.step, grid.record_times[1]))
             changes = np.union1d(changes, _staffing_changes(model, options.horizon))
     changes = np.unique(np.concatenate(ranks.gather(changes)))
-    return Plan(scenarios, replace(options, step=float(min(ranks.gather(step)))), changes)
+    step, spacing = map(float, min(ranks.gather(finest)))
+    return Plan(scenarios, replace(options, step=step, record_every=spacing), changes)
 
 
 def _staffing_changes(model: Model, horizon: float) -> np.ndarray:

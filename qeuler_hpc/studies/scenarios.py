@@ -127,7 +127,7 @@ def _with_extra(servers: Any, extra: float, shift: Shift | None, horizon: float)
         times, values, period = servers.times, servers.values + extra, servers.period
     else:
         edges = _shift_edges(shift, horizon)
-        times = np.union1d(np.append(0, servers._breaks(horizon)), edges.clip(0, horizon))
+        times = np.unique(np.r_[0, servers._breaks(horizon), edges.clip(0, horizon), horizon])
         # Judged at the middles, since a shift and the roster may round the same moment apart.
         middles = (times[:-1] + times[1:]) / 2
         on_shift = np.searchsorted(edges, middles) % 2

@@ -7,11 +7,11 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..engine.options import check_options
+from ..engine.options import Options, check_options
 from ..engine.progress import Progress
 from ..engine.ranks import Ranks
 from ..engine.signals import Stop, catch_signals
@@ -29,8 +29,6 @@ from .outcomes import Outcome, chosen_rows, outcome
 from .plan import Plan, plan_sweep
 from .scenarios import Scenarios
 
-OPTIONS = ("scheme", "step", "tolerance", "replications", "seed", "warmup", "wait_limit")
-FILE_OPTIONS = ("interval", "record", "record_every")  # these matter only in stored scenarios
 _SMALL_NETWORK = 20
 _MOST_WARNINGS = 5
 
@@ -65,16 +63,16 @@ def sweep(
         overwrite: discard the scenarios in `output`, rather than resume them.
         threads, progress, comm: as for `simulate`. Ranks share out scenarios and replications.
         options: `simulate`'s scheme, step, tolerance, replications (10 by default), seed, warmup,
-            wait_limit, interval, record ("totals" by default) and record_every.
+            wait_limit, interval, record and record_every.
     """
     ranks = Ranks(comm)
     threads = ranks.threads(threads)
     with ranks.together():
         _check_call(network, options, overwrite, progress)
         model = network._model
-        checked = check_options(
-            model, horizon, **{"replications": 10, "record": "totals"} | options
-        )
+        checked = check_options(model, horizon, **{"replications": 10} | options)
+        if output is None:  # the paths would be thrown away
+            checked = replace(checked, record="totals")
         scenarios = Scenarios(network, vary, checked.horizon)
         if stations is None:
             named = [each.station for each in scenarios.parameters if each.station is not None]
@@ -116,8 +114,9 @@ def sweep(
 def _check_call(network: Any, options: dict[str, Any], overwrite: Any, progress: Any) -> None:
     if not isinstance(network, Network):
         raise InputError(f"network is a {type(network).__name__}, and must be a Network")
-    for key in options.keys() - {*OPTIONS, *FILE_OPTIONS}:
-        hint = suggestion(key, [*OPTIONS, *FILE_OPTIONS, "stations"])
+    known = [field.name for field in fields(Options)]
+    for key in options.keys() - set(known):
+        hint = suggestion(key, [*known, "stations"])
         raise InputError(f"sweep has no option {shown(key)}{hint}")
     for key, value in (("overwrite", overwrite), ("progress", progress)):
         if value not in (True, False, None):
