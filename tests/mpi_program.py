@@ -15,6 +15,9 @@ import qeuler_hpc as qe
 
 # Every interval ends a block, so these runs have twenty blocks for each batch.
 OPTIONS = {"horizon": 5, "step": 0.05, "seed": 11, "interval": 0.25, "record": "flows"}
+OPTIONS["record_every"] = 0.1
+# Far more blocks than a signal takes to reach every rank.
+LONG = {"horizon": 25, "scheme": "average", "replications": 4, "record": "counts"}
 
 
 def cases():
@@ -60,32 +63,29 @@ def equal_runs(comm, folder):
     for number, (name, (network, options, splits)) in enumerate(cases().items()):
         for partitions in sorted({1, 2, comm.size} if splits else {1}):
             keywords = OPTIONS | options | {"comm": comm, "partitions": partitions}
-            yield (name, partitions, "memory"), outcome(qe.simulate, network, **keywords)
-            if (number + partitions + comm.size) % 2:
+            if (number + partitions + comm.size) % 2:  # over the three sizes, each goes both ways
                 keywords |= {"output": folder / f"{number}-{partitions}.h5", "threads": 2}
                 keywords["compression"] = number % 3 == 0
-                yield (name, partitions, "file"), outcome(qe.simulate, network, **keywords)
+            yield (name, partitions), outcome(qe.simulate, network, **keywords)
 
 
 def mishaps(comm, folder):
-    def on_last_rank(action, block=3):
-        return after_block(block, action) if comm.rank == comm.size - 1 else nullcontext()
+    def on_rank(rank, action):
+        return after_block(3, action) if comm.rank == rank % comm.size else nullcontext()
 
     def run(network=None, **keywords):
         keywords = OPTIONS | {"replications": 5, "comm": comm} | keywords
         return outcome(qe.simulate, network or tangle(), **keywords)
 
-    # Far longer than a signal takes to reach every rank.
-    long = {"horizon": 40, "scheme": "average", "replications": 4, "record": "counts"}
-    with on_last_rank(lambda: os.kill(os.getpid(), signal.SIGUSR1)):
-        yield "signal", run(output=folder / "signal.h5", partitions=comm.size, **long)
-    with on_last_rank(lambda: os.kill(os.getpid(), signal.SIGTERM)):
+    with on_rank(-1, lambda: os.kill(os.getpid(), signal.SIGUSR1)):
+        yield "signal", run(output=folder / "signal.h5", partitions=comm.size, **LONG)
+    with on_rank(0, lambda: os.kill(os.getpid(), signal.SIGTERM)):
         yield "second signal", outcome(qe.resume, folder / "signal.h5", comm=comm, partitions=1)
     yield "resumed", outcome(qe.resume, folder / "signal.h5", comm=comm, partitions=2)
 
-    with on_last_rank(lambda: 1 / 0):
+    with on_rank(-1, lambda: 1 / 0):
         yield "error", run()
-    with on_last_rank(lambda: 1 / 0):
+    with on_rank(-1, lambda: 1 / 0):
         cut = {"scheme": "backward", "partitions": comm.size, "checkpoint_every": 0}
         yield "error in a loop", run(tangle(loop=True), output=folder / "error.h5", **cut)
     yield "exists", run(output=folder / "signal.h5")

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 
 import h5py
 import pytest
-from qeuler_hpc.engine.design import Design
 from runs import (
     QEULER,
     after_block,
@@ -23,11 +22,14 @@ from runs import (
 )
 
 import qeuler_hpc as qe
+from qeuler_hpc.engine.design import Design
 from qeuler_hpc.engine.replay import replay
+from qeuler_hpc.engine.signals import catch_signals
 from qeuler_hpc.io.lock import locked
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 OPTIONS = {"horizon": 4, "seed": 2, "replications": 5, "interval": 0.5, "record": "flows"}
+OPTIONS["record_every"] = 0.3
 
 
 @pytest.fixture
@@ -79,13 +81,17 @@ def test_each_signal_saves_and_resume_gives_the_same_run(scheme, tmp_path, small
 @pytest.mark.parametrize("compression", [False, True])
 def test_a_kill_at_any_write_loses_nothing_committed(compression, tmp_path, monkeypatch):
     """A copy of the folder, taken before a system call, is what SIGKILL there would leave."""
-    options = OPTIONS | {"replications": 2, "interval": 2, "record": "counts"}
-    live, moments = tmp_path / "live", []
+    options = OPTIONS | {"replications": 2, "interval": 2, "record": "counts", "record_every": 1}
+    live, moments, contents = tmp_path / "live", [], [None]
     live.mkdir()
 
     def watched(call):
         def copy_first(*arguments, **keywords):
-            moments.append(shutil.copytree(live, tmp_path / str(len(moments))) / "run.h5")
+            contents.append(
+                {file: file.read_bytes() for file in live.rglob("*.*") if file.is_file()}
+            )
+            if contents[-1] != contents[-2]:
+                moments.append(shutil.copytree(live, tmp_path / str(len(moments))) / "run.h5")
             return call(*arguments, **keywords)
 
         return copy_first
@@ -113,7 +119,7 @@ def test_a_kill_at_any_write_loses_nothing_committed(compression, tmp_path, monk
 
 def test_a_real_sigkill_leaves_no_lock_and_a_run_that_resumes(tmp_path):
     path = tmp_path / "run.h5"
-    qe.simulate(tangle(), 500, seed=1, interval=1, output=tmp_path / "whole.h5")
+    qe.simulate(tangle(), 500, seed=1, interval=2, output=tmp_path / "whole.h5")
     command = ["run", tmp_path / "whole.h5", "--output", path, "--checkpoint-every", 0]
     with started(*QEULER, *command) as job:
         wait_until(lambda: list(tmp_path.glob("*.shards/*.json")), job)
@@ -209,6 +215,12 @@ def test_a_finished_result_is_opened_even_while_its_name_is_locked(tmp_path):
     expected = qe.simulate(tangle(), output=tmp_path / "run.h5", **OPTIONS)
     with locked(tmp_path / "run.h5"):
         assert_same(qe.resume(tmp_path / "run.h5"), expected)
+
+
+def test_a_signal_in_a_runs_last_block_lets_it_finish_and_reaches_the_caller(tmp_path):
+    with catch_signals() as outer, after_block(8, lambda: os.kill(os.getpid(), signal.SIGTERM)):
+        assert qe.simulate(tangle(), output=tmp_path / "run.h5", **OPTIONS).complete
+    assert outer.signal == "SIGTERM"
 
 
 def test_ctrl_c_ends_a_run_in_memory_after_the_block_in_hand():

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import mpi_program
 import pytest
-from mpi_program import OPTIONS
+from mpi_program import LONG, OPTIONS
 from runs import (
     ENVIRONMENT,
     QEULER,
@@ -44,8 +44,7 @@ def test_ranks_give_the_serial_result_and_fail_together(size, tmp_path):
     assert job.returncode == 0, job.stderr
     ranks = [pickle.loads((tmp_path / f"rank{k}.pickle").read_bytes()) for k in range(size)]
 
-    long = {"horizon": 40, "scheme": "average", "replications": 4, "record": "counts"}
-    uninterrupted = qe.simulate(tangle(), **OPTIONS | long)
+    uninterrupted = qe.simulate(tangle(), **OPTIONS | LONG)
     for rank, seen in enumerate(ranks):
         assert {case[0] for case in seen["equal"]} == set(mpi_program.cases())
         for case, found in seen["equal"].items():

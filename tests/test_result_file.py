@@ -31,11 +31,12 @@ def test_a_file_holds_the_run_and_opens_in_xarray(scheme, record, compression, t
     assert_same(qe.simulate(tangle(), output=path, compression=compression, **options), expected)
     assert os.listdir(tmp_path) == ["run.h5"]
     pd.testing.assert_frame_equal(qe.load_result(path).summary(), expected.summary())
-    with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-        for key, values in arrays(expected).items():
-            np.testing.assert_array_equal(tree[key], values)
-            assert tree[key].dims[0] == "replication"
-            assert tree[key].encoding["zlib"] == compression
+    for key, values in arrays(expected).items():
+        group, _, name = key.rpartition("/")
+        with xr.open_dataset(path, group=group or None) as dataset:
+            np.testing.assert_array_equal(dataset[name], values)
+            assert dataset[name].dims[0] == "replication"
+            assert dataset[name].encoding["zlib"] == compression
 
 
 def test_plain_h5py_and_xarray_see_names_scales_and_provenance(tmp_path):

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qeuler_hpc.engine.design import design_run
 from runs import arrays, assert_same, execute, tangle
 
 import qeuler_hpc as qe
+from qeuler_hpc.engine.design import design_run
 from qeuler_hpc.engine.memory import estimate_memory
 from qeuler_hpc.engine.replay import replay
 

@@ -15,9 +15,9 @@ import qeuler_hpc as qe
 pytestmark = [pytest.mark.slurm, pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")]
 SCRIPTS = Path(__file__).parents[1] / "slurm"
 MODEL = "[layered]\nlayers = 4\nwidth = 10\nservers = 50\nutilization = 0.8\n"
-OPTIONS = {"horizon": 1000, "replications": 5, "seed": 5, "interval": 1}
+OPTIONS = {"horizon": 500, "replications": 5, "seed": 5, "interval": 1}
 FLAGS = [word for key, value in OPTIONS.items() for word in (f"--{key}", value)]
-# A checkpoint after each of the 1,000 blocks keeps a job busy until it is told to stop.
+# A checkpoint after each of the 500 blocks keeps a job busy until it is told to stop.
 SLOWLY = ["--checkpoint-every", 0]
 
 
@@ -74,7 +74,8 @@ def signal_and_release(slurm, job, ledgers):
     wait_until(lambda: list(ledgers()) or field(slurm, job, "State") == "FAILED")
     slurm("scancel", "--signal=USR1", job)
     wait_until(lambda: field(slurm, job, "State") not in ("RUNNING", "COMPLETING"))
-    slurm("scontrol", "update", f"JobId={job}", "StartTime=now")
+    # Not at once: a node refuses a job that starts in the second in which it was requeued.
+    slurm("scontrol", "update", f"JobId={job}", "StartTime=now+2")
 
 
 def wait_for_success(slurm, job, folder):

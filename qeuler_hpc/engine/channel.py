@@ -11,19 +11,17 @@ Three things travel:
 
 from __future__ import annotations
 
-import os
-import time
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
+from .ranks import wait
 from .share import Share
 from .signals import Stop
 
 _FLOWS, _ORDERS = 1, 2  # message tags
-_SPIN_SECONDS, _NAP_SECONDS = 0.005, 0.0002
 
 
 class Order(IntEnum):
@@ -89,7 +87,7 @@ class MpiChannel(Channel):
 
     def receive(self, part: int, array: np.ndarray, tag: int = _FLOWS) -> None:
         source = self._leader + part
-        self._wait(lambda: self._comm.Iprobe(source, tag))
+        wait(lambda: self._comm.Iprobe(source, tag), self._poll)
         self._comm.Recv(array, source, tag)
 
     def stopping(self) -> bool:
@@ -109,7 +107,7 @@ class MpiChannel(Channel):
 
     def pace(self) -> None:
         self._tick += 1
-        self._wait(lambda: all(due > self._tick for due in self._unreceived()))
+        wait(lambda: all(due > self._tick for due in self._unreceived()), self._poll)
 
     def close(self, failed: bool) -> None:
         self._failed, self._closing = failed, True
@@ -119,7 +117,7 @@ class MpiChannel(Channel):
             self._busy = bool(self._unreceived())
             return self._all_idle
 
-        self._wait(everyone_is_idle)
+        wait(everyone_is_idle, self._poll)
         self._comm.Free()
 
     def _unreceived(self) -> list[int]:
@@ -134,16 +132,6 @@ class MpiChannel(Channel):
         status = MPI.Status()
         while self._comm.Iprobe(status=status):
             self._comm.Recv(np.empty(status.Get_count(MPI.DOUBLE)), status.source, status.tag)
-
-    def _wait(self, ready: Callable[[], bool]) -> None:
-        spin_until = time.monotonic() + _SPIN_SECONDS
-        while not ready():
-            self._poll()
-            # Give way, because the peer may be waiting for this very core.
-            if time.monotonic() < spin_until:
-                os.sched_yield()
-            else:
-                time.sleep(_NAP_SECONDS)
 
     def _poll(self) -> None:
         """Take the sums of the last round if they are in, and begin the next."""

@@ -79,6 +79,7 @@ def run_blocks(
 def _run_share(design: Design, share: Share, store: Store, channel: Channel) -> bool:
     # The two runs of "average" advance side by side, so a checkpoint has both at one point.
     schemes = design.options.schemes
+    exchange = channel if isinstance(channel, MpiChannel) and share.partitions > 1 else None
     steppers = [
         Stepper(
             design,
@@ -87,7 +88,7 @@ def _run_share(design: Design, share: Share, store: Store, channel: Channel) -> 
             threads=share.threads,
             owner=share.owner,
             part=share.part,
-            exchange=channel if share.partitions > 1 else None,
+            exchange=exchange,
         )
         for scheme in schemes
     ]

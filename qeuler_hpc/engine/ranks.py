@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -20,6 +20,7 @@ _LAUNCHERS = (
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
 _SAME_ON_EVERY_RANK = (InputError, RunError, Interrupted, KeyboardInterrupt)
+_SPIN_SECONDS, _NAP_SECONDS = 0.005, 0.0002
 MAX_THREADS = 4096
 
 
@@ -70,6 +71,17 @@ def _checked_world() -> Any:
     return MPI.COMM_WORLD
 
 
+def wait(ready: Callable[[], bool], meanwhile: Callable[[], None] = lambda: None) -> None:
+    """Poll until `ready`. Unlike MPI's own waits, give way to a peer that needs this core."""
+    spin_until = time.monotonic() + _SPIN_SECONDS
+    while not ready():
+        meanwhile()
+        if time.monotonic() < spin_until:
+            os.sched_yield()
+        else:
+            time.sleep(_NAP_SECONDS)
+
+
 class Ranks:
     """A communicator, or None for one process. Its methods are collective."""
 
@@ -84,7 +96,10 @@ class Ranks:
 
     def gather(self, value: Any) -> list[Any]:
         """Every rank's value, on every rank."""
-        return [value] if self.comm is None else self.comm.allgather(value)
+        if self.comm is None:
+            return [value]
+        wait(self.comm.Ibarrier().Test)
+        return self.comm.allgather(value)
 
     def broadcast(self, value: Any) -> Any:
         """Rank 0's value."""

@@ -41,3 +41,6 @@ def catch_signals(resumable: bool = True) -> Iterator[Stop]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            outer = getattr(handler, "__self__", None)
+            if isinstance(outer, Stop):  # the signal may have come too late for the body to act
+                outer.signal = stop.signal or outer.signal

@@ -13,7 +13,7 @@ from ..io.checkpoints import Ledger, folder_of, read_state, write_state
 from ..io.lock import writing
 from ..io.output import safe_advice
 from ..io.shards import ShardWriter
-from .layout import Columns, blanks, outline
+from .layout import Columns, blanks
 from .stepper import State
 
 if TYPE_CHECKING:
@@ -41,8 +41,7 @@ class StreamStore:
     def open(self, columns: Columns) -> None:
         share, self._stations = self._share, columns.stations
         own = columns if share.partitions > 1 else None
-        lone = will_be_renamed(self._pending, share)
-        header = outline(self._design, share.replications)[0] if lone else None
+        header = self._path if will_be_renamed(self._pending, share) else None
         with writing(self._path, safe_advice(self._path)):
             self._shard = ShardWriter(
                 self._folder / self._ledger.shard(share.part),

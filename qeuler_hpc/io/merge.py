@@ -18,7 +18,7 @@ from ..results.record import Record, arrays_of, with_arrays
 from .lock import as_path, check_replaceable, locked, publish, writing
 from .pieces import Piece, assemble
 from .result_file import open_result
-from .result_format import CHUNK_ITEMS, allocate, create, write_header
+from .result_format import CHUNK_ITEMS, allocate, open_to_write, write_header
 from .slabs import SLAB_ITEMS, slabs
 
 
@@ -32,7 +32,7 @@ def write_result(
     """Write finished records to `draft`, and rename that to `path`."""
     arrays = arrays_of(records)
     try:
-        with create(draft) as file:
+        with open_to_write(draft) as file:
             write_header(file, records[0])
             allocate(file, arrays, compression)
             for key, array in arrays.items():

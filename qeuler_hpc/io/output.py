@@ -8,8 +8,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import h5py
-
 from ..engine.layout import blanks, outline
 from ..engine.memory import format_bytes, smaller_record
 from ..errors import RunError
@@ -18,7 +16,7 @@ from .checkpoints import folder_of, read_ledgers
 from .lock import publish, writing
 from .merge import write_result
 from .result_file import Pending
-from .result_format import create, write_header
+from .result_format import open_to_write, write_header
 from .unfinished import committed_records
 
 if TYPE_CHECKING:
@@ -36,7 +34,7 @@ def begin_output(design: Design, path: Path, pending: Pending, merged: bool) -> 
             shutil.rmtree(folder)
         folder.mkdir()
         try:
-            with create(folder / "header.draft") as file:
+            with open_to_write(folder / "header.draft") as file:
                 write_header(file, outline(design, replications)[0])
                 file.attrs["pending"] = json.dumps(pending._asdict())
             publish(folder / "header.draft", path)
@@ -75,7 +73,7 @@ def safe_advice(path: Path) -> str:
 
 def _mark_complete(shard: Path) -> bool:
     """Mark a shard as the finished result, if it was laid out as one."""
-    with h5py.File(shard, "r+", locking=False) as file:
+    with open_to_write(shard, "r+") as file:
         if "format" not in file.attrs:
             return False
         file.attrs.modify("complete", 1)

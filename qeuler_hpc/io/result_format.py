@@ -87,9 +87,9 @@ def allocate(file: h5py.File, blanks: Mapping[str, Any], compression: bool = Fal
                 dimension.attach_scale(file[scale])
 
 
-def create(path: Path) -> h5py.File:
+def open_to_write(path: Path, mode: str = "w") -> h5py.File:
     # With a chunk cache, HDF5 crashes on a full disk. The output's own lock stands in for HDF5's.
-    return h5py.File(path, "w", rdcc_nbytes=0, locking=False)
+    return h5py.File(path, mode, rdcc_nbytes=0, locking=False)
 
 
 @contextmanager

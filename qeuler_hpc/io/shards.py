@@ -8,17 +8,20 @@ from __future__ import annotations
 
 import math
 import os
+import shutil
 from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from ..engine.layout import Blank, Columns
-from ..results.record import Record
-from .result_format import allocate, create, write_header
+from .result_format import allocate, open_to_write
 
 _LARGE_WRITE = 2**16  # bytes; shorter runs of a replication's values are collected first
 _MOST_COLLECTED = 2**22
+_WORTH_SYNCING = 2**22
 
 
 class ShardWriter:
@@ -28,12 +31,13 @@ class ShardWriter:
         run: str,
         blanks: Mapping[str, Blank],
         columns: Columns | None,
-        header: Record | None,
+        header: Path | None,
     ) -> None:
-        """`columns` is for a partition. With a `header`, the shard can become the result."""
-        with create(path) as file:
-            if header is not None:
-                write_header(file, header)
+        """`columns` is for a partition. Built on a `header`, the shard can become the result."""
+        if header is not None:
+            shutil.copyfile(header, path)
+        with open_to_write(path, "w" if header is None else "r+") as file:
+            file.attrs.pop("pending", None)
             if columns is not None:
                 file["stations"], file["links"] = columns
             file.attrs["shard"] = f"{run} {path.name}"
@@ -43,19 +47,36 @@ class ShardWriter:
         self._arrays = {
             key: _Array(self._file.fileno(), offsets[key], blanks[key]) for key in blanks
         }
+        # The disk works while the next blocks are computed, so a checkpoint has little to wait for.
+        self._background = ThreadPoolExecutor(1)
+        self._syncing: Future[None] | None = None
+        self._unsynced = 0
 
     def write(self, key: str, row: int, start: int, values: np.ndarray) -> None:
         """Store values[replication, time, ...] from this row and this index in time on."""
         if values.size:
             self._arrays[key].write(row, start, values)
+        self._unsynced += values.nbytes
+        if self._unsynced >= _WORTH_SYNCING and (self._syncing is None or self._syncing.done()):
+            self._await_background()
+            self._syncing = self._background.submit(os.fsync, self._file.fileno())
+            self._unsynced = 0
 
     def sync(self) -> None:
         for array in self._arrays.values():
             array.flush()
+        self._await_background()
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        self._file.close()
+        self._background.shutdown()
+        with suppress(OSError):  # it can concern only writes that were never committed
+            self._file.close()
+
+    def _await_background(self) -> None:
+        """The system reports a failed write only once, so an error there must not be dropped."""
+        if self._syncing is not None:
+            self._syncing.result()
 
 
 class _Array:
