@@ -83,7 +83,8 @@ def compiled_exact(w: Workload, horizon: float, seed: int = 0) -> np.ndarray:
     """Exact event-by-event simulation at O(1) per event (uniformisation); gives the final counts.
 
     Its cost per service hardly depends on the servers, so a long run may be scaled from a
-    smaller network, and marked as such. Do not scale from a short horizon: empty stations are cheap.
+    smaller network, and marked as such. Do not scale from a short horizon: empty stations are
+    cheap.
     """
     rng = np.random.default_rng(seed)
     rate = w.arrival_rate + w.servers * w.service_rate

@@ -68,10 +68,18 @@ def normals(u):
 
 
 @numba.njit
-def erlangs(shape, size):
-    out, stream = np.zeros(size), u64(11)
-    for k in range(size):
-        out[k], stream = erlang.erlang(shape, stream)
+def erlangs(batches, shape, size):
+    out, work = np.zeros((2, size)), batches[0]
+    for start in range(0, size, 100):
+        for i in range(100):
+            work.trials[i], work.stream[i] = (
+                shape,
+                streams.bits_at(streams.skip(u64(11), start + i)),
+            )
+            out[1, start + i] = erlang.erlang(shape, work.stream[i])
+        erlang.draw_erlangs(work, 100)
+        for i in range(100):
+            out[0, start + i] = work.drawn[i]
     return out
 
 
@@ -205,6 +213,8 @@ def test_the_fit_catches_a_small_bias():
     assert fit(draws(160, 0.1208, 100_000)[1], stats.binom(160, 0.12)) < FALSE_ALARM
 
 
-@pytest.mark.parametrize("shape", [1, 2, 12, 13, 40, 1e6, 1e12])
+@pytest.mark.parametrize("shape", [1, 2, 5, 40, 1e6, 1e12])
 def test_erlang_draws_fit(shape):
-    assert stats.kstest(erlangs(float(shape), 200_000), stats.gamma(shape).cdf).pvalue > FALSE_ALARM
+    batched, scalar = erlangs(np.zeros(1, batch.BATCH), float(shape), 400_000)
+    assert (batched == scalar).all()
+    assert stats.kstest(batched, stats.gamma(shape).cdf).pvalue > FALSE_ALARM

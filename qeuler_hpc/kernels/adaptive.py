@@ -11,7 +11,6 @@ from .layout import (
     ARRIVALS,
     COUNT,
     FIRST_DRAW,
-    OWN_DRAWS,
     ROUNDING_DRAW,
     SECOND_DRAW,
     SERVED,
@@ -20,7 +19,16 @@ from .layout import (
     Steps,
     Wiring,
 )
-from .leap import CLEAR, HARD, classify, correct, is_saturated, tally_ends, tally_late_ends
+from .leap import (
+    CLEAR,
+    FEWEST_SERVERS,
+    HARD,
+    classify,
+    correct,
+    is_saturated,
+    tally_ends,
+    tally_late_ends,
+)
 from .routing import route
 from .station import advance_station
 from .streams import skip, uniform_at
@@ -53,16 +61,14 @@ def _serve(
     crew: Record, bench: Record, batch: Record, longest_leap: float, wait_limit: float
 ) -> None:
     hard = _classify_lanes(crew, bench, longest_leap)
+    _draw_first(crew, bench, batch)
     if hard < crew.size:
-        _draw_services(crew, bench, batch)
+        _draw_second(crew, bench, batch)
         _finish_leaps(crew, bench, wait_limit)
     if hard:
         for i in range(crew.size):
             if bench.regime[i] == HARD:
-                stream = skip(bench.service_ticket[i], OWN_DRAWS)
-                bench.served[i] = advance_station(
-                    crew, i, bench.arrivals[i], bench.duration[i], longest_leap, wait_limit, stream
-                )
+                bench.served[i] = advance_station(crew, bench, i, longest_leap, wait_limit)
     for i in range(padded(crew.size)):
         crew.tally[ARRIVALS, i] += bench.arrivals[i]
         crew.tally[SERVED, i] += bench.served[i]
@@ -85,25 +91,30 @@ def _classify_lanes(crew: Record, bench: Record, longest_leap: float) -> int:
 
 
 @inline
-def _draw_services(crew: Record, bench: Record, batch: Record) -> None:
-    """Set `bench.first` to the services before the correction."""
-    size = crew.size
-    fill_finish_chances(bench, size)
-    for i in range(padded(size)):
-        saturated = is_saturated(bench.regime[i])
-        services, count = crew.servers[i] * bench.exposure[i], crew.count[i]
-        old_chance, stream = bench.old_chance[i], skip(bench.service_ticket[i], FIRST_DRAW)
-        chance = POISSON if saturated else old_chance
-        request(batch, i, services if saturated else count, chance, stream)
-    draw(batch, size)
-    for i in range(padded(size)):
-        bench.first[i] = batch.drawn[i]
+def _draw_first(crew: Record, bench: Record, batch: Record) -> None:
+    """Set `bench.drawn` to the finishers among those present, or to the ticks of all servers."""
+    fill_finish_chances(bench, crew.size)
+    for i in range(padded(crew.size)):
+        regime, servers, count = bench.regime[i], crew.servers[i], crew.count[i]
+        ticking = is_saturated(regime) | ((regime == HARD) & (servers < FEWEST_SERVERS))
+        ticks, old_chance = servers * bench.exposure[i], bench.old_chance[i]
+        stream = skip(bench.service_ticket[i], FIRST_DRAW)
+        request(batch, i, ticks if ticking else count, POISSON if ticking else old_chance, stream)
+    draw(batch, crew.size)
+    for i in range(padded(crew.size)):
+        bench.drawn[i] = batch.drawn[i]
+
+
+@inline
+def _draw_second(crew: Record, bench: Record, batch: Record) -> None:
+    """Add the finishers among the arrivals, where the first draw left them out."""
+    for i in range(padded(crew.size)):
         arrivals, stream = bench.arrivals[i], skip(bench.service_ticket[i], SECOND_DRAW)
-        trials = 0.0 if is_saturated(bench.regime[i]) else arrivals
-        request(batch, i, trials, bench.new_chance[i], stream)
-    draw(batch, size)
-    for i in range(padded(size)):
-        bench.first[i] += batch.drawn[i]
+        counted = is_saturated(bench.regime[i]) | (bench.regime[i] == HARD)
+        request(batch, i, 0.0 if counted else arrivals, bench.new_chance[i], stream)
+    draw(batch, crew.size)
+    for i in range(padded(crew.size)):
+        bench.drawn[i] += batch.drawn[i]
 
 
 @inline
@@ -114,7 +125,7 @@ def _finish_leaps(crew: Record, bench: Record, wait_limit: float) -> None:
         chances = bench.old_chance[i], bench.new_chance[i]
         count, arrivals, servers = crew.count[i], bench.arrivals[i], crew.servers[i]
         bench.served[i] = correct(
-            bench.regime[i], count, arrivals, servers, bench.exposure[i], chances, bench.first[i], u
+            bench.regime[i], count, arrivals, servers, bench.exposure[i], chances, bench.drawn[i], u
         )
     for i in range(padded(crew.size)):
         regime, start, served = bench.regime[i], crew.count[i], bench.served[i]

@@ -80,6 +80,7 @@ def greater(a: float, b: float) -> float:
 
 
 _ATANH_SERIES = tuple(1 / k for k in (13, 11, 9, 7, 5, 3, 1))
+_LONG_ATANH_SERIES = tuple(1 / k for k in range(21, 0, -2))
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(6, -1, -1))
 
 
@@ -96,6 +97,15 @@ def log32(x: f32) -> f32:
     fraction = reinterpret(np.int32(reinterpret(x) - (exponent << 23)))
     s = (fraction - f32(1)) / (fraction + f32(1))
     return multiply_add(f32(exponent), LOG_2, (s + s) * atanh_ratio32(s))
+
+
+@inline
+def log64(x: float) -> float:
+    """`log32` in double precision."""
+    exponent = (reinterpret(x) - 0x3FE6A09E667F3BCD) >> 52
+    fraction = reinterpret(np.uint64(reinterpret(x) - (exponent << 52)))
+    s = (fraction - 1) / (fraction + 1)
+    return np.int32(exponent) * math.log(2) + (s + s) * polynomial(s * s, _LONG_ATANH_SERIES)
 
 
 @inline

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from .arithmetic import polynomial
+from .arithmetic import greater, lesser, polynomial
 from .batch import LANES, POISSON, Record, draw, padded, request
-from .erlang import erlang
+from .erlang import draw_erlangs
 from .jit import entry, inline, kernel
 from .layout import FIRST_DRAW, OWN_DRAWS
 from .streams import philox, skip, u64
@@ -53,43 +53,51 @@ def fill_finish_chances(bench: Record, size: int) -> None:
 
 @kernel
 def draw_departures(crew: Record, bench: Record, batch: Record) -> None:
-    """Take `bench.served` from each lane's count, over `bench.duration`."""
-    size = crew.size
-    for i in range(padded(size)):
-        bench.exposure[i] = crew.leaving_rate[i] * bench.duration[i]
-    fill_finish_chances(bench, size)
+    """Take `bench.served` from each lane's count, over `bench.duration`.
 
-    queues = 0
+    A queue empties after an Erlang amount of service. If the step holds that much, the customers
+    then in service have the rest of it to finish. If not, the earlier services are spread
+    uniformly over that amount, and those within the step count.
+    """
+    size, needed = crew.size, bench.first
+    _draw_needed_service(crew, bench, batch)
     for i in range(padded(size)):
-        stream = skip(bench.service_ticket[i], FIRST_DRAW)
-        request(batch, i, crew.count[i], bench.old_chance[i], stream)
-        bench.served[i] = 0.0
-        queues |= crew.count[i] > crew.servers[i]
-    if queues:
-        _clear_queues(crew, bench, batch)
+        exposure = crew.leaving_rate[i] * bench.duration[i]
+        bench.second[i] = crew.servers[i] * exposure
+        bench.exposure[i] = greater(exposure - needed[i] / greater(crew.servers[i], 1.0), 0.0)
+    fill_finish_chances(bench, size)
+    for i in range(padded(size)):
+        busy, offered = lesser(crew.count[i], crew.servers[i]), bench.second[i]
+        queue, share, old_chance = crew.count[i] - busy, offered / needed[i], bench.old_chance[i]
+        stays, stream = needed[i] > offered, skip(bench.service_ticket[i], FIRST_DRAW)
+        request(batch, i, queue - 1 if stays else busy, share if stays else old_chance, stream)
+        bench.served[i] = 0.0 if stays else queue
     draw(batch, size)
     for i in range(padded(size)):
         bench.served[i] += batch.drawn[i]
         crew.count[i] -= bench.served[i]
 
 
-@kernel
-def _clear_queues(crew: Record, bench: Record, batch: Record) -> None:
-    """Draw when each queue would empty, and change the lane's binomial request to match."""
-    queued = 0
+@inline
+def _draw_needed_service(crew: Record, bench: Record, batch: Record) -> None:
+    """Set `bench.first` to an Erlang with the shape of each lane's queue; 0 where it has none."""
+    queues = 0
+    for i in range(padded(crew.size)):
+        bench.first[i] = 0.0
+        queues |= crew.count[i] > crew.servers[i]
+    if not queues:
+        return
+    size = np.uint64(0)
     for i in range(crew.size):  # Listing them without a branch spares a wrong guess a lane.
-        bench.queued[queued] = i
-        queued += crew.count[i] > crew.servers[i]
-    for k in range(queued):
-        i = bench.queued[k]
-        servers, exposure = crew.servers[i], bench.exposure[i]
-        queue = crew.count[i] - servers
-        services, _ = erlang(queue, skip(bench.service_ticket[i], OWN_DRAWS))
-        if services > servers * exposure:
-            batch.trials[i], batch.chance[i] = queue - 1, servers * exposure / services
-        else:
-            chance, _ = finish_chances(max(exposure - services / servers, 0.0))
-            batch.trials[i], batch.chance[i], bench.served[i] = servers, chance, queue
+        bench.queued[size] = i
+        size += np.uint64(crew.count[i] > crew.servers[i])
+    for k in range(size):
+        lane = bench.queued[k]
+        batch.trials[k] = crew.count[lane] - crew.servers[lane]
+        batch.stream[k] = skip(bench.service_ticket[lane], OWN_DRAWS)
+    draw_erlangs(batch, np.int64(size))
+    for k in range(size):
+        bench.first[bench.queued[k]] = batch.drawn[k]
 
 
 @entry

@@ -1,11 +1,19 @@
-"""Exact exponential, normal and Erlang draws, at a cost that does not depend on the shape."""
+"""Exact exponential and Erlang draws, at a cost that does not depend on the shape.
+
+Erlang is Marsaglia and Tsang's rejection method (2000): d (1 + t)^3, with d = shape - 1/3 and t a
+normal over 3 sqrt(d), kept with chance exp(3 d (log(1 + t) - t + t^2 / 2 - t^3 / 3)).
+"""
 
 import math
 
+import numpy as np
+
+from .arithmetic import lesser, log64, polynomial
+from .batch import Record, padded
 from .jit import inline, kernel
 from .streams import next_uniform, u64
 
-_LONGEST_PRODUCT = 12
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 
 
 @inline
@@ -15,38 +23,48 @@ def exponential(stream: u64) -> tuple[float, u64]:
 
 
 @inline
-def _normal(stream: u64) -> tuple[float, u64]:
-    """Leva's ratio of uniforms (1992), whose quadratic bounds nearly always spare the logarithm."""
-    while True:
-        u, stream = next_uniform(stream)
-        v, stream = next_uniform(stream)
-        v = 1.7156 * (v - 0.5)
-        x, y = u - 0.449871, abs(v) + 0.386595
-        q = x * x + y * (0.19600 * y - 0.25472 * x)
-        if q < 0.27597 or (q <= 0.27846 and v * v <= -4 * math.log(u) * u * u):
-            return v / u, stream
+def _propose(d: float, stream: u64) -> tuple[float, float, u64]:
+    """t, by Box and Muller's transform, and the uniform that decides whether to keep it."""
+    radius, stream = next_uniform(stream)
+    turn, stream = next_uniform(stream)
+    u, stream = next_uniform(stream)
+    angle = math.pi * (turn - 0.5)
+    sine = angle * polynomial(angle * angle, _SINE_SERIES)
+    return np.sqrt(log64(radius) / (-4.5 * d)) * sine, u, stream
+
+
+@inline
+def _surely_kept(d: float, t: float, u: float) -> bool:
+    """A squeeze: log u <= u - 1, and the series' remainder is under t^4 / 4 min(1, 1 + t)."""
+    return (1 - u) * lesser(1 + t, 1.0) > 0.75 * d * (t * t) * (t * t)
+
+
+@inline
+def _variate(d: float, t: float) -> float:
+    return d + d * t * (3 + t * (3 + t))  # in this form it keeps its digits for a huge shape
 
 
 @kernel
-def erlang(shape: float, stream: u64) -> tuple[float, u64]:
-    """The sum of `shape` unit exponentials, for a whole shape of at least 1."""
-    if shape <= _LONGEST_PRODUCT:
-        product = 1.0
-        for _ in range(int(shape)):
-            u, stream = next_uniform(stream)
-            product *= u
-        return -math.log(product), stream
-
-    # Marsaglia and Tsang (2000).
+def erlang(shape: float, stream: u64) -> float:
+    """The sum of `shape` unit exponentials, for a shape of at least 1."""
     d = shape - 1 / 3
-    c = 1 / math.sqrt(9 * d)
     while True:
-        w, stream = _normal(stream)
-        u, stream = next_uniform(stream)
-        t = c * w
-        growth = t * (3 + t * (3 + t))  # (1 + t)^3 - 1, which keeps its digits for a huge shape
-        if t > -1 and (
-            u < 1 - 0.0331 * (w * w) * (w * w)
-            or math.log(u) < w * w / 2 + d * (3 * math.log1p(t) - growth)
+        t, u, stream = _propose(d, stream)
+        if _surely_kept(d, t, u) or (
+            t > -1 and math.log(u) < 3 * d * (math.log1p(t) - t + t * t * (1 / 2 - t / 3))
         ):
-            return d + d * growth, stream
+            return _variate(d, t)
+
+
+@kernel
+def draw_erlangs(batch: Record, size: int) -> None:
+    """`erlang` of each of `batch.trials`. Vector code takes the first proposals that are sure."""
+    for i in range(size, padded(size)):
+        batch.trials[i] = 1.0
+    for i in range(padded(size)):
+        d = batch.trials[i] - 1 / 3
+        t, u, _ = _propose(d, batch.stream[i])
+        batch.drawn[i] = _variate(d, t) if _surely_kept(d, t, u) else 0.0
+    for i in range(size):
+        if batch.drawn[i] == 0:
+            batch.drawn[i] = erlang(batch.trials[i], batch.stream[i])

@@ -74,7 +74,8 @@ CHOICE = _record(
 
 # A worker's scratch space for one crew in one step.
 BENCH = _record(
-    *lanes(np.float64, "duration arrivals served exposure old_chance new_chance first second"),
+    *lanes(np.float64, "duration arrivals served exposure old_chance new_chance drawn"),
+    *lanes(np.float64, "first second"),  # for any pass to use
     *lanes(np.uint64, "service_ticket route_ticket"),
     *lanes(np.int32, "regime"),
     *lanes(np.uint32, "queued"),

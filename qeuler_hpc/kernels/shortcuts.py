@@ -12,15 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from .arithmetic import atanh_ratio32, exp32, f32, lesser, log32, multiply_add, polynomial
+from .arithmetic import atanh_ratio32, exp32, f32, log32, multiply_add, polynomial, reinterpret
 from .jit import inline
 
 UNSURE = f32(2.0**100)
 SMALL_MEAN = 8.0  # search below it, expand from it on
 
-# The next term, what is left of u, its least distance from 0 so far, and the quantile so far.
-_Search = tuple[f32, f32, f32, f32]
-
+_Search = tuple[f32, f32, np.uint32, np.int32]
+_MINUS_INVERSE_FACTORIALS = np.array([-1 / math.factorial(k) for k in range(20)], f32)
 _SEARCH_ROUNDING = f32(2.0**-17)
 _NORMAL_ROUNDING = f32(2.0**-18)
 _FARTHEST_NORMAL = f32(5)
@@ -38,29 +37,39 @@ _ERFINV_TAIL = (
 
 @inline
 def search(mean: f32, p: f32, u: f32) -> f32:
-    """The quantile for a small mean: count the partial sums of the first terms that lie below u."""
+    """The quantile for a small mean: count the partial sums of the first terms that lie below u.
+
+    It looks up u plus the rounding error, and is sure if u minus that error is no lower a place.
+    """
     scale = f32(1) / (f32(2) - p)
     term = exp32(f32(-2) * mean * scale * atanh_ratio32(p * scale))  # (1 - p)^n
     odds = f32(1) / (f32(1) - p)
+    ratio, decrement = mean * odds, p * odds
     # Written out, because LLVM vectorises only innermost loops and will not unroll one of twenty.
     # Twenty terms leave 3 draws in 10,000 unsure at the largest small mean.
-    state = _five_terms((term, u, f32(1), f32(0)), mean * odds, p * odds, 0)
-    state = _five_terms(state, mean * odds, p * odds, 5)
-    state = _five_terms(state, mean * odds, p * odds, 10)
-    _, left, nearest, count = _five_terms(state, mean * odds, p * odds, 15)
-    return count if (nearest > _SEARCH_ROUNDING) & (left < 0) else UNSURE
+    state = term, u + _SEARCH_ROUNDING, np.uint32(reinterpret(f32(1))), np.int32(20)
+    state = _five_terms(state, ratio, decrement, 0)
+    state = _five_terms(state, ratio, decrement, 5)
+    state = _five_terms(state, ratio, decrement, 10)
+    _, left, least, count = _five_terms(state, ratio, decrement, 15)
+    sure = (reinterpret(np.int32(least)) > f32(2) * _SEARCH_ROUNDING) & (left < 0)
+    return f32(count) if sure else UNSURE
 
 
 @inline
 def _five_terms(state: _Search, ratio: f32, decrement: f32, first: int) -> _Search:
-    """P(k + 1) / P(k) is (ratio - k decrement) / (k + 1)."""
-    term, left, nearest, count = state
+    """Subtract five terms, each times k!, from what is left of u.
+
+    A float's bits do two jobs at one instruction each. Read as unsigned, the least is the least
+    positive remainder. Their sign, spread over the word, is -1 for a sum that has passed u.
+    """
+    term, left, least, count = state
     for j in range(5):
-        left -= term
-        count += f32(1) if left > 0 else f32(0)
-        nearest = lesser(abs(left), nearest)
-        term *= multiply_add(f32(-first - j), decrement, ratio) * f32(1 / (first + j + 1))
-    return term, left, nearest, count
+        left = multiply_add(term, _MINUS_INVERSE_FACTORIALS[first + j], left)
+        least = min(np.uint32(reinterpret(left)), least)
+        count = np.int32(count + (reinterpret(left) >> 31))
+        term *= multiply_add(f32(-first - j), decrement, ratio)
+    return term, left, least, count
 
 
 @inline

@@ -12,43 +12,39 @@ from .batch import Record
 from .departures import finish_chances
 from .erlang import exponential
 from .jit import inline, kernel
-from .layout import ABANDONED, COUNT, LATE, LOST, QUEUE, WAITED
+from .layout import ABANDONED, COUNT, LATE, LOST, OWN_DRAWS, QUEUE, WAITED
 from .leap import FEWEST_SERVERS, classify, correct, is_saturated, tally_ends, tally_late_ends
 from .quantiles import binomial, poisson
-from .streams import GOLDEN, HALF, LOW, bits_at, next_uniform, u64
+from .streams import GOLDEN, HALF, LOW, bits_at, next_uniform, skip, u64
 from .waiting import late_chance
 
 FINE_SHARE = 0.04  # a fine step's exposure, as a share of the longest leap's
-EVENTS_PER_FINE_STEP = 8  # that take as long to simulate
+_EVENTS_PER_FINE_STEP = 8  # that take as long to simulate
 _IDLE_TICKS_PER_CUSTOMER = 8
 
 
-@kernel
+@inline
 def advance_station(
-    crew: Record,
-    lane: int,
-    arrivals: float,
-    duration: float,
-    longest_leap: float,
-    wait_limit: float,
-    stream: u64,
+    crew: Record, bench: Record, lane: int, longest_leap: float, wait_limit: float
 ) -> float:
+    """Choose a method. A small station's ticks are in `bench.drawn`."""
+    arrivals, duration = bench.arrivals[lane], bench.duration[lane]
+    stream = skip(bench.service_ticket[lane], OWN_DRAWS)
     servers, rate, theta = crew.servers[lane], crew.leaving_rate[lane], crew.abandon_rate[lane]
     most = crew.count[lane] + arrivals
     if theta > 0 or most > crew.capacity[lane]:
         parts = np.ceil(max(rate, theta) * duration / (FINE_SHARE * longest_leap))
-        if arrivals + min(most, servers * rate * duration) > EVENTS_PER_FINE_STEP * max(parts, 1):
+        if arrivals + min(most, servers * rate * duration) > _EVENTS_PER_FINE_STEP * max(parts, 1):
             return _fine_steps(crew, lane, arrivals, duration, max(parts, 1), wait_limit, stream)
     elif servers >= FEWEST_SERVERS:
         return _leaps(crew, lane, arrivals, duration, longest_leap, wait_limit, stream)
     elif servers * rate * duration <= _IDLE_TICKS_PER_CUSTOMER * (most + 4):
-        ticks, stream = poisson(servers * rate * duration, stream)
-        return shuffle(crew, lane, arrivals, ticks, duration, wait_limit, stream)
+        return _shuffle(crew, lane, arrivals, bench.drawn[lane], duration, wait_limit, stream)
     return _events(crew, lane, arrivals, duration, wait_limit, stream)
 
 
-@kernel
-def shuffle(
+@inline
+def _shuffle(
     crew: Record,
     lane: int,
     arrivals: float,
