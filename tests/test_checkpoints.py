@@ -26,6 +26,7 @@ from qeuler_hpc.engine.design import Design
 from qeuler_hpc.engine.replay import replay
 from qeuler_hpc.engine.signals import catch_signals
 from qeuler_hpc.io.lock import locked
+from qeuler_hpc.io.merge import merge_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 OPTIONS = {"horizon": 4, "seed": 2, "replications": 5, "interval": 0.5, "record": "flows"}
@@ -198,6 +199,20 @@ def test_a_refused_write_is_one_message_and_loses_nothing(compression, tmp_path)
     assert qe.load_result(path).counts.size > 0
     assert_part_of(qe.load_result(path), expected)
     assert_same(qe.resume(path), expected)
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("compression", [False, True])
+def test_hdf5_reports_a_refused_write_wherever_in_the_file_it_comes(compression, tmp_path):
+    part, whole = tmp_path / "part.h5", tmp_path / "whole.h5"
+    qe.simulate(tangle(), 1, seed=1, output=part)
+    merge_parts([part], whole, compression=compression)
+    content = whole.read_bytes()
+    for size in range(3000, len(content), len(content) // 12):
+        with pytest.raises(qe.RunError, match="File too large"), files_limited() as limit:
+            limit(size)
+            merge_parts([part], whole, overwrite=True, compression=compression)
+        assert whole.read_bytes() == content and len(os.listdir(tmp_path)) == 2
 
 
 def test_another_version_neither_resumes_nor_replays(unfinished):

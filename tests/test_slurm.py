@@ -131,13 +131,12 @@ def test_srun_without_the_librarys_plugin_is_one_clear_error(slurm, tmp_path):
     assert not list(tmp_path.glob("run.h5*"))
 
 
-@pytest.mark.parametrize("room", ["for the header", "for the shards"])
-def test_a_disk_that_fills_ends_the_job_with_one_message(room, slurm, tmp_path):
-    """A small file system, which another program fills once the run has begun."""
+@pytest.mark.parametrize("left", [1, 6], ids=["while running", "while merging"])
+def test_a_disk_that_fills_ends_the_job_with_one_message(left, slurm, tmp_path):
+    """The record has 4 MiB. Once the run has begun, another program leaves it `left` MiB."""
     (tmp_path / "disk").mkdir()
     slurm("mount", "-t", "tmpfs", "-o", "size=40m", "tmpfs", "disk")
-    left = {"for the header": 0, "for the shards": 12}[room]
-    fill = f"until [ -e disk/run.h5 ]; do sleep .01; done; fallocate -l {39 - left}m disk/other"
+    fill = f"until [ -e disk/run.h5 ]; do sleep .01; done; fallocate -l {40 - left}m disk/other"
     srun = "srun --mpi=pmi2 --nodes=2 --ntasks=2 qeuler"
     flags = " ".join(map(str, [*FLAGS, *SLOWLY]))
     command = f"({fill}) & {srun} run model.toml {flags} --output disk/run.h5"

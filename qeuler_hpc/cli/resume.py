@@ -1,7 +1,8 @@
 """Finish an interrupted run from its last checkpoint, and print its summary.
 
-The ranks, partitions and threads may differ from the first job's. The counts
-will be those of a run that was never interrupted.
+The ranks, partitions and threads may differ from the first job's. Without
+--partitions, they stay as they were if there are ranks enough. The counts will
+be those of a run that was never interrupted.
 
 examples:
   qeuler resume run.h5

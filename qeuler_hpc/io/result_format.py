@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -88,8 +89,16 @@ def allocate(file: h5py.File, blanks: Mapping[str, Any], compression: bool = Fal
 
 
 def open_to_write(path: Path, mode: str = "w") -> h5py.File:
-    # With a chunk cache, HDF5 crashes on a full disk. The output's own lock stands in for HDF5's.
-    return h5py.File(path, mode, rdcc_nbytes=0, locking=False)
+    """Create ("w") or amend ("r+") a file so that a full disk raises at the write that meets it."""
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    # HDF5 empties these two buffers in destructors, where an error is lost or is a crash.
+    access.set_sieve_buf_size(0)
+    access.set_cache(0, 1, 0, 1.0)
+    access.set_libver_bounds(h5py.h5f.LIBVER_EARLIEST, h5py.h5f.LIBVER_LATEST)
+    access.set_file_locking(False, True)  # the output's own lock stands in for HDF5's
+    if mode == "w":
+        return h5py.File(h5py.h5f.create(os.fsencode(path), h5py.h5f.ACC_TRUNC, fapl=access))
+    return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDWR, fapl=access))
 
 
 @contextmanager
