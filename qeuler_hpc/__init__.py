@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .model.network import Network
     from .model.schedule import Schedule
     from .results.result import Result
+    from .studies.comparison import Sweep
     from .studies.sweep import sweep
     from .theory.steady_state import steady_state
 
@@ -30,6 +31,7 @@ __all__ = [
     "Result",
     "RunError",
     "Schedule",
+    "Sweep",
     "load_network",
     "load_result",
     "resume",
@@ -50,6 +52,7 @@ _HOMES = {
     "model.network": ["Network"],
     "model.schedule": ["Schedule"],
     "results.result": ["Result"],
+    "studies.comparison": ["Sweep"],
     "studies.sweep": ["sweep"],
     "theory.steady_state": ["steady_state"],
 }

@@ -17,7 +17,7 @@ from ..model.model import Model
 from ..theory.loads import Loads, estimate_loads
 from ..theory.step import adaptive_step, paper_step
 from .checks import PAPER_SCHEMES, check_counters, check_scheme, find_warnings
-from .grid import Grid, record_spacing
+from .grid import HUGE_NETWORK, Grid, record_spacing
 from .methods import Methods, choose_methods
 from .nodes import Nodes, build_nodes
 from .options import Options
@@ -56,6 +56,11 @@ class Design:
         kept = ("queue", "waited", *self.flow_names, *late)
         return tuple(name for name in TALLIES if name in kept)
 
+    @property
+    def tally_dtype(self) -> type[np.floating]:
+        """Closed windows of a huge network are kept to seven digits, in half the memory."""
+        return np.float64 if self.model.size < HUGE_NETWORK else np.float32
+
     @cached_property
     def work(self) -> float:
         """Roughly the seconds that one replication takes on one core."""
@@ -63,7 +68,8 @@ class Design:
 
     def _node_work(self) -> np.ndarray:
         methods = self.methods
-        return methods.step_seconds * self.grid.steps + methods.time_seconds * self.options.horizon
+        seconds = methods.time_seconds.astype(float) * self.options.horizon
+        return seconds + methods.step_seconds * self.grid.steps
 
     def split(self, partitions: int) -> np.ndarray:
         """The part that owns each node."""

@@ -17,8 +17,9 @@ MAX_STEPS = 10**9
 MAX_FIXED_TIMES = 10**7  # of each kind
 SAME_TIME = 1e-13  # of the horizon: times that differ by less differ by rounding
 
-_BATCHES = 10
-_FEW_BATCHES, _HUGE_NETWORK = 4, 200_000  # their tallies would outweigh the rest of such a run
+HUGE_NETWORK = 200_000  # stations, from which the tallies would outweigh the rest of a run
+
+_BATCHES, _FEW_BATCHES = 10, 4
 
 
 class Grid:
@@ -56,7 +57,7 @@ class Grid:
         self.record_points = self.points_at(self.record_times)
         batches = np.zeros(0, np.int64)
         if options.replications == 1:  # on points that the grid has anyway, so no draw changes
-            count = _BATCHES if model.size < _HUGE_NETWORK else _FEW_BATCHES
+            count = _BATCHES if model.size < HUGE_NETWORK else _FEW_BATCHES
             start = self.points_at(window_times[-1:])[0]
             batches = np.unique(np.linspace(start, self.steps, count + 1).round().astype(np.int64))
         self.batch_times = self.times_at(batches)

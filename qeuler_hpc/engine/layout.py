@@ -49,10 +49,10 @@ def blanks(design: Design, rows: int, columns: Columns | None = None) -> dict[st
     grid, options = design.grid, design.options
     stations = design.model.size if columns is None else len(columns.stations)
     times, windows = len(grid.record_times), len(grid.window_times) - 1
-    count = np.dtype(design.count_dtype)
+    count, tally = np.dtype(design.count_dtype), np.dtype(design.tally_dtype)
     members = {
         "totals": Blank((rows, times), np.dtype(np.int64)),
-        "tallies": Blank((rows, windows, len(design.tally_names), stations), np.dtype(float)),
+        "tallies": Blank((rows, windows, len(design.tally_names), stations), tally),
     }
     if options.record != "totals":
         members["counts"] = Blank((rows, times, stations), count)

@@ -37,8 +37,8 @@ def choose_methods(model: Model, options: Options, nodes: Nodes, loads: Loads) -
     size = model.size
     kind = np.full(nodes.size, POOLS, np.int8)
     kind[:size] = EVENTS if options.scheme == "exact" else STATIONS
-    inner_step, time_seconds = np.zeros((2, nodes.size), np.float64)
-    step_seconds = _STEP + _ROUTE * nodes.degree
+    inner_step, time_seconds = np.zeros((2, nodes.size), np.float32)
+    step_seconds = (_STEP + _ROUTE * nodes.degree).astype(np.float32)
     methods = Methods(kind, inner_step, step_seconds, time_seconds)
     if options.scheme == "exact":
         time_seconds[:] = _EVENT * _event_rate(model, loads)

@@ -7,7 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.batch import LANES
-from ..kernels.layout import CHOICE, CREW, DELIVERY, EVENTS, NOWHERE, PULL, SPLIT, SWEEPS, Wiring
+from ..kernels.layout import (
+    CHOICE,
+    CREW,
+    DELIVERY,
+    EVENTS,
+    LABEL,
+    NOWHERE,
+    PULL,
+    SPLIT,
+    SWEEPS,
+    Wiring,
+)
 from ..kernels.wiring import Post, Rows, wire
 from .design import Design
 from .tiling import Tiling
@@ -32,7 +43,7 @@ def build_plan(
 ) -> Plan:
     """`own` marks the part's nodes. `imports` gives the places of the first slots of the mail."""
     nodes, sizes = design.links, tiling.crew_sizes
-    copies = int(tiling.copy.max()) + 1
+    copies, depth = int(tiling.copy.max()) + 1, int(tiling.lag.max())
     filled = np.arange(LANES) < sizes[:, None]
     lane_at = np.full(copies * nodes.size + 1, NOWHERE, np.int32)  # the last is for outside
     lane_at[tiling.copy * nodes.size + tiling.node] = np.flatnonzero(filled)
@@ -51,6 +62,7 @@ def build_plan(
         rounds=np.zeros(splits.sum() // LANES + len(crews) * most_cells.bit_length() + 1, np.int64),
         splits=np.zeros(splits.sum(), SPLIT),
         deliveries=np.zeros(deliveries, DELIVERY),
+        labels=np.zeros(deliveries if depth or design.options.record == "flows" else 0, LABEL),
         choices=np.zeros(choices.sum(), CHOICE),
         pulls=np.zeros(0, PULL),
         slots=0,
@@ -69,7 +81,7 @@ def build_plan(
     post.place[: len(imports)] = imports
     wire(tiling.tiles, crews, rows, post, wiring, np.zeros((3, most_cells), np.int32))
 
-    places, depth = post.place[: post.first_slot[-1]].copy(), int(tiling.lag.max())
+    places = post.place[: post.first_slot[-1]].copy()
     wiring = wiring._replace(slots=len(places))
     if depth:
         _address_by_lag(crews, wiring, depth, tiling.lag, choices)
@@ -120,7 +132,7 @@ def _address_by_lag(
 ) -> None:
     """Turn slots into addresses that, with the sweep's row added, lie in the row of the step."""
     crew = np.repeat(np.arange(len(crews)), np.diff(crews["deliveries"]).ravel())
-    delivery_lag = crews["lag"][crew, wiring.deliveries["lane"]]
+    delivery_lag = crews["lag"][crew, wiring.labels["lane"]]
     for table, lags in (
         (wiring.deliveries, delivery_lag),
         (wiring.choices, np.repeat(lag, choices)),

@@ -109,7 +109,8 @@ class Stepper:
 
     def state(self) -> State:
         size = len(self._replications)
-        return State(self._point, self._tallies.counts(size), self._tallies.read(size))
+        tallies = self._tallies.read(size, self._design.tally_names)
+        return State(self._point, self._tallies.counts(size), tallies)
 
     def advance(self, last: int) -> Block:
         """Run on to the grid point `last`, one of `Design.block_ends`."""

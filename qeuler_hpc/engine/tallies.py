@@ -42,15 +42,14 @@ class Tallies:
     def counts(self, size: int) -> np.ndarray:
         return self._words[_offset("count") :].take(self._lanes[:size]).astype(np.int64)
 
-    def read(self, size: int, names: Sequence[str] | None = None) -> np.ndarray:
-        names = names or self._design.tally_names
-        tallies = np.empty((len(names), size, len(self._stations)))
-        for values, name in zip(tallies, names, strict=True):
-            self._field(name).take(self._lanes[:size], out=values, mode="clip")
-        return tallies.swapaxes(0, 1)
+    def read(self, size: int, names: Sequence[str], dtype: type = np.float64) -> np.ndarray:
+        tallies: np.ndarray = np.empty((size, len(names), len(self._stations)), dtype)
+        for k, name in enumerate(names):
+            tallies[:, k] = self._field(name).take(self._lanes[:size])
+        return tallies
 
     def close_window(self, size: int) -> np.ndarray:
-        tallies = self.read(size)
+        tallies = self.read(size, self._design.tally_names, self._design.tally_dtype)
         self._crews["tally"] = 0
         if self._design.links.returning is not None:
             self._add_returns(tallies.swapaxes(0, 1), self._design.links.returning[self._stations])

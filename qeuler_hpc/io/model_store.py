@@ -113,7 +113,7 @@ def _write_texts(group: Any, key: str, texts: Sequence[str]) -> None:
 def _write_schedules(group: Any, schedules: Sequence[Schedule]) -> None:
     """End to end, because a group for each would be slow where every station has its own."""
     group["starts"] = np.cumsum([0, *(len(s.times) for s in schedules)])
-    group["times"] = np.concatenate([[], *(s.times for s in schedules)])
+    group["knots"] = np.concatenate([[], *(s.times for s in schedules)])
     group["values"] = np.concatenate([[], *(s.values for s in schedules)])
     group["period"] = np.array([s.period or 0.0 for s in schedules])
     group["linear"] = np.array([s.interpolate == "linear" for s in schedules], np.int8)
@@ -121,7 +121,7 @@ def _write_schedules(group: Any, schedules: Sequence[Schedule]) -> None:
 
 def _read_schedules(group: Any) -> list[Schedule]:
     starts, times, values, periods, linear = (
-        group[key][()] for key in ("starts", "times", "values", "period", "linear")
+        group[key][()] for key in ("starts", "knots", "values", "period", "linear")
     )
     return [
         Schedule(times[a:b], values[a:b], period or None, "linear" if is_linear else "step")

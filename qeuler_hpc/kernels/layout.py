@@ -58,9 +58,8 @@ TILE = _record(("kind", np.int64), *_spans("crews"), ("inner_step", np.float64))
 # Routing splits a lane's departures down a binary tree of *cells*. Cell i < LANES starts with
 # lane i's departures; a crew's k-th split moves a binomial share of a cell to cell LANES + k.
 SPLIT = _record(("chance", np.float64), ("cell", np.uint32), ("salted_lane", np.uint32))
-DELIVERY = _record(
-    ("cell", np.uint32), ("address", np.uint32), ("link", np.int32), ("lane", np.uint32)
-)
+DELIVERY = _record(("cell", np.uint32), ("address", np.uint32))
+LABEL = _record(("lane", np.int32), ("link", np.int32))  # of a delivery
 PULL = _record(("lane", np.uint32), ("address", np.uint32))
 # One route of a lane that routes its customers one by one, with its entry in Walker's alias table.
 CHOICE = _record(
@@ -109,6 +108,7 @@ class Wiring(NamedTuple):
     rounds: np.ndarray  # splits rounds[k] to rounds[k + 1] make one batch
     splits: np.ndarray
     deliveries: np.ndarray
+    labels: np.ndarray  # empty unless transfers are recorded or lanes lag
     choices: np.ndarray
     pulls: np.ndarray
     slots: int  # the length of a row of mail

@@ -40,12 +40,12 @@ def route(
         fresh += u64(size)
 
     start = u64(sweep * wiring.slots)
-    deliveries = wiring.deliveries[crew.deliveries[0] : crew.deliveries[1]]
-    for delivery in deliveries:
+    for delivery in wiring.deliveries[crew.deliveries[0] : crew.deliveries[1]]:
         mail[start + delivery.address] += cells[delivery.cell]
     if transfers.shape[1]:
-        for delivery in deliveries:
-            _note(crew, delivery.lane, delivery.link, cells[delivery.cell], transfers, sweep, row)
+        for k in range(crew.deliveries[0], crew.deliveries[1]):
+            label, moved = wiring.labels[k], cells[wiring.deliveries[k].cell]
+            _note(crew, label.lane, label.link, moved, transfers, sweep, row)
     if crew.has_choices:
         _route_singly(crew, bench, wiring.choices, mail[start:], transfers, sweep, row)
 

@@ -121,8 +121,10 @@ def _grow_trees(
             place, link = _destination(crew, owner[cell], start[cell], rows)
             if place != NOWHERE:
                 delivery = wiring.deliveries[deliveries]
-                delivery.cell, delivery.lane, delivery.link = cell, owner[cell], link
-                delivery.address = _slot(post, tile, place)
+                delivery.cell, delivery.address = cell, _slot(post, tile, place)
+                if len(wiring.labels):
+                    label = wiring.labels[deliveries]
+                    label.lane, label.link = owner[cell], link
                 deliveries += 1
     return rounds, deliveries
 

@@ -33,7 +33,7 @@ def nearest(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 def read_terms(record: Record, rows: slice, stations: slice, edges: np.ndarray) -> Terms:
     """Each column's terms over the spans between `edges`, which index the window times."""
-    windows = np.ascontiguousarray(record.tallies[rows, edges[0] : edges[-1], :, stations])
+    windows = np.ascontiguousarray(record.tallies[rows, edges[0] : edges[-1], :, stations], float)
     if len(edges) - 1 < windows.shape[1]:
         windows = np.add.reduceat(windows, edges[:-1] - edges[0], axis=1)
     tally = dict(zip(record.tally_names, np.moveaxis(windows, 2, 0), strict=True))
