@@ -1,0 +1,138 @@
+"""How long a customer stays who enters a stored run at a given station and time.
+
+Gives the mean, the part spent waiting, quantiles and the chance of staying
+over a limit, with 95% intervals. A run stored with --record flows is read;
+any other is replayed from its seed.
+
+examples:
+  qeuler sojourn week.h5 --station triage --time 13:05 13:10 --limit "4 h"
+  qeuler sojourn week.h5 --station triage --time 36 --quantiles 0.5 0.99
+  qeuler sojourn week.h5 --station triage --time "Tue 08:00" --format json
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..results.text import counted, number
+from .arguments import add_format, add_result, add_run_options, time_value
+from .output import note, print_table, say
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+    from ..model.model import Model
+
+CUSTOMERS = 10_000  # in all the replications, by default
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_result(parser)
+    add = parser.add_argument
+    add("--station", metavar="NAME", help="where the customer enters, by name or index")
+    add("--time", nargs="+", type=time_value, required=True, help="a time, or a start and an end")
+    add("--limit", nargs="+", type=time_value, default=[], metavar="TIME",
+        help='give the chance of staying longer than this, say "4 h"')  # fmt: skip
+    add("--quantiles", nargs="+", type=float, default=[0.5, 0.9, 0.95], metavar="Q",
+        help="between 0 and 1 (default: 0.5 0.9 0.95)")  # fmt: skip
+    add("--samples", type=int, metavar="N",
+        help=f"customers in each replication (default: {CUSTOMERS:,} in all)")  # fmt: skip
+    add("--seed", type=int, metavar="N", help="of the customers (default: the run's)")
+    add_format(parser)
+    add_run_options(parser, only=("threads",))
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..engine.progress import Progress
+    from ..io.result_file import load_result
+    from ..kernels.jit import on_compile
+    from ..results.sojourn import entry_window, follow_customers
+    from ..results.sojourn_table import sojourn_table
+    from ..results.statistics import replication_count
+
+    result = load_result(args.result)
+    records, model = result._records, result._model
+    station, limits = _check(args, model)
+    time = args.time[0] if len(args.time) == 1 else tuple(args.time)
+    window = entry_window(records, time)
+    samples = args.samples
+    if samples is None:
+        samples = math.ceil(CUSTOMERS / replication_count(records))
+    seed = result.seed if args.seed is None else args.seed
+    with on_compile(Progress(None).compiling):
+        customers = follow_customers(records, station, time, samples, seed, args.threads)
+
+    can_leave_early = "lost" in records[0].tally_names
+    table = sojourn_table(customers, args.quantiles, limits, can_leave_early)
+    notes = _notes(customers, can_leave_early, result.complete)
+    if args.format == "table":
+        print_table(_for_people(table), "table", _heading(model, station, window, customers) + "\n")
+        for text in notes:
+            say(f"\n{text}")
+    else:
+        print_table(table, args.format)
+        for text in notes:
+            note(text)
+    return 0
+
+
+def _check(args: argparse.Namespace, model: Model) -> tuple[int, list[float]]:
+    """The station, and the limits in model time."""
+    if args.station is None and model.size > 1:
+        raise InputError("--station is needed: the one at which the customers enter")
+    if len(args.time) > 2:
+        raise InputError(
+            f"--time has {len(args.time)} values, and takes one, or a start and an end"
+        )
+    for level in args.quantiles:
+        if not 0 < level < 1:
+            raise InputError(f"--quantiles has {level:g}, and each must be between 0 and 1")
+    limits = [model.clock.duration(limit, "--limit") for limit in args.limit]
+    for limit in limits:
+        if not 0 <= limit < math.inf:
+            raise InputError(f"--limit is {limit:g}, and must be finite and at least 0")
+    return model.index(0 if args.station is None else args.station), limits
+
+
+def _heading(model: Model, station: int, window: tuple[float, float], customers: np.ndarray) -> str:
+    start, end = map(model.clock.format, window)
+    when = f"at {start}" if start == end else f"between {start} and {end}"
+    unit = f" Times are in {model.clock.time_unit}s." if model.clock.time_unit else ""
+    return (
+        f"Time in the network of {counted(customers.size, 'customer')} who enter "
+        f"{model.label(station)} {when}, over {counted(len(customers), 'replication')}.{unit}"
+    )
+
+
+def _for_people(table: pd.DataFrame) -> pd.DataFrame:
+    rows = list(table.itertuples())
+    shown = table[[]].copy()
+    shown["estimate"] = [
+        ("at least " if row.censored else "") + number(row.estimate) for row in rows
+    ]
+    shown["95% interval"] = [
+        "-" if math.isnan(row.low) else f"{number(row.low)} to {number(row.high)}" for row in rows
+    ]
+    return shown
+
+
+def _notes(customers: np.ndarray, can_leave_early: bool, complete: bool) -> Iterator[str]:
+    from ..kernels.sojourn_layout import INSIDE
+
+    if not complete:
+        yield "The run is unfinished: these figures are from what it had stored."
+    if inside := int((customers["fate"] == INSIDE).sum()):
+        yield (
+            f"Still inside when the run ends: {inside:,} of {customers.size:,}. They count with "
+            "their time so far, so a figure that they could raise is a lower bound. A longer "
+            "horizon gives the rest."
+        )
+    if can_leave_early:
+        yield "Those who abandon or are lost count with their time until then."
+    if len(customers) == 1:
+        yield "One replication is one path of the queues. Intervals need several."
