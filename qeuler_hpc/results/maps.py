@@ -121,7 +121,7 @@ def _layout(routing: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
             for target in sorted(
                 np.flatnonzero(routing[station]), key=lambda k: routing[station, k]
             ):
-                visit(target)
+                visit(int(target))
             finished.append(station)
 
     for station in np.argsort(-arrivals, kind="stable").tolist():

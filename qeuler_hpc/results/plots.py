@@ -136,7 +136,7 @@ def plot_sojourn(
         ax.plot([], [], " ", label=f"{inside:,} still inside at the horizon")
     window = time if isinstance(time, tuple | list | np.ndarray) else [time]
     when = " to ".join(model.clock.format(model.clock.moment(each, "time")) for each in window)
-    ax.set_title(f"Entering {station_name(model, station)} at {when}", loc="left")
+    ax.set_title(f"Entering {station_name(model, station, 30)}: {when}", loc="left")
     ax.set(xlabel=_with_unit("time in the network", model), ylabel="probability density")
     ax.set_xlim(left=0)
     ax.legend(frameon=False)
