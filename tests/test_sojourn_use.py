@@ -146,6 +146,13 @@ def test_intervals_cover_the_truth_though_a_replications_customers_are_alike():
     assert covered.between(*stats.binom.interval(1 - 1e-4, trials, 0.95)).all()
 
 
+def test_a_chance_that_was_never_seen_is_not_called_impossible():
+    customers = np.ones((60, 30), CUSTOMER)
+    row = sojourn_table(customers, [], [5], False).loc["over_5"]
+    assert row.estimate == 0
+    assert row.high == pytest.approx(stats.binomtest(0, 60).proportion_ci().high)
+
+
 def test_the_command_gives_the_figures_of_sojourn_times(clinic, command):
     flags = "--station triage --time 09:00 09:30 --limit '150 min' --samples 50 --seed 4 --format"
     table = pd.read_csv(io.StringIO(command(f"{flags} csv").out), index_col="figure")

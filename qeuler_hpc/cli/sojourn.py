@@ -59,7 +59,10 @@ def run(args: argparse.Namespace) -> int:
     records, model = result._records, result._model
     station, limits = _check(args, model)
     time = args.time[0] if len(args.time) == 1 else tuple(args.time)
-    window = entry_window(records, time)
+    times = [
+        typed if isinstance(typed, str) and model.clock.origin is None else model.clock.format(read)
+        for typed, read in zip(args.time, entry_window(records, time), strict=False)
+    ]
     samples = args.samples
     if samples is None:
         samples = math.ceil(CUSTOMERS / replication_count(records))
@@ -71,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
     table = sojourn_table(customers, args.quantiles, limits, can_leave_early)
     notes = _notes(customers, can_leave_early, result.complete)
     if args.format == "table":
-        print_table(_for_people(table), "table", _heading(model, station, window, customers) + "\n")
+        print_table(_for_people(table), "table", _heading(model, station, times, customers) + "\n")
         for text in notes:
             say(f"\n{text}")
     else:
@@ -99,8 +102,8 @@ def _check(args: argparse.Namespace, model: Model) -> tuple[int, list[float]]:
     return model.index(0 if args.station is None else args.station), limits
 
 
-def _heading(model: Model, station: int, window: tuple[float, float], customers: np.ndarray) -> str:
-    start, end = map(model.clock.format, window)
+def _heading(model: Model, station: int, times: list[str], customers: np.ndarray) -> str:
+    start, end = times[0], times[-1]
     when = f"at {start}" if start == end else f"between {start} and {end}"
     unit = f" Times are in {model.clock.time_unit}s." if model.clock.time_unit else ""
     return (

@@ -34,7 +34,7 @@ def sojourn_table(
         figure = _quantile(stay, level)
         rows[f"quantile_{level:.12g}"] = (*figure, figure[0] >= least_open)
     for limit in limits:
-        rows[f"over_{limit:.12g}"] = (*_share(stay > limit), least_open <= limit)
+        rows[f"over_{limit:.12g}"] = (*_chance(stay > limit), least_open <= limit)
     if can_leave_early:
         for name, code in (("finished", FINISHED), ("abandoned", ABANDONED), ("lost", LOST)):
             rows[name] = (*_share(fate == code), inside.any())
@@ -63,6 +63,14 @@ def _around(estimate: float, margin: np.ndarray | float) -> Figure:
 def _share(chosen: np.ndarray) -> Figure:
     share, low, high = _mean(chosen)
     return share, low, float(np.minimum(high, 1))
+
+
+def _chance(chosen: np.ndarray) -> Figure:
+    """A share that may be too rare to be seen. Then each replication is one trial that missed."""
+    if len(chosen) == 1 or (chosen.any() and not chosen.all()):
+        return _share(chosen)
+    unseen = 1 - 0.025 ** (1 / len(chosen))
+    return (1.0, 1 - unseen, 1.0) if chosen.any() else (0.0, 0.0, unseen)
 
 
 def _quantile(values: np.ndarray, level: float) -> Figure:
