@@ -1,8 +1,8 @@
 """The quick form of the paper's experiments, against the paper's numbers and closed forms.
 
 A margin of two half-widths is at least four standard errors. The errors within one experiment
-share a seed, and each test's false-alarm rate is under 1%. The experiments that time
-event-by-event runs have few replications, and so three half-widths.
+share a seed, and each test's false-alarm rate is about 1% or less. The exact scheme may
+have only four replications, and so gets three half-widths.
 """
 
 import contextlib
@@ -101,8 +101,8 @@ def test_sojourn_times_are_erlang(quick):
 
 def test_the_races_stay_within_the_papers_one_per_cent(quick):
     for table in (quick["events"], quick["real"]):
-        assert_errors(table.xs("average", level="scheme"), 0, slack=1, widths=3)
-        assert_errors(table.xs("adaptive", level="scheme"), 0, widths=3)
+        assert_errors(table.xs("average", level="scheme"), 0, slack=1)
+        assert_errors(table.xs("adaptive", level="scheme"), 0)
         assert (table["seconds"] > 0).all()
         assert (table["extrapolated"] == table["error_%"].isna()).all()
 

@@ -30,7 +30,7 @@ REAL_RUNS = {"hospital": (1000, 0.2), "datacenter": (100, 0.05)}  # horizon and 
 
 def against_events(bench: Bench) -> Finding:
     """Run time against event-by-event simulation"""
-    replications = bench.size(20, 4)
+    replications = bench.size(20, 10)
     rows = []
     for stations in bench.size((100, 1000), (100,)):
         for servers in (20, 200, 1000):
@@ -46,7 +46,7 @@ def against_events(bench: Bench) -> Finding:
 
 def real_networks(bench: Bench) -> Finding:
     """The hospital and the data centre"""
-    replications = bench.size(20, 4)
+    replications = bench.size(20, 10)
     rows = []
     for name, (horizon, step) in REAL_RUNS.items():
         race = _race(bench, load_network(name), horizon, step, replications, PAPER_SECONDS[name])
