@@ -61,8 +61,11 @@ class Exact(Benchmark):
 
     @figure("times as fast as compiled exact", "0.5")
     def track_speedup(self, servers: int) -> float:
-        network = layered(servers=servers)
-        return _exact_seconds(servers) / race(lambda: run(network, "exact"))[0]
+        work, network = yardstick.layered(servers=servers), layered(servers=servers)
+        baseline, ours = race(
+            lambda: yardstick.compiled_exact(work, HORIZON), lambda: run(network, "exact")
+        )
+        return baseline / ours
 
 
 class Ciw(Benchmark):

@@ -44,9 +44,17 @@ def draw_all(batches, trials, chance):
 
 @numba.njit
 def quantiles_at(mean, p, u):
-    out = np.zeros(len(u))
+    """The scalar quantiles, or NaN where a shortcut is sure of another."""
+    out, f32, whole = np.zeros(len(u)), np.float32, np.floor(mean)
     for k in range(len(u)):
         out[k] = quantiles.quantile(mean, p, u[k])
+        centred = f32(2 * u[k] - 1)
+        searched = shortcuts.search(f32(mean), f32(p), f32(0.5) * centred + f32(0.5))
+        w = shortcuts.normal32(centred, f32(4 * u[k] * (1 - u[k])))
+        expanded = whole + shortcuts.expand(f32(mean), f32(mean - whole), f32(p), w)
+        for guess in (np.float64(searched), expanded):
+            if guess != shortcuts.UNSURE and guess != out[k]:
+                out[k] = np.nan
     return out
 
 
@@ -124,7 +132,7 @@ def test_splitmix_gives_the_reference_sequence():
 
 def test_the_expansion_stays_inside_its_guard_band():
     """At every jump of the distribution function the expansion must be near that integer."""
-    for mean, p, exact in distributions(np.geomspace(shortcuts.SMALL_MEAN, 20_000, 120)):
+    for mean, p, exact in distributions(np.geomspace(float(shortcuts.EXPAND_FROM), 20_000, 120)):
         sigma = exact.std()
         k = np.arange(max(int(mean - 9 * sigma), 0), int(mean + 12 * sigma))
         w = np.where(k < mean, special.ndtri(exact.cdf(k)), -special.ndtri(exact.sf(k)))
@@ -141,7 +149,7 @@ def test_the_single_precision_normal_is_inside_its_allowance():
 @pytest.mark.parametrize("nudge", [1e-9, 3e-7, 1e-5, 1e-3])
 def test_uniforms_beside_a_jump_fall_on_the_right_side(nudge):
     """Where a shortcut could be wrong, on both sides of each branch."""
-    means = [0.001, 0.7, 3, 7.4, 7.99, 8, 8.6, 12, 30, 63.5, 64.5, 500, 1e5]
+    means = [0.001, 0.7, 3, 3.99, 4, 5.5, 7.99, 8, 11.4, 11.99, 12, 30, 63.5, 64.5, 500, 1e5]
     for mean, p, exact in distributions(means):
         k = np.unique(exact.ppf(special.ndtr(np.linspace(-6, 6, 200))))
         k = k[exact.sf(k) > 1e-6]
@@ -189,7 +197,7 @@ def test_binomial_draws_fit(trials, chance):
     assert fit(batched, stats.binom(trials, chance)) > FALSE_ALARM
 
 
-@pytest.mark.parametrize("mean", [0.01, 7.9, 8.1, 70, 1e6])
+@pytest.mark.parametrize("mean", [0.01, 3.9, 4.1, 12.1, 70, 1e6])
 def test_poisson_draws_fit(mean):
     assert fit(draws(mean, batch.POISSON, 100_000)[1], stats.poisson(mean)) > FALSE_ALARM
 

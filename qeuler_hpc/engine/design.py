@@ -145,6 +145,8 @@ def design_run(model: Model, options: Options) -> Design:
     spacing = record_spacing(options, step)
     if step is None:
         step = adaptive_step(model, loads, options.tolerance, min(spacing, options.horizon))
+        if options.scheme == "exact":
+            step *= 2  # Its grid matters only to the flows that sojourn times are drawn from.
     if seconds := float(methods.time_seconds.sum()):
         step = min(step, _BLOCK_SECONDS / seconds)  # Signals are answered only between steps.
     grid = Grid(model, options, step, spacing)

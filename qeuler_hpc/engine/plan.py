@@ -25,6 +25,7 @@ from .tiling import Tiling
 
 # A row is routed customer by customer if it is this wide, with this few customers a route.
 _WIDE_ROW, _FEW_CUSTOMERS = 8, 1.5
+_FEWEST_REGULAR = LANES // 2  # lanes; fewer would leave the batches too empty
 
 
 class Plan(NamedTuple):
@@ -55,11 +56,16 @@ def build_plan(
     choices, splits = (width * singly)[tiling.node], ((width - 1) * ~singly)[tiling.node]
     crews = _fill_crews(design, tiling, filled, stations, choices)
 
-    crew_splits = np.add.reduceat(splits, np.cumsum(sizes) - sizes)
+    firsts = np.cumsum(sizes) - sizes
+    crew_splits = np.add.reduceat(splits, firsts)
+    alike = crew_splits == sizes * np.maximum.reduceat(splits, firsts)
+    crews["is_regular"] = alike & (sizes >= _FEWEST_REGULAR)
     most_cells = int(max(LANES + crew_splits.max(), choices.max()))
     deliveries = copies * int(degree.sum(where=own & ~singly))
     wiring = Wiring(
-        rounds=np.zeros(splits.sum() // LANES + len(crews) * most_cells.bit_length() + 1, np.int64),
+        rounds=np.zeros(
+            splits.sum() // _FEWEST_REGULAR + len(crews) * most_cells.bit_length() + 1, np.int64
+        ),
         splits=np.zeros(splits.sum(), SPLIT),
         deliveries=np.zeros(deliveries, DELIVERY),
         labels=np.zeros(deliveries if depth or design.options.record == "flows" else 0, LABEL),

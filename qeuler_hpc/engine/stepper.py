@@ -209,4 +209,5 @@ def _scratch(plan: Plan, workers: int) -> Scratch:
         sites=np.zeros((workers, sites), layout.SITE),
         ladders=np.zeros((workers, 2), layout.LADDER),
         rungs=np.zeros((workers, 2 * sites), layout.RUNG),
+        ticks=np.zeros((workers, 1), layout.TICKS),
     )

@@ -25,6 +25,7 @@ from .leap import (
     HARD,
     classify,
     correct,
+    is_nearly,
     is_saturated,
     tally_ends,
     tally_late_ends,
@@ -60,10 +61,12 @@ def run_adaptive(
 def _serve(
     crew: Record, bench: Record, batch: Record, longest_leap: float, wait_limit: float
 ) -> None:
-    hard = _classify_lanes(crew, bench, longest_leap)
+    hard, nearly = _classify_lanes(crew, bench, longest_leap)
     _draw_first(crew, bench, batch)
     if hard < crew.size:
         _draw_second(crew, bench, batch)
+        if nearly:
+            _correct_leaps(crew, bench)
         _finish_leaps(crew, bench, wait_limit)
     if hard:
         for i in range(crew.size):
@@ -75,9 +78,9 @@ def _serve(
 
 
 @inline
-def _classify_lanes(crew: Record, bench: Record, longest_leap: float) -> int:
-    """Set each lane's regime, and count the hard ones."""
-    hard = 0
+def _classify_lanes(crew: Record, bench: Record, longest_leap: float) -> tuple[int, int]:
+    """Set each lane's regime. Count the hard ones, and those that need the correction."""
+    hard = nearly = 0
     for i in range(padded(crew.size)):
         count, arrivals = crew.count[i], bench.arrivals[i]
         exposure = crew.leaving_rate[i] * bench.duration[i]
@@ -87,7 +90,8 @@ def _classify_lanes(crew: Record, bench: Record, longest_leap: float) -> int:
         regime = HARD if limited & (regime != CLEAR) & (bench.duration[i] > 0) else regime
         bench.exposure[i], bench.regime[i] = exposure, regime
         hard += regime == HARD
-    return hard
+        nearly += is_nearly(regime)
+    return hard, nearly
 
 
 @inline
@@ -115,11 +119,11 @@ def _draw_second(crew: Record, bench: Record, batch: Record) -> None:
     draw(batch, crew.size)
     for i in range(padded(crew.size)):
         bench.drawn[i] += batch.drawn[i]
+        bench.served[i] = lesser(bench.drawn[i], crew.count[i] + bench.arrivals[i])
 
 
 @inline
-def _finish_leaps(crew: Record, bench: Record, wait_limit: float) -> None:
-    """Correct, move and tally. A hard lane passes through as if no time had."""
+def _correct_leaps(crew: Record, bench: Record) -> None:
     for i in range(padded(crew.size)):
         u = uniform_at(skip(bench.service_ticket[i], ROUNDING_DRAW))
         chances = bench.old_chance[i], bench.new_chance[i]
@@ -127,6 +131,11 @@ def _finish_leaps(crew: Record, bench: Record, wait_limit: float) -> None:
         bench.served[i] = correct(
             bench.regime[i], count, arrivals, servers, bench.exposure[i], chances, bench.drawn[i], u
         )
+
+
+@inline
+def _finish_leaps(crew: Record, bench: Record, wait_limit: float) -> None:
+    """Move and tally. A hard lane passes through as if no time had."""
     for i in range(padded(crew.size)):
         regime, start, served = bench.regime[i], crew.count[i], bench.served[i]
         arrivals, duration = bench.arrivals[i], bench.duration[i]

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .arithmetic import f32
+from .arithmetic import f32, lesser
 from .jit import inline, kernel
 from .quantiles import careful_quantile
-from .shortcuts import SMALL_MEAN, UNSURE, expand, normal32, search
+from .shortcuts import EXPAND_FROM, SEARCH_BELOW, UNSURE, expand, normal32, search
 from .streams import u64, uniform_at
 
 LANES = 128
 POISSON = -1.0  # as a chance, it says that `trials` is a Poisson mean
+_LANES_PER_CAREFUL_DRAW = 24  # of a shortcut, that take as long
 
 Record = Any  # one element of a structured array, whose fields Numba gives as attributes
 
@@ -55,27 +56,33 @@ def draw(batch: Record, size: int) -> None:
     for i in range(size, width):
         batch.trials[i] = 0.0
 
-    small = large = 0
     for i in range(width):
         mean, p, u = _fold(batch, i)
-        batch.drawn[i] = np.floor(mean) if mean >= SMALL_MEAN else 0.0
+        batch.drawn[i] = np.floor(mean)
         batch.mean[i], batch.fraction[i], batch.p[i] = mean, mean - batch.drawn[i], p
         batch.centred[i], batch.spread[i] = 2 * u - 1, 4 * u * (1 - u)
-        batch.offset[i] = 0
-        small |= (mean > 0) & (mean < SMALL_MEAN)
-        large |= mean >= SMALL_MEAN
+    small = middling = large = np.int32(0)
+    for i in range(width):
+        mean = batch.mean[i]
+        batch.offset[i] = UNSURE if mean > 0 else f32(0)
+        small = np.int32(small + ((mean > 0) & (mean < EXPAND_FROM)))
+        middling = np.int32(middling + (mean >= EXPAND_FROM))
+        large = np.int32(large + (mean >= SEARCH_BELOW))
 
-    if small:
+    # A shortcut runs on all lanes or none, so a few odd lanes are left to the careful way. Where
+    # both are sure they agree, so the lesser answer is the one that is not UNSURE.
+    few = width // _LANES_PER_CAREFUL_DRAW
+    if small > few:
         for i in range(width):
             found = search(batch.mean[i], batch.p[i], f32(0.5) * batch.centred[i] + f32(0.5))
-            batch.offset[i] = found if batch.mean[i] > 0 else f32(0)
-    if large:
+            whole = np.rint(batch.mean[i] - batch.fraction[i])  # too small to change UNSURE
+            batch.offset[i] = lesser(found - whole, batch.offset[i])
+    if (large if small > few else middling) > few:
         for i in range(width):
             batch.spread[i] = normal32(batch.centred[i], batch.spread[i])
         for i in range(width):
             found = expand(batch.mean[i], batch.fraction[i], batch.p[i], batch.spread[i])
-            is_small = batch.fraction[i] == batch.mean[i]
-            batch.offset[i] = batch.offset[i] if is_small else found
+            batch.offset[i] = lesser(found, batch.offset[i])
 
     unsure = 0
     for i in range(width):

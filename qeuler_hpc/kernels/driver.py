@@ -69,7 +69,7 @@ def _work(
     """One worker's share of a stage's jobs in all groups."""
     scratch = Scratch(
         shared.bench[worker], shared.batch[worker], shared.cells[worker], shared.loops[worker],
-        shared.sites[worker], shared.ladders[worker], shared.rungs[worker],
+        shared.sites[worker], shared.ladders[worker], shared.rungs[worker], shared.ticks[worker],
     )  # fmt: skip
     width, copies = len(jobs) - 1, len(output.counts) // len(all_crews)
     tasks = width * len(all_crews)

@@ -7,12 +7,11 @@ change of one customer adds or takes away that much of the step's integral at on
 
 import numpy as np
 
-from .arithmetic import greater, lesser
+from .arithmetic import greater, lesser, log64
 from .batch import LANES, Record
 from .crews import collect, draw_external, issue_tickets, record, set_clock
-from .erlang import exponential
 from .jit import inline, kernel
-from .ladder import move, pick, rank, reject
+from .ladder import is_stale, move, pick, rank
 from .layout import (
     ABANDONED,
     ARRIVALS,
@@ -23,6 +22,7 @@ from .layout import (
     QUEUE,
     SERVED,
     TALLIES,
+    TICKS_AHEAD,
     WAITED,
     Output,
     Scratch,
@@ -31,7 +31,7 @@ from .layout import (
 )
 from .routing import choose
 from .station import next_arrival
-from .streams import next_uniform, philox, u64
+from .streams import next_uniform, philox, skip, u64, uniform_at
 from .waiting import late_chance
 
 _FIELDS = len(TALLIES)
@@ -134,22 +134,32 @@ def _run_unit(
 
     left = duration = steps.duration[step]
     arrival, stream = next_arrival(left, due, stream)
+    # Ticks up to `picked` have their site and route. Picking several at once overlaps their loads,
+    # but a move on the ladder voids them, so the run ahead grows only while nothing moves.
+    ticks, tick, picked, ahead = scratch.ticks[0], TICKS_AHEAD - 1, 0, 1
     while True:
-        gap, stream = exponential(stream)
-        left = greater(left - gap / leavers.total, arrival)
-        u, stream = next_uniform(stream)
+        tick += 1
+        if tick >= picked:
+            if tick == TICKS_AHEAD:
+                stream, tick = _draw_ticks(ticks, stream), 0
+            ahead = min(2 * ahead, TICKS_AHEAD // 2)
+            picked = min(tick + ahead, TICKS_AHEAD)
+            _pick_ticks(ticks, tick, picked, leavers, leaver_rungs, sites, wiring.choices)
+        left = greater(left - ticks.gap[u64(tick)] / leavers.total, arrival)
         if left > arrival:
-            index, height = pick(leavers, leaver_rungs, u)
-            site = sites[u64(index)]
+            index, height = ticks.site[u64(tick)], ticks.height[u64(tick)]
+            site = sites[index]
             serving, leaving = _rates(site)
             if height >= leaving:
-                reject(leavers, leaver_rungs, index, leaving)
+                # A ceiling that is too high only wastes ticks, so it is not worth voiding picks.
+                if (tick + 1 == picked) & is_stale(leaver_rungs, index, leaving):
+                    move(leavers, leaver_rungs, index, leaving)
+                    ahead = 1
                 continue
             _leave(site, left, SERVED if height < serving else ABANDONED)
             if height >= serving:
                 continue
-            u, stream = next_uniform(stream)
-            choice = choose(wiring.choices, site.first_choice, site.choices, u)
+            choice = wiring.choices[ticks.choice[u64(tick)]]
             if transfers.shape[1] and choice.link != NOWHERE:
                 transfers[row, step, choice.link] += 1
             if choice.lane == NOWHERE:
@@ -163,7 +173,7 @@ def _run_unit(
             index, stream = _take_pending(sites, comers, comer_rungs, stream)
             due -= 1
             arrival, stream = next_arrival(left, due, stream)
-            tilt = sites[index].tilt
+            tilt, u = sites[index].tilt, ticks.route_uniform[tick]
             if u * (1 + abs(tilt)) > 1 + tilt * (1 - 2 * left / duration):
                 continue
         else:
@@ -177,6 +187,33 @@ def _run_unit(
         _, leaving = _rates(site)
         if leaving > leaver_rungs[u64(index)].ceiling:
             move(leavers, leaver_rungs, index, leaving)
+            picked, ahead = 0, max(ahead // 4, 1)
+
+
+@kernel
+def _draw_ticks(ticks: Record, stream: u64) -> u64:
+    for k in range(TICKS_AHEAD):
+        ticks.gap[k] = -log64(uniform_at(skip(stream, k)))
+        ticks.pick_uniform[k] = uniform_at(skip(stream, TICKS_AHEAD + k))
+        ticks.route_uniform[k] = uniform_at(skip(stream, 2 * TICKS_AHEAD + k))
+    return skip(stream, 3 * TICKS_AHEAD)
+
+
+@kernel
+def _pick_ticks(
+    ticks: Record,
+    start: int,
+    stop: int,
+    ladder: Record,
+    rungs: np.ndarray,
+    sites: np.ndarray,
+    choices: np.ndarray,
+) -> None:
+    for k in range(u64(start), u64(stop)):
+        ticks.site[k], ticks.height[k] = pick(ladder, rungs, ticks.pick_uniform[k])
+    for k in range(u64(start), u64(stop)):
+        site = sites[ticks.site[k]]
+        ticks.choice[k] = choose(choices, site.first_choice, site.choices, ticks.route_uniform[k])
 
 
 @inline
@@ -191,8 +228,8 @@ def _rank_sites(
     slowest, due = np.inf, 0.0
     for index in range(len(sites)):
         site = sites[index]
-        _, leaver_rungs[index].weight = _rates(site)
-        comer_rungs[index].weight = site.pending
+        _, leaver_rungs[index].ceiling = _rates(site)
+        comer_rungs[index].ceiling = site.pending
         due += site.pending
         for rate in (site.leaving_rate, site.abandon_rate):
             slowest = lesser(rate, slowest) if rate > 0 else slowest
@@ -213,7 +250,8 @@ def _take_pending(
         if height < site.pending:
             site.pending -= 1
             return index, stream
-        reject(ladder, rungs, index, site.pending)
+        if is_stale(rungs, index, site.pending):
+            move(ladder, rungs, index, site.pending)
 
 
 @inline

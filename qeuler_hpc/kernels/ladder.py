@@ -1,11 +1,11 @@
 """Pick an item in proportion to its weight, in constant time, while the weights keep changing.
 
 Composition and rejection (Slepoy, Thompson and Plimpton, 2008). An item stands on a level whose
-ceiling is at least its weight: 0 on level 0, and base * 2^k on level k. A pick chooses a level by
+ceiling is at least its weight: 0 on level 0, and doubling every two levels. A pick chooses a level by
 its total ceiling, then one of its items; the caller keeps it with chance weight / ceiling.
 
-`rungs[item]` holds an item's weight and place. `rungs[place].item` lists the items by level, and
-level k starts at `ladder.starts[k]`.
+`rungs[item]` holds an item's ceiling and place. `rungs[place].item` lists the items by level, and
+level k starts at `ladder.starts[k]`. `ladder.below[k]` is the total ceiling of the levels under it.
 """
 
 import numpy as np
@@ -15,65 +15,83 @@ from .batch import Record
 from .jit import inline, kernel
 from .streams import u64
 
-_STALE = 0.45  # a weight this far under its ceiling moves down; at 1/2 it would flutter
+_STALE = 0.55  # a weight this far under its ceiling moves down; at 2/3 it would flutter
+_STRIDE = 8  # levels that a pick compares in one go
+_SHIFT = 51  # leaves a float's exponent and first binary digit, which count 1, 1.5, 2, 3, 4, 6, ...
 
 
 @inline
 def _level(ladder: Record, weight: float) -> tuple[int, float]:
-    """The level for a weight, and its ceiling, read off the float's exponent."""
-    exponent = (reinterpret(max(weight / ladder.base, 1.0)) >> 52) + 1
-    ceiling = ladder.base * reinterpret(u64(exponent << 52))
-    return (exponent - 1023, ceiling) if weight > 0 else (0, 0.0)
+    """The level for a weight, and its ceiling, read off the float's bits."""
+    rounded_up = (reinterpret(weight) >> _SHIFT) + 1
+    ceiling = reinterpret(u64(rounded_up << _SHIFT))
+    return (rounded_up - ladder.base, ceiling) if weight > 0 else (0, 0.0)
+
+
+@inline
+def _level_of(ladder: Record, rung: Record) -> int:
+    return max((reinterpret(rung.ceiling) >> _SHIFT) - ladder.base, 0)
+
+
+@inline
+def _add_level(ladder: Record) -> None:
+    ladder.top += 1
+    ceiling = reinterpret(u64((ladder.base + ladder.top) << _SHIFT))
+    ladder.ceiling[ladder.top], ladder.inverse[ladder.top] = ceiling, 1 / ceiling
 
 
 @kernel
-def rank(ladder: Record, rungs: np.ndarray, base: float) -> None:
-    """Sort the items on to levels by `rungs.weight`. No weight will lie between 0 and `base`."""
-    ladder.base, ladder.top = base, 0
+def rank(ladder: Record, rungs: np.ndarray, least: float) -> None:
+    """Sort items whose `ceiling` is still their weight. None will lie between 0 and `least`."""
+    ladder.base, ladder.top = reinterpret(least) >> _SHIFT, 0
     starts = ladder.starts
     starts[0] = 0
     for rung in rungs:
-        rung.level, rung.ceiling = _level(ladder, rung.weight)
-        while ladder.top < rung.level:
-            ladder.top += 1
+        level, rung.ceiling = _level(ladder, rung.ceiling)
+        while ladder.top < level:
+            _add_level(ladder)
             starts[ladder.top] = 0
-        starts[rung.level] += 1
+        starts[level] += 1
     for level in range(ladder.top):
         starts[level + 1] += starts[level]
     starts[ladder.top + 1] = len(rungs)
     for item in range(len(rungs)):
-        starts[rungs[item].level] -= 1
-        rungs[item].place = starts[rungs[item].level]
-        rungs[rungs[item].place].item = item
+        level = _level_of(ladder, rungs[item])
+        starts[level] -= 1
+        rungs[item].place, rungs[starts[level]].item = starts[level], item
     _add_up(ladder)
 
 
 @inline
 def _add_up(ladder: Record) -> None:
-    total, ceiling = 0.0, ladder.base
-    for level in range(1, ladder.top + 1):
-        ceiling += ceiling
-        total += ceiling * (ladder.starts[level + 1] - ladder.starts[level])
-    ladder.total, ladder.top_ceiling = total, ceiling
+    total, bottom = 0.0, u64(1)
+    for level in range(u64(1), u64(ladder.top + 1)):
+        bottom = level if total == 0 else bottom
+        ladder.below[level] = total
+        total += ladder.ceiling[level] * (ladder.starts[level + u64(1)] - ladder.starts[level])
+    ladder.total, ladder.bottom = total, bottom
+    for spare in range(_STRIDE):
+        ladder.below[u64(ladder.top + 1 + spare)] = np.inf
 
 
 @kernel
 def move(ladder: Record, rungs: np.ndarray, item: int, weight: float) -> None:
     """Put an item on the level for its weight, by one swap at each border on the way."""
     starts, rung = ladder.starts, rungs[item]
-    level, rung.ceiling = _level(ladder, weight)
-    while ladder.top < level:
-        ladder.top += 1
+    level = _level_of(ladder, rung)
+    goal, rung.ceiling = _level(ladder, weight)
+    while ladder.top < goal:
+        _add_level(ladder)
         starts[ladder.top + 1] = starts[ladder.top]
-    while rung.level != level:
-        if rung.level < level:
-            rung.level += 1
-            starts[rung.level] -= 1
-            place = starts[rung.level]
+    while level != goal:
+        if level < goal:
+            level += 1
+            starts[level] -= 1
+            place = starts[level]
         else:
-            place = starts[rung.level]
-            starts[rung.level] += 1
-            rung.level -= 1
+            place = starts[level]
+            starts[level] += 1
+            level -= 1
         other = rungs[place].item
         rungs[rung.place].item, rungs[other].place = other, rung.place
         rungs[place].item, rung.place = item, place
@@ -83,21 +101,21 @@ def move(ladder: Record, rungs: np.ndarray, item: int, weight: float) -> None:
 
 
 @inline
-def reject(ladder: Record, rungs: np.ndarray, item: int, weight: float) -> None:
-    """Note a pick that was not kept. Ceilings come down only here, which spares most events."""
-    if weight < _STALE * rungs[item].ceiling:
-        move(ladder, rungs, item, weight)
+def is_stale(rungs: np.ndarray, item: int, weight: float) -> bool:
+    """Whether to move an item down. Asking only of picks that are not kept spares most events."""
+    return weight < _STALE * rungs[u64(item)].ceiling
 
 
 @inline
 def pick(ladder: Record, rungs: np.ndarray, u: float) -> tuple[int, float]:
     """An item, and a height that is uniform under its ceiling."""
-    starts, level, ceiling = ladder.starts, u64(ladder.top), ladder.top_ceiling
-    height, size = u * ladder.total, starts[level + u64(1)] - starts[level]
-    while height >= size * ceiling and level > 1:
-        height -= size * ceiling
-        ceiling /= 2
-        level -= u64(1)
-        size = starts[level + u64(1)] - starts[level]
-    place = min(int(height / ceiling), size - 1)
-    return rungs[u64(starts[level] + place)].item, height - place * ceiling
+    if ladder.top == 0:
+        return 0, 0.0
+    height, level = u * ladder.total, u64(ladder.bottom)
+    for first in range(ladder.bottom + 1, ladder.top + 1, _STRIDE):
+        for above in range(_STRIDE):  # Counting needs no branch that could be guessed wrong.
+            level += u64(height >= ladder.below[u64(first + above)])
+    position = (height - ladder.below[level]) * ladder.inverse[level]
+    place = min(ladder.starts[level] + int(position), ladder.starts[level + u64(1)] - 1)
+    item = rungs[u64(place)].item
+    return item, (position - np.floor(position)) * ladder.ceiling[level]

@@ -27,6 +27,7 @@ STATIONS, POOLS, SWEEPS, EVENTS = range(4)
 DEPART, ARRIVE = 1, 2
 
 NOWHERE = -1
+TICKS_AHEAD = 32
 
 
 def _record(*fields: tuple) -> np.dtype:
@@ -52,6 +53,7 @@ CREW = _record(
     ("has_arrivals", np.int32),
     ("has_schedules", np.int32),
     ("has_choices", np.int32),
+    ("is_regular", np.int32),  # many lanes with trees alike, so a round takes one split of each
 )
 TILE = _record(("kind", np.int64), *_spans("crews"), ("inner_step", np.float64))
 
@@ -90,15 +92,21 @@ SITE = _record(
     *[(name, np.int32) for name in ("first_choice", "choices")],
     ("tally", np.float64, len(TALLIES)),
 )
-# See ladder.py. There is a level for every exponent that a ratio of two rates can have.
+# See ladder.py. There are two levels for every exponent of a float.
 LADDER = _record(
-    *[(name, np.float64) for name in ("base", "total", "top_ceiling")],
-    ("top", np.int64),
-    ("starts", np.int64, 1028),
+    ("total", np.float64),
+    *[(name, np.int64) for name in ("base", "bottom", "top")],
+    ("starts", np.int64, 4112),
+    *[(name, np.float64, 4112) for name in ("below", "ceiling", "inverse")],
 )
-RUNG = _record(
-    *[(name, np.float64) for name in ("weight", "ceiling")],
-    *[(name, np.int32) for name in ("level", "place", "item")],
+RUNG = _record(("ceiling", np.float64), ("place", np.int32), ("item", np.int32))
+# The next ticks of a unit: their random numbers, then the site, height and route that those pick.
+TICKS = _record(
+    *[
+        (name, np.float64, TICKS_AHEAD)
+        for name in ("gap", "pick_uniform", "route_uniform", "height")
+    ],
+    *[(name, np.uint32, TICKS_AHEAD) for name in ("site", "choice")],
 )
 
 
@@ -152,3 +160,4 @@ class Scratch(NamedTuple):
     sites: np.ndarray
     ladders: np.ndarray  # one for departures and one for arrivals
     rungs: np.ndarray
+    ticks: np.ndarray

@@ -47,6 +47,11 @@ def is_saturated(regime: int) -> bool:
 
 
 @inline
+def is_nearly(regime: int) -> bool:
+    return (regime == NEARLY_CLEAR) | (regime == NEARLY_SATURATED)
+
+
+@inline
 def correct(
     regime: int,
     count: float,
@@ -84,7 +89,7 @@ def correct(
     taken_back = end - drawn_end
     mean = servers * exposure if saturated else count * old_chance + arrivals * new_chance
     taken_back *= 1 + (drawn - mean) / (2 * greater(servers * exposure, 1.0))
-    served = drawn - np.floor(taken_back + u) if regime >= NEARLY_CLEAR else drawn
+    served = drawn - np.floor(taken_back + u) if is_nearly(regime) else drawn
     return lesser(greater(served, 0.0), count + arrivals)
 
 

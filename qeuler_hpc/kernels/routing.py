@@ -26,18 +26,14 @@ def route(
     """Send on `bench.served`. A multinomial is a tree of binomials, drawn a level at a time."""
     for i in range(padded(crew.size)):
         cells[i] = bench.served[i]
-    splits, fresh = wiring.splits, u64(LANES)
+    fresh = LANES
     for k in range(crew.rounds[0], crew.rounds[1]):
-        first, size = u64(wiring.rounds[k]), wiring.rounds[k + 1] - wiring.rounds[k]
-        for j in range(u64(size)):
-            split = splits[first + j]
-            salt, lane = split.salted_lane // u64(LANES), split.salted_lane % u64(LANES)
-            request(batch, j, cells[split.cell], split.chance, skip(bench.route_ticket[lane], salt))
-        draw(batch, size)
-        for j in range(u64(size)):
-            cells[fresh + j] = batch.drawn[j]
-            cells[splits[first + j].cell] = batch.trials[j] - batch.drawn[j]
-        fresh += u64(size)
+        splits = wiring.splits[wiring.rounds[k] : wiring.rounds[k + 1]]
+        if crew.is_regular:
+            _split_in_line(splits, bench, batch, cells[splits[0].cell :], cells[fresh:])
+        else:
+            _split_anywhere(splits, bench, batch, cells, cells[fresh:])
+        fresh += len(splits)
 
     start = u64(sweep * wiring.slots)
     for delivery in wiring.deliveries[crew.deliveries[0] : crew.deliveries[1]]:
@@ -51,11 +47,40 @@ def route(
 
 
 @inline
-def choose(choices: np.ndarray, first: int, size: int, u: float) -> Record:
+def _split_anywhere(
+    splits: np.ndarray, bench: Record, batch: Record, cells: np.ndarray, fresh: np.ndarray
+) -> None:
+    for j in range(len(splits)):
+        split = splits[j]
+        salt, lane = split.salted_lane // u64(LANES), split.salted_lane % u64(LANES)
+        request(batch, j, cells[split.cell], split.chance, skip(bench.route_ticket[lane], salt))
+    draw(batch, len(splits))
+    for j in range(len(splits)):
+        cells[splits[j].cell], fresh[j] = batch.trials[j] - batch.drawn[j], batch.drawn[j]
+
+
+@inline
+def _split_in_line(
+    splits: np.ndarray, bench: Record, batch: Record, cells: np.ndarray, fresh: np.ndarray
+) -> None:
+    """The same on vector code, where split j is lane j's, at one place in every row."""
+    size, salt = min(len(splits), LANES), splits[0].salted_lane // LANES
+    for j in range(size):
+        request(batch, j, cells[j], splits[j].chance, skip(bench.route_ticket[j], salt))
+    draw(batch, size)
+    for j in range(size):
+        cells[j] = batch.trials[j] - batch.drawn[j]
+    for j in range(size):
+        fresh[j] = batch.drawn[j]
+
+
+@inline
+def choose(choices: np.ndarray, first: int, size: int, u: float) -> u64:
     """Walker's alias method: one uniform picks an entry, and then the entry or its alias."""
     place = int(u * size)
     entry = choices[u64(first + place)]
-    return choices[u64(first + (place if u * size - place < entry.cut else entry.alias))]
+    to_alias = (entry.alias - place) * (u * size - place >= entry.cut)  # a product, not a branch
+    return u64(first + place + to_alias)
 
 
 @kernel
@@ -75,7 +100,7 @@ def _route_singly(
         if left <= _CUSTOMERS_PER_BINOMIAL * size:
             for _ in range(int(left)):
                 u, stream = next_uniform(stream)
-                choice = choose(choices, first, size, u)
+                choice = choices[choose(choices, first, size, u)]
                 mail[choice.address] += 1.0
                 if transfers.shape[1]:
                     _note(crew, i, choice.link, 1.0, transfers, sweep, row)

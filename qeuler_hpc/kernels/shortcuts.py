@@ -16,7 +16,7 @@ from .arithmetic import atanh_ratio32, exp32, f32, log32, multiply_add, polynomi
 from .jit import inline
 
 UNSURE = f32(2.0**100)
-SMALL_MEAN = 8.0  # search below it, expand from it on
+SEARCH_BELOW, EXPAND_FROM = f32(12), f32(4)  # the means at which each shortcut works
 
 _Search = tuple[f32, f32, np.uint32, np.int32]
 _MINUS_INVERSE_FACTORIALS = np.array([-1 / math.factorial(k) for k in range(20)], f32)
@@ -46,14 +46,13 @@ def search(mean: f32, p: f32, u: f32) -> f32:
     odds = f32(1) / (f32(1) - p)
     ratio, decrement = mean * odds, p * odds
     # Written out, because LLVM vectorises only innermost loops and will not unroll one of twenty.
-    # Twenty terms leave 3 draws in 10,000 unsure at the largest small mean.
     state = term, u + _SEARCH_ROUNDING, np.uint32(reinterpret(f32(1))), np.int32(20)
     state = _five_terms(state, ratio, decrement, 0)
     state = _five_terms(state, ratio, decrement, 5)
     state = _five_terms(state, ratio, decrement, 10)
     _, left, least, count = _five_terms(state, ratio, decrement, 15)
     sure = (reinterpret(np.int32(least)) > f32(2) * _SEARCH_ROUNDING) & (left < 0)
-    return f32(count) if sure else UNSURE
+    return f32(count) if sure & (mean < SEARCH_BELOW) else UNSURE
 
 
 @inline
@@ -108,4 +107,4 @@ def expand(mean: f32, fraction: f32, p: f32, w: f32) -> f32:
     whole = np.floor(offset)
     guard = multiply_add(sigma, _NORMAL_ROUNDING, error)
     sure = (abs(offset - whole - f32(0.5)) < f32(0.5) - guard) & (abs(w) < _FARTHEST_NORMAL)
-    return whole if sure else UNSURE
+    return whole if sure & (mean >= EXPAND_FROM) else UNSURE

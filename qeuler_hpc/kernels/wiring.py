@@ -111,7 +111,7 @@ def _grow_trees(
             split.cell, split.salted_lane = cell, middle * LANES + owner[cell]
             owner[cells], start[cells], stop[cells] = owner[cell], middle, stop[cell]
             stop[cell] = middle
-            rounds += (cells - level_cells) % LANES == 0
+            rounds += (cells - level_cells) % (crew.size if crew.is_regular else LANES) == 0
             cells += 1
             wiring.rounds[rounds] = first_split + cells - LANES
 
