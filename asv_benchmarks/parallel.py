@@ -15,6 +15,7 @@ from asv_benchmarks.harness import *
 network = layered(width={width})
 partitions = comm.size if {replications} == 1 else 1
 options = dict(replications={replications}, comm=comm, partitions=partitions)
+run(layered(), {scheme!r}, 1)
 seconds = race(lambda: run(network, {scheme!r}, record="totals", **options), rounds={rounds})[0]
 if comm.rank == 0:
     print(seconds)
@@ -46,19 +47,19 @@ class TwoCores(Benchmark):
         one, two = race(
             lambda: run(network, scheme, replications=replications, threads=1),
             lambda: run(network, scheme, replications=replications, threads=2),
-            rounds=10 if replications > 1 else 3,
+            rounds=20 if replications > 1 else 3,
         )
         return one / two
 
     @figure("times faster on two ranks", "1.8 over replications, 1.6 in partitions; aim 1.95")
     def track_ranks(self, case: str, scheme: str) -> float:
         width, replications = CASES[case]
-        rounds = 10 if replications > 1 else 3
+        rounds = 10 if replications > 1 else 1
         program = _TIMED_RANKS.format(
             width=width, replications=replications, scheme=scheme, rounds=rounds
         )
-        one, two = (float(in_process(program, ranks)[0]) for ranks in (1, 2))
-        return one / two
+        times = [float(in_process(program, ranks)[0]) for ranks in (1, 2) * 3]
+        return min(times[::2]) / min(times[1::2])
 
 
 class Messages(Benchmark):

@@ -90,6 +90,19 @@ def test_counts_past_32_bits_are_kept_whole():
     assert result.counts[0, -1, 0] == pytest.approx(1e11, rel=2e-5)
 
 
+def test_a_flood_at_one_server_takes_no_time_for_each_customer():
+    network = qe.Network(
+        arrival_rate=0,
+        service_rate=[1, 100],
+        servers=[math.inf, 1],
+        routing=[[0, 1], [0, 0]],
+        initial=[10**12, 0],
+    )
+    result = qe.simulate(network, 1, replications=400, seed=1)
+    assert (10**12 - result.totals[:, -1]).mean() == pytest.approx(100, abs=4.8 * 0.5)
+    assert result.summary().wait_probability[1] == pytest.approx(1)
+
+
 def test_an_overloaded_station_runs_with_a_warning():
     with pytest.warns(qe.QeulerWarning, match="station 0 is overloaded"):
         result = qe.simulate(station(arrival_rate=2000, servers=500), 100, seed=1)

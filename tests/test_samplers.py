@@ -149,7 +149,7 @@ def test_the_single_precision_normal_is_inside_its_allowance():
 @pytest.mark.parametrize("nudge", [1e-9, 3e-7, 1e-5, 1e-3])
 def test_uniforms_beside_a_jump_fall_on_the_right_side(nudge):
     """Where a shortcut could be wrong, on both sides of each branch."""
-    means = [0.001, 0.7, 3, 3.99, 4, 5.5, 7.99, 8, 11.4, 11.99, 12, 30, 63.5, 64.5, 500, 1e5]
+    means = [0.001, 0.7, 3, 3.99, 4, 5.5, 7.4, 7.99, 8, 12, 30, 63.5, 64.5, 500, 1e5]
     for mean, p, exact in distributions(means):
         k = np.unique(exact.ppf(special.ndtr(np.linspace(-6, 6, 200))))
         k = k[exact.sf(k) > 1e-6]
@@ -197,7 +197,7 @@ def test_binomial_draws_fit(trials, chance):
     assert fit(batched, stats.binom(trials, chance)) > FALSE_ALARM
 
 
-@pytest.mark.parametrize("mean", [0.01, 3.9, 4.1, 12.1, 70, 1e6])
+@pytest.mark.parametrize("mean", [0.01, 3.9, 4.1, 8.1, 70, 1e6])
 def test_poisson_draws_fit(mean):
     assert fit(draws(mean, batch.POISSON, 100_000)[1], stats.poisson(mean)) > FALSE_ALARM
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from .nodes import Nodes
 
@@ -31,7 +32,7 @@ class Border:
         self.cuts_a_loop = bool((sender > receiver).any())
         self._incoming = _targets_by_peer(sender[receiver == part], target[receiver == part])
         self._outgoing = _targets_by_peer(receiver[sender == part], target[sender == part])
-        self._exports: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._exports: dict[int, tuple[np.ndarray, sparse.csr_array]] = {}
 
     def _places(self, targets: np.ndarray) -> np.ndarray:
         return (np.arange(self._copies)[:, None] * self._nodes + targets).ravel()
@@ -41,12 +42,12 @@ class Border:
         return np.concatenate([np.zeros(0, int), *map(self._places, self._incoming.values())])
 
     def find_exports(self, slot_places: np.ndarray) -> None:
-        """Note the slots for other parts' nodes, and where each node's run of them starts."""
+        """Note the slots for other parts' nodes, and the matrix that adds them up by place."""
         for peer, targets in self._outgoing.items():
             places = self._places(targets)
             slots = np.flatnonzero(np.isin(slot_places, places))
-            slots = slots[np.argsort(slot_places[slots], kind="stable")]
-            self._exports[peer] = slots, slot_places[slots].searchsorted(places)
+            entries = places.searchsorted(slot_places[slots]), np.arange(len(slots))
+            self._exports[peer] = slots, sparse.csr_array((np.ones(len(slots)), entries))
 
     def receive(self, exchange: Exchange, mail: np.ndarray, replications: int) -> None:
         groups, steps, start = len(mail), mail.shape[1], 0
@@ -60,11 +61,11 @@ class Border:
             start = stop
 
     def send(self, exchange: Exchange, mail: np.ndarray, replications: int) -> None:
-        for peer, (slots, starts) in self._exports.items():
-            moved = np.add.reduceat(mail[:, :, slots], starts, axis=2).swapaxes(0, 1)
+        for peer, (slots, adding) in self._exports.items():
+            moved = adding @ mail[:, :, slots].T.reshape(len(slots), -1)  # [place, step and group]
             mail[:, :, slots] = 0
-            message = moved.reshape(len(moved), -1, len(self._outgoing[peer]))[:, :replications]
-            exchange.send(peer, np.ascontiguousarray(message))
+            message = moved.T.reshape(mail.shape[1], -1, len(self._outgoing[peer]))
+            exchange.send(peer, np.ascontiguousarray(message[:, :replications]))
 
 
 def _targets_by_peer(peers: np.ndarray, targets: np.ndarray) -> dict[int, np.ndarray]:

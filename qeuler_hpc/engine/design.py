@@ -27,7 +27,7 @@ _BLOCK_SECONDS = 0.25  # between chances to answer a signal
 _BLOCK_BYTES = 2**27
 _FEWEST_BLOCK_STEPS, _MOST_BLOCK_STEPS = 8, 4096
 _BATCH_LANES = 8192  # for each thread: enough that a block's bookkeeping in Python is slight
-_BLOCKS_PER_PARTITION = 20  # so that a pipeline is filling or draining a twentieth of the time
+_BLOCKS_PER_PARTITION = 40  # so that a pipeline is filling or draining a fortieth of the time
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,7 @@ def _station_seconds(model: Model, loads: Loads, leap: float) -> np.ndarray:
     limited = _is_limited(model)
     parts = np.maximum(model.service_rate, model.abandon_rate) / leap
     by_parts = _SCALAR * np.where(limited, parts / FINE_SHARE, parts)
-    by_events = _CUSTOMER * _event_rate(model, loads)
+    by_events = _CUSTOMER * np.where(limited, _event_rate(model, loads), loads.flow)
     small = (loads.fewest_servers < FEWEST_SERVERS) & ~limited
     seconds = np.where(small, by_events, np.minimum(by_events, by_parts))
     return np.where(loads.can_queue(model.initial) | limited, seconds, 0)

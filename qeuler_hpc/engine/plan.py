@@ -24,7 +24,7 @@ from .design import Design
 from .tiling import Tiling
 
 # A row is routed customer by customer if it is this wide, with this few customers a route.
-_WIDE_ROW, _FEW_CUSTOMERS = 8, 1.5
+_WIDE_ROW, _FEW_CUSTOMERS = 8, 2
 _FEWEST_REGULAR = LANES // 2  # lanes; fewer would leave the batches too empty
 
 

@@ -1,8 +1,8 @@
 """Pick an item in proportion to its weight, in constant time, while the weights keep changing.
 
 Composition and rejection (Slepoy, Thompson and Plimpton, 2008). An item stands on a level whose
-ceiling is at least its weight: 0 on level 0, and doubling every two levels. A pick chooses a level by
-its total ceiling, then one of its items; the caller keeps it with chance weight / ceiling.
+ceiling is at least its weight: 0 on level 0, and doubling every two levels. A pick chooses a level
+by its total ceiling, then one of its items; the caller keeps it with chance weight / ceiling.
 
 `rungs[item]` holds an item's ceiling and place. `rungs[place].item` lists the items by level, and
 level k starts at `ladder.starts[k]`. `ladder.below[k]` is the total ceiling of the levels under it.
@@ -66,7 +66,7 @@ def rank(ladder: Record, rungs: np.ndarray, least: float) -> None:
 def _add_up(ladder: Record) -> None:
     total, bottom = 0.0, u64(1)
     for level in range(u64(1), u64(ladder.top + 1)):
-        bottom = level if total == 0 else bottom
+        bottom = u64(level) if total == 0 else bottom
         ladder.below[level] = total
         total += ladder.ceiling[level] * (ladder.starts[level + u64(1)] - ladder.starts[level])
     ladder.total, ladder.bottom = total, bottom

@@ -10,7 +10,7 @@ import numpy as np
 
 from .arithmetic import f32
 from .jit import inline, kernel
-from .shortcuts import EXPAND_FROM, UNSURE, expand, expansion, normal32, search
+from .shortcuts import SEARCH_BELOW, UNSURE, expand, expansion, normal32, search
 from .streams import next_uniform, u64
 
 _LONGEST_SUM = 64.0  # the largest mean for which summing from 0 is the quickest exact way
@@ -34,7 +34,7 @@ def poisson(mean: float, stream: u64) -> tuple[float, u64]:
 @kernel
 def quantile(mean: float, p: float, u: float) -> float:
     """The least k whose distribution function reaches u, for chance p <= 1/2 (0 for Poisson)."""
-    if mean >= 2 * EXPAND_FROM:
+    if mean >= SEARCH_BELOW:
         whole = np.floor(mean)
         w = normal32(f32(2 * u - 1), f32(4 * u * (1 - u)))
         offset = expand(f32(mean), f32(mean - whole), f32(p), w)

@@ -16,10 +16,10 @@ from .arithmetic import atanh_ratio32, exp32, f32, log32, multiply_add, polynomi
 from .jit import inline
 
 UNSURE = f32(2.0**100)
-SEARCH_BELOW, EXPAND_FROM = f32(12), f32(4)  # the means at which each shortcut works
+SEARCH_BELOW, EXPAND_FROM = f32(8), f32(4)  # the means at which each shortcut works
 
 _Search = tuple[f32, f32, np.uint32, np.int32]
-_MINUS_INVERSE_FACTORIALS = np.array([-1 / math.factorial(k) for k in range(20)], f32)
+_MINUS_INVERSE_FACTORIALS = np.array([-1 / math.factorial(k) for k in range(15)], f32)
 _SEARCH_ROUNDING = f32(2.0**-17)
 _NORMAL_ROUNDING = f32(2.0**-18)
 _FARTHEST_NORMAL = f32(5)
@@ -45,12 +45,11 @@ def search(mean: f32, p: f32, u: f32) -> f32:
     term = exp32(f32(-2) * mean * scale * atanh_ratio32(p * scale))  # (1 - p)^n
     odds = f32(1) / (f32(1) - p)
     ratio, decrement = mean * odds, p * odds
-    # Written out, because LLVM vectorises only innermost loops and will not unroll one of twenty.
-    state = term, u + _SEARCH_ROUNDING, np.uint32(reinterpret(f32(1))), np.int32(20)
+    # Written out, because LLVM vectorises only innermost loops and will not unroll one of fifteen.
+    state = term, u + _SEARCH_ROUNDING, np.uint32(reinterpret(f32(1))), np.int32(15)
     state = _five_terms(state, ratio, decrement, 0)
     state = _five_terms(state, ratio, decrement, 5)
-    state = _five_terms(state, ratio, decrement, 10)
-    _, left, least, count = _five_terms(state, ratio, decrement, 15)
+    _, left, least, count = _five_terms(state, ratio, decrement, 10)
     sure = (reinterpret(np.int32(least)) > f32(2) * _SEARCH_ROUNDING) & (left < 0)
     return f32(count) if sure & (mean < SEARCH_BELOW) else UNSURE
 

@@ -21,6 +21,7 @@ from .waiting import late_chance
 FINE_SHARE = 0.04  # a fine step's exposure, as a share of the longest leap's
 _EVENTS_PER_FINE_STEP = 8  # that take as long to simulate
 _IDLE_TICKS_PER_CUSTOMER = 8
+_LONGEST_SHUFFLE = 2.0**20  # arrivals
 
 
 @inline
@@ -38,6 +39,8 @@ def advance_station(
             return _fine_steps(crew, lane, arrivals, duration, max(parts, 1), wait_limit, stream)
     elif servers >= FEWEST_SERVERS:
         return _leaps(crew, lane, arrivals, duration, longest_leap, wait_limit, stream)
+    elif arrivals > _LONGEST_SHUFFLE:
+        return _flood(crew, lane, arrivals, duration, wait_limit, stream)
     elif servers * rate * duration <= _IDLE_TICKS_PER_CUSTOMER * (most + 4):
         return _shuffle(crew, lane, arrivals, bench.drawn[lane], duration, wait_limit, stream)
     return _events(crew, lane, arrivals, duration, wait_limit, stream)
@@ -78,6 +81,28 @@ def _shuffle(
     served = crew.count[lane] + arrivals - count
     crew.count[lane] = count
     return served
+
+
+@kernel
+def _flood(
+    crew: Record, lane: int, arrivals: float, duration: float, wait_limit: float, stream: u64
+) -> float:
+    """Vast arrivals at a small station: events in ever longer pieces, until it is saturated."""
+    servers, rate, total, piece = crew.servers[lane], crew.leaving_rate[lane], 0.0, 1024.0
+    while duration > 0:
+        count = crew.count[lane]
+        if is_saturated(classify(count, arrivals, servers, rate * duration, 0.0)):
+            served = min(poisson(servers * rate * duration, stream)[0], count + arrivals)
+            crew.count[lane] += arrivals - served
+            tally_ends(crew, lane, count, crew.count[lane], arrivals, duration)
+            tally_late_ends(crew, lane, count, crew.count[lane], arrivals, wait_limit)
+            return total + served
+        part = min(piece / arrivals, 1.0)
+        share, stream = binomial(arrivals, part, stream)
+        total += _events(crew, lane, share, part * duration, wait_limit, bits_at(stream))
+        arrivals, duration, piece = arrivals - share, (1 - part) * duration, 2 * piece
+        stream = skip(stream, 1)
+    return total
 
 
 @inline

@@ -39,7 +39,7 @@ def influence(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
 
 def half_width(samples: np.ndarray) -> np.ndarray:
     """Half the 95% t interval for the mean over axis 0; NaN for a single sample."""
-    return _half_width(((samples - samples.mean(axis=0)) ** 2).sum(axis=0), len(samples))
+    return _half_width(_powers(samples - samples.mean(axis=0)), len(samples))
 
 
 def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,12 +48,25 @@ def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> tuple[np.n
     return estimate, half_width(influence(numerator, denominator))
 
 
-def _half_width(squares: np.ndarray, samples: int) -> np.ndarray:
+def _powers(deviations: np.ndarray) -> np.ndarray:
+    """The sums of their squares and of their cubes."""
+    squares = deviations**2
+    return np.stack([squares.sum(axis=0), (squares * deviations).sum(axis=0)])
+
+
+def _half_width(powers: np.ndarray, samples: int) -> np.ndarray:
+    """Student's t, widened for skewed samples such as queues, which it would cover too rarely.
+
+    The factor cancels the skewness term in the Edgeworth expansion of a two-sided t interval's
+    coverage: 1 + skewness^2 (z^4 + 2 z^2 - 3) / 18 n, at z = 1.96.
+    """
     from scipy.special import stdtrit
 
+    squares, cubes = powers
     if samples < 2:
         return np.full(np.shape(squares), np.nan)
-    return stdtrit(samples - 1, 0.975) * np.sqrt(squares / (samples * (samples - 1)))
+    widening = 1 + 1.08 * np.nan_to_num(ratio(cubes, squares**1.5)) ** 2
+    return stdtrit(samples - 1, 0.975) * np.sqrt(squares / (samples * (samples - 1))) * widening
 
 
 def replication_count(records: Sequence[Record]) -> int:
@@ -143,15 +156,15 @@ def _estimate(
             sums[name] = sums.get(name, 0.0) + np.stack([top.sum(axis=0), bottom.sum(axis=0)])
         samples += len(top)
     ratios = {name: ratio(*pair) for name, pair in sums.items()}
-    squares = {name: np.zeros(value.shape[1:]) for name, value in ratios.items()}
+    powers = {name: np.zeros((2, *value.shape[1:])) for name, value in ratios.items()}
     for chunk in range(len(chunks)):
         for name, (top, bottom) in load(chunk).items():
             influences = ratio(top - ratios[name] * bottom, sums[name][1] / samples)
-            squares[name] += (influences.mean(axis=1) ** 2).sum(axis=0)
+            powers[name] += _powers(influences.mean(axis=1))
     figures = {}
     for name, value in ratios.items():
         figures[name] = value.mean(axis=0)
-        figures[f"{name}_ci"] = _half_width(squares[name], samples)
+        figures[f"{name}_ci"] = _half_width(powers[name], samples)
     return figures
 
 
