@@ -43,7 +43,7 @@ def limited(load: float, **limits: float) -> qe.Network:
 
 # Each case's network and horizon.
 CASES: dict[str, tuple[Callable[[], qe.Network], float]] = {
-    "tandem, 1 server, load 0.6": (lambda: tandem(1, 0.6), 20_000),
+    "tandem, 1 server, load 0.6": (lambda: tandem(1, 0.6), 100_000),
     "tandem, 40 servers, load 0.75": (lambda: tandem(40, 0.75), 40_000),
     "tandem, 1,000 servers, load 0.97": (lambda: tandem(1000, 0.97), 40_000),
     "tandem, 100,000 servers, load 0.997": (lambda: tandem(100_000, 0.997), 40_000),
@@ -114,10 +114,11 @@ class DailyDemand(Benchmark):
         ours, exact = (result.mean_counts.sum(axis=1) for result in self.runs)
         return 100 * abs(ours - exact).max() / exact.max()
 
-    @figure("% of its peak, worst error at a station", "2")
+    @figure("% of its peak, worst error at a station, beyond four standard errors", "2")
     def track_station(self, rates: tuple[float, ...]) -> float:
         ours, exact = (result.mean_counts for result in self.runs)
-        return 100 * (abs(ours - exact) / exact.max(axis=0)).max()
+        noise = np.sqrt(sum(r.counts.var(axis=0) / len(r.counts) for r in self.runs))
+        return 100 * ((abs(ours - exact) - 4 * noise).clip(0) / exact.max(axis=0)).max()
 
     @figure("% error in the mean 10% to 90% spread of the total", "10")
     def track_spread(self, rates: tuple[float, ...]) -> float:

@@ -21,6 +21,12 @@ def fit(draws, distribution, bins=60):
     return stats.chisquare(seen[possible], expected).pvalue
 
 
+def half_width(samples):
+    """The 95% t half-width for a mean, with Edgeworth's allowance for skewness."""
+    widening = 1 + 1.08 * stats.skew(samples) ** 2 / len(samples)
+    return stats.t.ppf(0.975, len(samples) - 1) * stats.sem(samples) * widening
+
+
 def assert_figures(summary, truth, tolerances):
     """Each column is within its relative tolerance of the truth, beyond sampling error.
 

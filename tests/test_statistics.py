@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from judging import half_width
 
 import qeuler_hpc as qe
 from qeuler_hpc.engine.options import Options
@@ -70,9 +70,9 @@ def test_each_column_follows_its_definition_and_leaves_out_the_warm_up():
 def test_a_plain_mean_gets_students_interval():
     values = random_tallies(1, 7, 1, 1)
     row = qe.Result(make_record(LIGHT, [0, 4], values)).summary().iloc[0]
-    low, high = stats.ttest_1samp(values[:, 0, 0, 0] / 4, 0).confidence_interval()
-    assert row["mean_count"] == pytest.approx((low + high) / 2)
-    assert row["mean_count_ci"] == pytest.approx((high - low) / 2)
+    means = values[:, 0, 0, 0] / 4
+    assert row["mean_count"] == pytest.approx(means.mean())
+    assert row["mean_count_ci"] == pytest.approx(half_width(means))
 
 
 def test_a_ratios_interval_covers_the_truth_95_times_in_100():
@@ -95,9 +95,7 @@ def test_the_network_adds_counts_and_pools_shares():
     row = qe.Result(make_record(network, [0, 2], values)).network_summary().iloc[0]
     count, queue, arrivals, waited = (values[:, 0, field] for field in range(4))
     assert row["mean_count"] == pytest.approx(count.sum() / 10)
-    assert row["mean_count_ci"] == pytest.approx(
-        stats.t.ppf(0.975, 4) * stats.sem(count.sum(axis=1) / 2)
-    )
+    assert row["mean_count_ci"] == pytest.approx(half_width(count.sum(axis=1) / 2))
     assert row["wait_probability"] == pytest.approx(waited.sum() / arrivals.sum())
     assert row["utilization"] == pytest.approx((count - queue)[:, :2].sum() / (40 * 10))
 
@@ -127,9 +125,7 @@ def test_one_replication_uses_batches_that_are_long_enough(service_rate, batches
     values = random_tallies(5, 1, 20, 1)
     record = make_record(network, range(21), values, batches=range(21))
     means = values[0, :, 0, 0].reshape(batches, -1).mean(axis=1)
-    assert qe.Result(record).summary().loc[0, "mean_count_ci"] == pytest.approx(
-        stats.t.ppf(0.975, batches - 1) * stats.sem(means)
-    )
+    assert qe.Result(record).summary().loc[0, "mean_count_ci"] == pytest.approx(half_width(means))
 
 
 @pytest.mark.parametrize(

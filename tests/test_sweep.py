@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from judging import half_width
 from scipy import stats
 
 import qeuler_hpc as qe
@@ -55,17 +56,17 @@ def test_service_levels_and_their_differences_match_erlang_c():
     assert table.service_level_ci.max() < 0.02
 
 
-def test_a_paired_interval_is_that_of_the_paired_t_test(tmp_path):
+def test_a_paired_interval_is_that_of_the_differences(tmp_path):
     found = qe.sweep(PAIR, 50, {"demand": [1, 1.01]}, seed=2, output=tmp_path)
     means = []
     for scenario in range(2):
         record = qe.load_result(tmp_path / f"scenario-{scenario}.h5")._records[0]
         means.append(record.tallies[:, :, 0, :].sum(axis=(1, 2)) / 50)
-    low, high = stats.ttest_rel(means[1], means[0]).confidence_interval()
+    differences = means[1] - means[0]
     row = found.summary().iloc[-1]
     assert row.station == "all"
-    assert row.mean_count_diff == pytest.approx((low + high) / 2)
-    assert row.mean_count_diff_ci == pytest.approx((high - low) / 2)
+    assert row.mean_count_diff == pytest.approx(differences.mean())
+    assert row.mean_count_diff_ci == pytest.approx(half_width(differences))
     assert row.mean_count_diff_ci < row.mean_count_ci / 2  # independent runs would give 1.4
     assert found.summary(baseline=1).mean_count_diff[2] == -row.mean_count_diff
 

@@ -45,7 +45,7 @@ def tile_lanes(
     own, level, unit = own[order], level[order], unit[order]
 
     # A unit's lanes stay together: by unit, then copy, then node.
-    index, copy = np.tile(np.arange(len(own), dtype=np.int32), copies), np.zeros(len(own), np.int32)
+    index, copy = np.tile(np.arange(len(own), dtype=np.int32), copies), np.zeros_like(unit)
     if copies > 1:
         order = np.argsort(np.cumsum(_changes(unit))[index], kind="stable")
         index, copy = index[order], (order // len(own)).astype(np.int32)

@@ -1,7 +1,10 @@
 """The one entry that advances a block of steps, and shares its tiles among threads."""
 
+from typing import Any
+
 import numpy as np
 from numba import prange
+from numba.extending import intrinsic
 
 from .adaptive import run_adaptive
 from .batch import Record, padded
@@ -36,17 +39,28 @@ def advance(
     not feed each other. The first four arguments are None for methods that the run does not
     use, and Numba then leaves those uncompiled.
     """
+    claimed = np.zeros(len(stages), np.int64)
     for stage in range(len(stages) - 1):
-        first, width = stages[stage], stages[stage + 1] - stages[stage]
-        workers = min(len(scratch.bench), width * len(crews))
+        stage_jobs, counter = jobs[stages[stage] : stages[stage + 1] + 1], claimed[stage:]
+        workers = min(len(scratch.bench), (len(stage_jobs) - 1) * len(crews))
         if workers == 1:  # Starting no threads keeps a one-thread run safe to fork.
-            _work(backward, leaps, sweeps, events, 0, 1, jobs[first : first + width + 1],
+            _work(backward, leaps, sweeps, events, np.int64(0), counter, stage_jobs,
                   tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
         else:
             for worker in prange(workers):
-                _work(backward, leaps, sweeps, events, np.int64(worker), workers,
-                      jobs[first : first + width + 1],
+                _work(backward, leaps, sweeps, events, np.int64(worker), counter, stage_jobs,
                       tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
+
+
+@intrinsic
+def _claim(_: Any, counter: Any) -> Any:
+    """Add 1 to an array's first entry, atomically, and give what it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        entry = context.make_array(counter)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", entry, context.get_constant(counter.dtype, 1), "monotonic")
+
+    return counter.dtype(counter), generate
 
 
 @kernel
@@ -56,7 +70,7 @@ def _work(
     sweeps: bool | None,
     events: bool | None,
     worker: int,
-    workers: int,
+    counter: np.ndarray,
     jobs: np.ndarray,
     tiles: np.ndarray,
     all_crews: np.ndarray,
@@ -66,14 +80,16 @@ def _work(
     output: Output,
     shared: Scratch,
 ) -> None:
-    """One worker's share of a stage's jobs in all groups."""
+    """Take a stage's jobs in all groups until none is left, so a slow core holds no one up."""
     scratch = Scratch(
         shared.bench[worker], shared.batch[worker], shared.cells[worker], shared.loops[worker],
         shared.sites[worker], shared.ladders[worker], shared.rungs[worker], shared.ticks[worker],
     )  # fmt: skip
     width, copies = len(jobs) - 1, len(output.counts) // len(all_crews)
-    tasks = width * len(all_crews)
-    for task in range(worker * tasks // workers, (worker + 1) * tasks // workers):
+    for _ in range(width * len(all_crews)):
+        task = _claim(counter)
+        if task >= width * len(all_crews):
+            break
         group, job = task // width, task % width
         mail, row = all_mail[group], group * copies
         for tile in tiles[jobs[job] : jobs[job + 1]]:
