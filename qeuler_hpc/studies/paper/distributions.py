@@ -106,3 +106,4 @@ def _plot_densities(ax: Any, samples: Samples, label: str) -> None:
         style = "--" if scheme == "exact" else "-"
         ax.plot(x, gaussian_kde(values)(x), style, color=COLOURS[scheme], label=scheme)
     ax.set(xlabel=label, ylabel="density", yticks=[], ylim=(0, None))
+    ax.locator_params(axis="x", nbins=4)

@@ -108,7 +108,7 @@ def _finding(bench: Bench, setup: str, rows: list[dict[str, Any]]) -> Finding:
                 guessed = bars["seconds"].where(bars["extrapolated"])
                 ax.bar(x, guessed, 0.18, fill=False, hatch="///", edgecolor="white", linewidth=0)
         ax.bar(0, math.nan, color="0.6", hatch="///", edgecolor="white", label="extrapolated")
-        ax.set_xticks(range(len(networks)), networks)
+        ax.set_xticks(range(len(networks)), [name.replace(" x", "\nx") for name in networks])
         ax.set(ylabel="seconds a replication", yscale="log")
 
     setup += (
