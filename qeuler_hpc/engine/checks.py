@@ -71,7 +71,7 @@ def _others(chosen: np.ndarray) -> str:
 
 def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
     servers = by_roster(model, [roster._mean(horizon) for roster in model.rosters])
-    unbounded = (model.abandon_rate == 0) & (model.capacity == np.inf) & (servers < np.inf)
+    unbounded = ~model.limited & (servers < np.inf)
     overloaded = unbounded & (loads.mean > 0) & (loads.mean >= servers * (1 - 1e-12))
     if not overloaded.any():
         return []

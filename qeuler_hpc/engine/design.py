@@ -47,7 +47,7 @@ class Design:
 
     @cached_property
     def flow_names(self) -> tuple[str, ...]:
-        limited = self.model.abandon_rate.any() or (self.model.capacity < np.inf).any()
+        limited = self.model.limited.any()
         return ("count", "arrivals", "served", *(("abandoned", "lost") if limited else ()))
 
     @cached_property

@@ -49,10 +49,6 @@ def choose_methods(model: Model, options: Options, nodes: Nodes, loads: Loads) -
     return methods
 
 
-def _is_limited(model: Model) -> np.ndarray:
-    return (model.abandon_rate > 0) | (model.capacity < np.inf)
-
-
 def _event_rate(model: Model, loads: Loads) -> np.ndarray:
     """Arrivals who are lost or only wait are events too."""
     offered = np.where(np.isfinite(loads.peak), loads.peak * model.service_rate, 0)
@@ -60,7 +56,7 @@ def _event_rate(model: Model, loads: Loads) -> np.ndarray:
 
 
 def _station_seconds(model: Model, loads: Loads, leap: float) -> np.ndarray:
-    limited = _is_limited(model)
+    limited = model.limited
     parts = np.maximum(model.service_rate, model.abandon_rate) / leap
     by_parts = _SCALAR * np.where(limited, parts / FINE_SHARE, parts)
     by_events = _CUSTOMER * np.where(limited, _event_rate(model, loads), loads.flow)
@@ -82,7 +78,7 @@ def _choose_for_loops(
     by_sweeps = 2 * methods.step_seconds[stations] / inner
     by_events = _EVENT * _event_rate(model, loads)[stations]
     swept = np.bincount(loop, by_sweeps) < np.bincount(loop, by_events)
-    swept = (swept & (np.bincount(loop, _is_limited(model)[stations]) == 0))[loop]
+    swept = (swept & (np.bincount(loop, model.limited[stations]) == 0))[loop]
     methods.kind[stations] = np.where(swept, SWEEPS, EVENTS)
     methods.inner_step[stations] = np.where(swept, inner, 0)
     methods.time_seconds[stations] = np.where(swept, by_sweeps, by_events)

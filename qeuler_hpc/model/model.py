@@ -56,6 +56,11 @@ class Model:
     def stationary(self) -> bool:
         return not (self.profiles or self.rosters)
 
+    @property
+    def limited(self) -> NDArray[np.bool_]:
+        """Which stations have abandonment or a capacity, and so can lose customers."""
+        return (self.abandon_rate > 0) | (self.capacity < np.inf)
+
     def label(self, station: int | np.integer) -> str:
         """How a message names a station."""
         return station_label(self.names, station)

@@ -30,7 +30,7 @@ def relaxation_time(model: Model) -> float:
     if not model.stationary:
         return math.inf
     slowest = 1 / float(model.service_rate.min())
-    if model.abandon_rate.any() or np.isfinite(model.capacity).any():
+    if model.limited.any():
         return slowest  # these cut long queues short, and the traffic equations do not hold
     flow = flows(model, model.arrival_scale)
     fed = flow > 0
