@@ -15,6 +15,7 @@ from .jit import inline
 
 f32 = np.float32
 LOG_2 = f32(math.log(2))
+MOST_EXACT = 2.0**53  # a float64 holds every whole number up to here
 
 
 @intrinsic
@@ -77,6 +78,12 @@ def lesser(a: float, b: float) -> float:
 @inline
 def greater(a: float, b: float) -> float:
     return a if a > b else b
+
+
+@inline
+def is_count(value: float) -> bool:
+    """Whether a float is a number of customers, which a loop can count down to 0."""
+    return (value >= 0) & (value <= MOST_EXACT) & (value == np.floor(value))
 
 
 _ATANH_SERIES = tuple(1 / k for k in (13, 11, 9, 7, 5, 3, 1))

@@ -88,13 +88,13 @@ def draw(batch: Record, size: int) -> None:
     for i in range(width):
         batch.drawn[i] = _unfold(batch, i, batch.drawn[i] + batch.offset[i])
         unsure += batch.offset[i] == UNSURE
-    i = 0
-    while unsure:
+    for i in range(width):
+        if unsure == 0:
+            break
         if batch.offset[i] == UNSURE:
             mean, p, u = _fold(batch, i)
             batch.drawn[i] = _unfold(batch, i, careful_quantile(mean, p, u))
             unsure -= 1
-        i += 1
 
 
 @inline

@@ -13,6 +13,7 @@ from .batch import Record, padded
 from .jit import inline, kernel
 from .streams import next_uniform, u64
 
+_MOST_PROPOSALS = 64  # each is kept with chance 0.95 or more
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 
 
@@ -48,12 +49,13 @@ def _variate(d: float, t: float) -> float:
 def erlang(shape: float, stream: u64) -> float:
     """The sum of `shape` unit exponentials, for a shape of at least 1."""
     d = shape - 1 / 3
-    while True:
+    for _ in range(_MOST_PROPOSALS):
         t, u, stream = _propose(d, stream)
         if _surely_kept(d, t, u) or (
             t > -1 and math.log(u) < 3 * d * (math.log1p(t) - t + t * t * (1 / 2 - t / 3))
         ):
             return _variate(d, t)
+    return np.nan
 
 
 @kernel

@@ -7,7 +7,7 @@ change of one customer adds or takes away that much of the step's integral at on
 
 import numpy as np
 
-from .arithmetic import greater, lesser, log64
+from .arithmetic import greater, is_count, lesser, log64
 from .batch import LANES, Record
 from .crews import collect, draw_external, issue_tickets, record, set_clock
 from .jit import inline, kernel
@@ -35,6 +35,8 @@ from .streams import next_uniform, philox, skip, u64, uniform_at
 from .waiting import late_chance
 
 _FIELDS = len(TALLIES)
+_FASTEST = 1e200  # a rate that stays finite whatever count multiplies it
+_LONGEST_STANDSTILL = 2**20  # rounds of ticks that do not move the clock
 
 
 @kernel
@@ -126,6 +128,9 @@ def _run_unit(
     sites, size, transfers = scratch.sites[first:], stop - first, output.transfers
     leavers, leaver_rungs = scratch.ladders[0], scratch.rungs[:size]
     comers, comer_rungs = scratch.ladders[1], scratch.rungs[size : 2 * size]
+    if not _can_run(sites[:size], steps.duration[step]):
+        sites[0].count = np.nan
+        return
     due = _rank_sites(sites[:size], leavers, leaver_rungs, comers, comer_rungs)
     crew, lane = crews[first // LANES], first % LANES
     row += crew.copy[lane]
@@ -137,11 +142,13 @@ def _run_unit(
     # Ticks up to `picked` have their site and route. Picking several at once overlaps their loads,
     # but a move on the ladder voids them, so the run ahead grows only while nothing moves.
     ticks, tick, picked, ahead = scratch.ticks[0], TICKS_AHEAD - 1, 0, 1
-    while True:
+    checked, standstill = left, 0
+    while standstill < _LONGEST_STANDSTILL:
         tick += 1
         if tick >= picked:
             if tick == TICKS_AHEAD:
                 stream, tick = _draw_ticks(ticks, stream), 0
+                checked, standstill = left, 0 if left < checked else standstill + 1
             ahead = min(2 * ahead, TICKS_AHEAD // 2)
             picked = min(tick + ahead, TICKS_AHEAD)
             _pick_ticks(ticks, tick, picked, leavers, leaver_rungs, sites, wiring.choices)
@@ -188,6 +195,18 @@ def _run_unit(
         if leaving > leaver_rungs[u64(index)].ceiling:
             move(leavers, leaver_rungs, index, leaving)
             picked, ahead = 0, max(ahead // 4, 1)
+    sites[0].count = np.nan
+
+
+@inline
+def _can_run(sites: np.ndarray, duration: float) -> bool:
+    """Whether the ladders can rank these sites, and their arrivals can be counted down."""
+    sound = 0 <= duration < np.inf
+    for site in sites:
+        sound &= is_count(site.count) & is_count(site.pending) & (site.servers >= 0)
+        for rate in (site.leaving_rate, site.abandon_rate):
+            sound &= 0 <= rate < _FASTEST
+    return sound
 
 
 @kernel
@@ -243,15 +262,17 @@ def _take_pending(
     sites: np.ndarray, ladder: Record, rungs: np.ndarray, stream: u64
 ) -> tuple[int, u64]:
     """Draw the site of the next arrival, without replacement."""
-    while True:
+    index = 0
+    for _ in range(4 * len(rungs) + 256):  # A pick mends a ceiling, or is kept one time in two.
         u, stream = next_uniform(stream)
         index, height = pick(ladder, rungs, u)
         site = sites[u64(index)]
         if height < site.pending:
             site.pending -= 1
-            return index, stream
+            break
         if is_stale(rungs, index, site.pending):
             move(ladder, rungs, index, site.pending)
+    return index, stream
 
 
 @inline

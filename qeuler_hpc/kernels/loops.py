@@ -8,6 +8,7 @@ transit balance.
 
 import numpy as np
 
+from .arithmetic import is_count
 from .batch import Record, draw, padded, request
 from .crews import collect, draw_external, issue_tickets, record, set_clock
 from .departures import draw_departures
@@ -46,7 +47,8 @@ def run_sweeps(
                     0,
                 )
 
-        parts = max(int(np.ceil(steps.duration[step] / inner_step)), 1)
+        wanted = np.ceil(steps.duration[step] / inner_step)
+        parts = max(int(wanted), 1) if is_count(wanted) else 1
         span = steps.duration[step] / parts
         for part in range(parts):
             for move in range(2 * size):

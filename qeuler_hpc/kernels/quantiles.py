@@ -15,6 +15,9 @@ from .streams import next_uniform, u64
 
 _LONGEST_SUM = 64.0  # the largest mean for which summing from 0 is the quickest exact way
 _NEGLIGIBLE = 2.0**-60
+_WIDEST_SUM = 2.0**14  # the sigma from which a sum would round by more than the expansion errs
+_MOST_TERMS = 2**18  # of a sum; so many sigmas from the mean, the terms are long negligible
+_NEWTON_STEPS = 20  # five are enough in the farthest tail
 
 
 @kernel
@@ -59,7 +62,7 @@ def careful_quantile(mean: float, p: float, u: float) -> float:
     whole = np.floor(mean)
     offset = mean - whole + sigma * w + correction
     guess = whole + np.floor(offset)
-    if abs(offset - np.rint(offset)) > error and abs(w) < sigma:
+    if not sigma < _WIDEST_SUM or (abs(offset - np.rint(offset)) > error and abs(w) < sigma):
         return guess
     return _sum_around(mean, p, u, guess)
 
@@ -69,12 +72,13 @@ def _normal(u: float) -> float:
     """The normal quantile, by Newton's method on the logarithm of the nearer tail."""
     tail = min(u, 1 - u)
     w = np.float64(normal32(f32(1 - 2 * tail), f32(4 * max(tail, 1e-7) * (1 - tail))))
-    while True:
+    for _ in range(_NEWTON_STEPS):
         beyond = 0.5 * math.erfc(w * math.sqrt(0.5))
         change = math.log(beyond / tail) * beyond * math.sqrt(2 * math.pi) * math.exp(w * w / 2)
         w += change
         if abs(change) < 1e-8:
-            return w if u > 0.5 else -w
+            break
+    return w if u > 0.5 else -w
 
 
 @inline
@@ -87,7 +91,9 @@ def _rise(mean: float, p: float, k: float) -> float:
 @inline
 def _climb(mean: float, p: float, k: float, term: float, left: float) -> float:
     """Go up from k, whose weight is `term`, until the weights have used up `left`."""
-    while left > 0:
+    for _ in range(_MOST_TERMS):
+        if not left > 0:
+            break
         term *= _rise(mean, p, k)
         if term < _NEGLIGIBLE and k >= mean:  # What is left is rounding.
             break
@@ -102,19 +108,23 @@ def _sum_around(mean: float, p: float, u: float, guess: float) -> float:
     k = max(guess, 0.0)
     if p > 0:
         k = min(k, np.rint(mean / p))
-    below, term, j = 0.0, 1.0, k
-    while j > 0 and term > below * _NEGLIGIBLE:
-        j -= 1
-        term /= _rise(mean, p, j)
+    below, term = 0.0, 1.0
+    for j in range(1, _MOST_TERMS):
+        if not (j <= k and term > below * _NEGLIGIBLE):
+            break
+        term /= _rise(mean, p, k - j)
         below += term
-    above, term, j = 0.0, 1.0, k
-    while term > above * _NEGLIGIBLE:
-        term *= _rise(mean, p, j)
+    above, term = 0.0, 1.0
+    for j in range(_MOST_TERMS):
+        if not term > above * _NEGLIGIBLE:
+            break
+        term *= _rise(mean, p, k + j)
         above += term
-        j += 1
 
     left, term = u * above - (1 - u) * (below + 1), 1.0  # u - F(k), in units of P(k)
-    while k > 0 and left + term <= 0:
+    for _ in range(_MOST_TERMS):
+        if not (k > 0 and left + term <= 0):
+            break
         left += term
         k -= 1
         term /= _rise(mean, p, k)

@@ -97,7 +97,7 @@ def _route_singly(
     for i in range(crew.size):
         first, size, left = crew.first_choice[i], crew.choices[i], bench.served[i]
         stream = bench.route_ticket[i]
-        if left <= _CUSTOMERS_PER_BINOMIAL * size:
+        if 0 <= left <= _CUSTOMERS_PER_BINOMIAL * size:
             for _ in range(int(left)):
                 u, stream = next_uniform(stream)
                 choice = choices[choose(choices, first, size, u)]

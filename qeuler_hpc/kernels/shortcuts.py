@@ -106,4 +106,6 @@ def expand(mean: f32, fraction: f32, p: f32, w: f32) -> f32:
     whole = np.floor(offset)
     guard = multiply_add(sigma, _NORMAL_ROUNDING, error)
     sure = (abs(offset - whole - f32(0.5)) < f32(0.5) - guard) & (abs(w) < _FARTHEST_NORMAL)
-    return whole if sure & (mean >= EXPAND_FROM) else UNSURE
+    # The bound holds between jumps. Below the lowest one the expansion falls on, past 0.
+    possible = whole + (mean - fraction) > f32(-0.5)
+    return whole if sure & possible & (mean >= EXPAND_FROM) else UNSURE

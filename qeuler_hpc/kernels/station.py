@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from .arithmetic import MOST_EXACT, is_count
 from .batch import Record
 from .departures import finish_chances
 from .erlang import exponential
@@ -22,6 +23,7 @@ FINE_SHARE = 0.04  # a fine step's exposure, as a share of the longest leap's
 _EVENTS_PER_FINE_STEP = 8  # that take as long to simulate
 _IDLE_TICKS_PER_CUSTOMER = 8
 _LONGEST_SHUFFLE = 2.0**20  # arrivals
+_FEW_LEAPS = 4096  # which take no time worth saving
 
 
 @inline
@@ -32,13 +34,18 @@ def advance_station(
     arrivals, duration = bench.arrivals[lane], bench.duration[lane]
     stream = skip(bench.service_ticket[lane], OWN_DRAWS)
     servers, rate, theta = crew.servers[lane], crew.leaving_rate[lane], crew.abandon_rate[lane]
-    most = crew.count[lane] + arrivals
+    most, leaps = crew.count[lane] + arrivals, rate * duration / longest_leap
+    timed = (duration >= 0) & (min(rate, theta) >= 0) & ((rate + theta) * duration < np.inf)
+    if not (is_count(crew.count[lane]) & is_count(arrivals) & timed & (servers >= 0)):
+        crew.count[lane] = np.nan
+        return np.nan
     if theta > 0 or most > crew.capacity[lane]:
         parts = np.ceil(max(rate, theta) * duration / (FINE_SHARE * longest_leap))
         if arrivals + min(most, servers * rate * duration) > _EVENTS_PER_FINE_STEP * max(parts, 1):
             return _fine_steps(crew, lane, arrivals, duration, max(parts, 1), wait_limit, stream)
     elif servers >= FEWEST_SERVERS:
-        return _leaps(crew, lane, arrivals, duration, longest_leap, wait_limit, stream)
+        if leaps <= max(most, _FEW_LEAPS):
+            return _leaps(crew, lane, arrivals, duration, longest_leap, wait_limit, stream)
     elif arrivals > _LONGEST_SHUFFLE:
         return _flood(crew, lane, arrivals, duration, wait_limit, stream)
     elif servers * rate * duration <= _IDLE_TICKS_PER_CUSTOMER * (most + 4):
@@ -89,7 +96,7 @@ def _flood(
 ) -> float:
     """Vast arrivals at a small station: events in ever longer pieces, until it is saturated."""
     servers, rate, total, piece = crew.servers[lane], crew.leaving_rate[lane], 0.0, 1024.0
-    while duration > 0:
+    while duration > 0 and piece <= 2 * MOST_EXACT:
         count = crew.count[lane]
         if is_saturated(classify(count, arrivals, servers, rate * duration, 0.0)):
             served = min(poisson(servers * rate * duration, stream)[0], count + arrivals)
@@ -121,7 +128,7 @@ def _events(
     """Exact, event by event, on a clock that counts down to the step's end."""
     count, servers, served, left = crew.count[lane], crew.servers[lane], 0.0, duration
     arrival, stream = next_arrival(left, arrivals, stream)
-    while True:
+    for _ in range(int(count + 2 * arrivals) + 1):  # Each customer comes once and goes once.
         queue = max(count - servers, 0.0)
         serving = (count - queue) * crew.leaving_rate[lane]
         leaving = serving + queue * crew.abandon_rate[lane]
@@ -136,8 +143,7 @@ def _events(
             served += u * leaving < serving
             crew.tally[ABANDONED, lane] += u * leaving >= serving
         elif arrivals == 0:
-            crew.count[lane] = count
-            return served
+            break
         else:
             if count >= crew.capacity[lane]:
                 crew.tally[LOST, lane] += 1
@@ -148,6 +154,8 @@ def _events(
                 count += 1
             arrivals -= 1
             arrival, stream = next_arrival(left, arrivals, stream)
+    crew.count[lane] = count
+    return served
 
 
 @kernel
@@ -237,7 +245,7 @@ def _highest(ups: float, downs: float, u: float) -> float:
     """
     top = max(ups - downs, 0.0)
     chance = (ups - top) / (downs + top + 1)
-    while u < chance:
+    while u < chance and top < ups:
         top += 1
         chance *= (ups - top) / (downs + top + 1)
     return top

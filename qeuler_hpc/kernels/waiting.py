@@ -24,7 +24,7 @@ def late_chance(crew: Record, lane: int, seen: float, limit: float) -> float:
     capacity, k = servers * crew.service_rate[lane], seen - servers + 1
     ever_served = capacity / (capacity + k * theta)
 
-    if k > _LONGEST_SUM:  # Match a gamma to the wait, and take Wilson and Hilferty's cube root.
+    if not k <= _LONGEST_SUM:  # Match a gamma to the wait, and take Wilson and Hilferty's cube root.
         lowest = capacity + theta / 2
         mean = math.log1p(k * theta / lowest) / theta if theta > 0 else k / capacity
         spread = k / (lowest * (lowest + k * theta)) / (9 * mean * mean)
