@@ -2,8 +2,7 @@
 PYTHON ?= python3
 DEMO := .venv-demo
 DEV := .venv
-# Threads that spin while they wait would starve the other test processes.
-PYTEST := PATH="$(CURDIR)/$(DEV)/bin:$$PATH" OMP_WAIT_POLICY=passive $(DEV)/bin/python -m pytest
+PYTEST := PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m pytest
 
 .PHONY: demo test test-bounds test-slurm lint bench bench-check clean
 

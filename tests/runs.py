@@ -18,7 +18,6 @@ QEULER = [sys.executable, "-m", "qeuler_hpc"]
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "PYTHONPATH": os.pathsep.join([str(Path(qe.__file__).parents[1]), str(Path(__file__).parent)]),
-    "OMP_WAIT_POLICY": "passive",
     # Open MPI, if that is the library at hand, refuses root and more ranks than cores.
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",

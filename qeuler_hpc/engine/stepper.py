@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from ..errors import RunError
 from ..kernels import layout
 from ..kernels.batch import BATCH, LANES
 from ..kernels.driver import advance
 from ..kernels.layout import ARRIVE, DEPART, EVENTS, SWEEPS, Output, Scratch, Steps
+from ..kernels.threads import usable_threads, using_threads
 from .borders import Border, Exchange
 from .design import Design
 from .inputs import Inputs
@@ -66,7 +67,7 @@ class Stepper:
         if design.options.record == "flows":
             self.links = np.flatnonzero(np.repeat(own, nodes.degree))
 
-        self._threads = min(threads, numba.config.NUMBA_NUM_THREADS)
+        self._threads = usable_threads(threads)
         share = math.ceil(batch / self._threads)
         self._copies = math.ceil(share / math.ceil(share / design.filling_copies))
         self._border = None
@@ -139,6 +140,7 @@ class Stepper:
         else:
             self._run(groups, steps, output)
         self._point = last
+        self._check_counts(groups)
 
         flows = transfers = window = tallies = None
         if before is not None:
@@ -151,6 +153,18 @@ class Stepper:
         return Block(
             self._replications, first, last, rows, counts, window, tallies, flows, transfers
         )
+
+    def _check_counts(self, groups: int) -> None:
+        """A kernel cannot raise. One that is given what it cannot run leaves NaN for a count."""
+        crews = self._crews[:groups]
+        if not crews["count"].min() >= 0:
+            node = int(crews["node"][~(crews["count"] >= 0)][0])
+            model, time = self._design.model, self._design.grid.times_at(np.array(self._point))
+            raise RunError(
+                f"the count of {model.label(node)} was no longer a number of customers by time "
+                f"{model.clock.format(float(time))}. This is a fault of qeuler_hpc; please report "
+                "it with the model, the options and the seed"
+            )
 
     def _buffer(self, name: str, *shape: int) -> np.ndarray:
         """Reused memory, since fresh pages cost more than filling them."""
@@ -167,18 +181,17 @@ class Stepper:
             stages, jobs = np.array([0, 1]), np.array([0, tiles])  # Threads take whole groups.
         else:
             stages, jobs = plan.stages, np.arange(tiles + 1)
-        if self._threads > 1:
-            numba.set_num_threads(self._threads)
         crews, mail = self._crews[:groups], self._mail[:groups]
         if self._border and self._exchange:
             rows = slice(plan.depth + steps.start, plan.depth + steps.stop)
             crossing = mail.reshape(groups, -1, max(plan.wiring.slots, 1))[:, rows]
             if receive:
                 self._border.receive(self._exchange, crossing, size)
-        advance(
-            *self._methods, stages, jobs, plan.tiles, crews, mail, plan.wiring, steps, output,
-            self._scratch,
-        )  # fmt: skip
+        with using_threads(self._threads):
+            advance(
+                *self._methods, stages, np.zeros_like(stages), jobs, plan.tiles, crews, mail,
+                plan.wiring, steps, output, self._scratch,
+            )  # fmt: skip
         if self._border and self._exchange and send:
             self._border.send(self._exchange, crossing, size)
 

@@ -26,6 +26,10 @@ class StoredArray(NDArrayOperatorsMixin):
     def __repr__(self) -> str:
         return f"<stored array of shape {self.shape} and type {self.dtype}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the values, because the file may be gone or replaced when it is read."""
+        return np.asarray, (self[...],)
+
     def __len__(self) -> int:
         return self.shape[0]
 

@@ -24,6 +24,7 @@ def advance(
     sweeps: bool | None,
     events: bool | None,
     stages: np.ndarray,
+    claimed: np.ndarray,
     jobs: np.ndarray,
     tiles: np.ndarray,
     crews: np.ndarray,
@@ -36,10 +37,9 @@ def advance(
     """Advance every group of `crews[group, crew]`.
 
     Job j is tiles jobs[j] to jobs[j + 1]. Stage s is jobs stages[s] to stages[s + 1], which do
-    not feed each other. The first four arguments are None for methods that the run does not
-    use, and Numba then leaves those uncompiled.
+    not feed each other. `claimed` has a zero for each stage. The first four arguments are None for
+    methods that the run does not use, and Numba then leaves those uncompiled.
     """
-    claimed = np.zeros(len(stages), np.int64)
     for stage in range(len(stages) - 1):
         stage_jobs, counter = jobs[stages[stage] : stages[stage + 1] + 1], claimed[stage:]
         workers = min(len(scratch.bench), (len(stage_jobs) - 1) * len(crews))

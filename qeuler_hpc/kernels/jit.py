@@ -8,6 +8,7 @@ import contextlib
 import fcntl
 import functools
 import hashlib
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
@@ -45,6 +46,7 @@ class _FragmentCompiler(compiler.Compiler):
 
 
 _FLAGS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+_IMPLICIT_LOOPS = ("comprehension", "inplace_binop", "numpy", "reduction", "setitem", "stencil")
 # Inner kernels never allocate, so they go without Numba's atomic reference counts.
 _INNER_FLAGS = {
     **_FLAGS,
@@ -69,7 +71,10 @@ def entry(function: Kernel, *, parallel: bool = False) -> Kernel:
     # Numba checks only the entry's own file for edits. It names cache files after the function,
     # so a digest in the name makes an edit to any kernel a miss.
     function.__qualname__ += f"_{_digest()}"
-    compiled = numba.njit(**_FLAGS, parallel=parallel, _nrt=True, forceinline=False)(function)
+    # `parallel=True` alone would also start threads for `np.zeros` and for array expressions.
+    loops = dict.fromkeys(_IMPLICIT_LOOPS, False) | {"prange": True} if parallel else False
+    flags = {**_FLAGS, "parallel": loops, "nogil": True, "_nrt": True, "forceinline": False}
+    compiled = numba.njit(**flags)(function)
     with contextlib.suppress(RuntimeError):  # No writable folder: compile in every process.
         compiled.enable_caching()
     seen: set[tuple[type, ...]] = set()
@@ -109,10 +114,10 @@ def _cache_lock(folder: str | None, name: str) -> Iterator[None]:
 
 class _FirstCompile(event.Listener):
     def __init__(self, callback: Callable[[], object]) -> None:
-        self._pending = [callback]
+        self._pending, self._thread = [callback], threading.get_ident()
 
     def on_start(self, _: object) -> None:
-        if self._pending:
+        if self._pending and threading.get_ident() == self._thread:
             self._pending.pop()()
 
     def on_end(self, _: object) -> None:

@@ -6,7 +6,6 @@ import secrets
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 
 from ..engine.checks import PAPER_SCHEMES
@@ -17,6 +16,7 @@ from ..errors import InputError
 from ..kernels.layout import BENCH, CREW
 from ..kernels.sojourn import follow
 from ..kernels.sojourn_layout import CUSTOMER, INSIDE, VISIT, Stations, Stretch
+from ..kernels.threads import usable_threads, using_threads
 from ..model.checks import shown
 from ..model.graph import structure
 from ..model.model import Model
@@ -51,7 +51,7 @@ def follow_customers(
     start, end = entry_window(records, time)
     samples = check_whole(samples, "samples", 1, max(MAX_CUSTOMERS // rows, 1))
     seed = secrets.randbits(53) if seed is None else check_whole(seed, "seed", 0, 2**64 - 1)
-    threads = min(Ranks(None).threads(threads), numba.config.NUMBA_NUM_THREADS)
+    threads = usable_threads(Ranks(None).threads(threads))
 
     entries = _entry_times(model, index, start, end, (rows, samples), seed)
     runs = []
@@ -107,8 +107,6 @@ def _follow_record(record: Record, customers: np.ndarray, seed: int, threads: in
     backward = record.scheme == "backward" if by_lumps else None
     scratch = None if by_lumps else (np.zeros(threads, CREW), np.zeros(threads, BENCH))
     visits, leap = np.zeros(threads, VISIT), longest_leap(record.options.tolerance)
-    if threads > 1:
-        numba.set_num_threads(threads)
 
     def advance(block: FlowBlock, overtime: bool = False) -> None:
         edges = np.array(block.edges)
@@ -120,7 +118,8 @@ def _follow_record(record: Record, customers: np.ndarray, seed: int, threads: in
             np.array(staffing, float).reshape(-1, len(edges) - 1), flows, transfers, leap, overtime,
         )  # fmt: skip
         followed = customers[block.rows.start : block.rows.stop]
-        follow(backward, scratch, visits, followed, stations, stretch)
+        with using_threads(threads):
+            follow(backward, scratch, visits, followed, stations, stretch)
 
     for first in range(0, len(customers), source.batch):
         batch = customers[first : first + source.batch]

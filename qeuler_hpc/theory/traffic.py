@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +17,8 @@ from ..model.schedule import Schedule
 
 # Factorising a random graph fills it in, so large loops are solved by iteration.
 _LARGEST_DIRECT = 500
+_LARGEST_UNTHREADED = 64  # unknowns, for which no BLAS starts threads
+_blas_turn = threading.Lock()  # its limit is the whole process's, and must be restored in order
 
 
 def mean_external(model: Model, horizon: float) -> np.ndarray:
@@ -91,10 +95,21 @@ def _within(routing: sparse.csr_array, stations: np.ndarray) -> sparse.csr_array
 
 def _solve_loops(routing: sparse.csr_array, inflow: np.ndarray) -> np.ndarray:
     if len(inflow) <= _LARGEST_DIRECT:
-        return np.linalg.solve(np.eye(len(inflow)) - routing.T.toarray(), inflow).clip(0)
+        with _one_blas_thread() if len(inflow) > _LARGEST_UNTHREADED else nullcontext():
+            return np.linalg.solve(np.eye(len(inflow)) - routing.T.toarray(), inflow).clip(0)
     from scipy.sparse import linalg
 
     system = sparse.eye_array(len(inflow), format="csc") - routing.T
-    flow, failed = linalg.gmres(system, inflow, rtol=1e-12, restart=30, maxiter=10)
-    # Iteration is slow on long rings, which are the graphs that factorise well.
-    return (linalg.spsolve(system, inflow) if failed else flow).clip(0)
+    with _one_blas_thread():
+        flow, failed = linalg.gmres(system, inflow, rtol=1e-12, restart=30, maxiter=10)
+        # Iteration is slow on long rings, which are the graphs that factorise well.
+        return (linalg.spsolve(system, inflow) if failed else flow).clip(0)
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """BLAS would take every core, whatever `threads` is, and round by how many it found."""
+    from threadpoolctl import threadpool_limits
+
+    with _blas_turn, threadpool_limits(1, "blas"):
+        yield
