@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .engine.departures import sample_departures
-    from .engine.simulate import resume, simulate
     from .errors import InputError, Interrupted, QeulerWarning, RunError
-    from .io.model_file import load_network
-    from .io.result_file import load_result
-    from .model.arrivals import Arrivals
     from .model.network import Network
-    from .model.schedule import Schedule
-    from .results.result import Result
+    from .model.time.arrivals import Arrivals
+    from .model.time.schedule import Schedule
+    from .reading.model_file import load_network
+    from .results.estimates.exact import steady_state
+    from .results.result import Result, load_result
+    from .run.simulate import resume, simulate
     from .studies.comparison import Sweep
     from .studies.sweep import sweep
-    from .theory.steady_state import steady_state
 
 __version__ = "1.0.0"
 
@@ -44,17 +43,16 @@ __all__ = [
 # Numba, pandas and h5py take a second to import, so each name is loaded at its first use.
 _HOMES = {
     "engine.departures": ["sample_departures"],
-    "engine.simulate": ["resume", "simulate"],
     "errors": ["InputError", "Interrupted", "QeulerWarning", "RunError"],
-    "io.model_file": ["load_network"],
-    "io.result_file": ["load_result"],
-    "model.arrivals": ["Arrivals"],
     "model.network": ["Network"],
-    "model.schedule": ["Schedule"],
-    "results.result": ["Result"],
+    "model.time.arrivals": ["Arrivals"],
+    "model.time.schedule": ["Schedule"],
+    "reading.model_file": ["load_network"],
+    "results.estimates.exact": ["steady_state"],
+    "results.result": ["Result", "load_result"],
+    "run.simulate": ["resume", "simulate"],
     "studies.comparison": ["Sweep"],
     "studies.sweep": ["sweep"],
-    "theory.steady_state": ["steady_state"],
 }
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qeuler_hpc.io.model_file import load_model
+from qeuler_hpc.reading.model_file import load_model
 
 
 def load(folder, model, **tables):
@@ -17,5 +17,5 @@ def load(folder, model, **tables):
 def counts(model, edges, station=0):
     """A station's mean arrivals between consecutive edges."""
     profile = model.profiles[model.profile[station]]
-    rate = getattr(profile, "_expected", profile)
-    return (model.arrival_scale[station] * rate._integrals(np.array(edges, float))).tolist()
+    rate = profile.rate
+    return (model.arrival_scale[station] * rate.integrals(np.array(edges, float))).tolist()

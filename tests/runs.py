@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import qeuler_hpc as qe
-from qeuler_hpc.results.record import arrays_of
+from qeuler_hpc.record.record import arrays_of
 
 STEPPING = ("adaptive", "backward", "forward", "average")
 QEULER = [sys.executable, "-m", "qeuler_hpc"]
@@ -104,7 +104,7 @@ def wait_until(condition, process=None):
 @contextmanager
 def after_block(number, action):
     """Call `action` once this process has stored so many blocks."""
-    from qeuler_hpc.engine import loop
+    from qeuler_hpc.run import loop
 
     original, seen = loop.block_values, 0
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from judging import FALSE_ALARM, HALF_WIDTHS, assert_figures, fit
+from judging import FALSE_ALARM, HALF_WIDTHS, assert_settles, fit
 from scipy import integrate, stats
 
 import qeuler_hpc as qe
@@ -14,9 +14,14 @@ TARGETS = {"mean_count": 0.005, "mean_queue": 0.03, "mean_wait": 0.03, "wait_pro
 both = pytest.mark.parametrize("scheme", ["adaptive", "exact"])
 
 
-def settled(network, horizon, replications=64, **options):
-    options = {"warmup": horizon / 10, "seed": 1, "record": "totals", **options}
-    return qe.simulate(network, horizon, replications=replications, **options).summary()
+def test_the_judge_tells_a_bias_of_9_per_cent_from_none():
+    """The target and the allowance come to 6%, and four standard errors to 2.5% more."""
+    network = qe.Network(arrival_rate=970, service_rate=1, servers=1000, initial=970)
+    queue = qe.steady_state(network).mean_queue
+    assert_settles(network, 3000, {"mean_queue": queue}, {"mean_queue": 0.03})
+    for factor in (0.91, 1.09):
+        with pytest.raises(AssertionError, match="mean_queue"):
+            assert_settles(network, 3000, {"mean_queue": queue * factor}, {"mean_queue": 0.03})
 
 
 @pytest.mark.parametrize(
@@ -31,7 +36,7 @@ def test_a_tandem_in_steady_state(servers, load, horizon):
         routing=[[0, 1], [0, 0]],
         initial=int(servers * load),
     )
-    assert_figures(settled(network, horizon), qe.steady_state(network), TARGETS)
+    assert_settles(network, horizon, qe.steady_state(network), TARGETS)
 
 
 @pytest.mark.parametrize(("servers", "load"), [(3, 0.6), (200, 0.93)])
@@ -43,7 +48,7 @@ def test_a_loop_with_a_self_loop(servers, load):
         routing=[[0, 1, 0], [0, 0.2, 0.8], [0.5, 0, 0]],
         initial=int(servers * load),
     )
-    assert_figures(settled(network, 3000), qe.steady_state(network), {**TARGETS, "throughput": 0})
+    assert_settles(network, 3000, qe.steady_state(network), {**TARGETS, "throughput": 0})
 
 
 def test_a_large_closed_network():
@@ -54,9 +59,8 @@ def test_a_large_closed_network():
         routing=[[0, 1, 0], [0, 0, 1], [1, 0, 0]],
         initial=[480, 240, 960],
     )
-    summary = settled(network, 400)
-    assert_figures(summary, qe.steady_state(network), TARGETS)
-    assert summary.mean_count.sum() == pytest.approx(1680)
+    assert_settles(network, 400, qe.steady_state(network), TARGETS)
+    assert (qe.simulate(network, 40, seed=1).totals == 1680).all()
 
 
 @pytest.mark.parametrize("servers", [1, 50])
@@ -69,9 +73,8 @@ def test_a_station_a_thousand_times_faster_does_not_set_the_step(servers):
         routing=[[0, 1], [0, 0]],
         initial=[flow, 0],
     )
-    result = qe.simulate(network, 40, replications=32, warmup=1, seed=1)
-    assert result.step > 20 / 1000
-    assert_figures(result.summary(), qe.steady_state(network), TARGETS)
+    assert qe.simulate(network, 40, seed=1).step > 20 / 1000
+    assert_settles(network, 40, qe.steady_state(network), TARGETS, warmup=1)
 
 
 @both
@@ -80,7 +83,7 @@ def test_bolch_example_7_4(scheme):
     rates = 1 / np.array([0.04, 0.03, 0.06, 0.05])
     network = qe.Network(arrival_rate=[0, 0, 0, 4], service_rate=rates, servers=1, routing=routing)
     truth = {"mean_count": [4, 0.429, 1.5, 0.25]}
-    assert_figures(settled(network, 1000, scheme=scheme), truth, {"mean_count": 0.002})
+    assert_settles(network, 1000, truth, {"mean_count": 0.002}, scheme=scheme, step=5)
 
 
 @both
@@ -92,30 +95,29 @@ def test_bolch_example_8_4(scheme):
         routing=[[0, 0.5, 0.5, 0], [0, 0, 0, 1], [0, 0, 0, 1], [1, 0, 0, 0]],
         initial=[3, 0, 0, 0],
     )
-    summary = settled(network, 2000, scheme=scheme)
-    assert_figures(summary, {"mean_count": [0.624, 0.473, 0.686, 1.217]}, {"mean_count": 0.002})
-    assert_figures(summary, qe.steady_state(network), {"wait_probability": 0})
+    truth = qe.steady_state(network).assign(mean_count=[0.624, 0.473, 0.686, 1.217])
+    assert_settles(
+        network, 2000, truth, {"mean_count": 0.002, "wait_probability": 0}, scheme=scheme, step=5
+    )
 
 
 @both
-def test_published_loss_and_abandonment(scheme):
-    """M/M/2/5 from Octave queueing's tests; Erlang C and A from pyworkforce's."""
-    network = qe.Network(
-        arrival_rate=[3, 10 / 3, 10 / 3],
-        service_rate=[2, 1 / 3, 1 / 3],
-        servers=[2, 14, 14],
-        capacity=[5, math.inf, math.inf],
-        abandon_rate=[0, 0, 0.2],
-    )
-    summary = settled(network, 4000, scheme=scheme)
-    for station, truth in enumerate(
-        [
-            {"loss_probability": 0.085113, "mean_count": 2.00595},
-            {"wait_probability": 0.174132},
+@pytest.mark.parametrize(
+    ("rates", "more", "truth"),
+    [
+        ((3, 2, 2), {"capacity": 5}, {"loss_probability": 0.085113, "mean_count": 2.00595}),
+        ((10 / 3, 1 / 3, 14), {}, {"wait_probability": 0.174132}),
+        (
+            (10 / 3, 1 / 3, 14),
+            {"abandon_rate": 0.2},
             {"wait_probability": 0.14526, "abandon_probability": 0.013984},
-        ]
-    ):
-        assert_figures(summary.iloc[[station]], truth, dict.fromkeys(truth, 0))
+        ),
+    ],
+)
+def test_published_loss_and_abandonment(scheme, rates, more, truth):
+    """M/M/2/5 from Octave queueing's tests; Erlang C and A from pyworkforce's."""
+    network = qe.Network(arrival_rate=rates[0], service_rate=rates[1], servers=rates[2], **more)
+    assert_settles(network, 4000, truth, dict.fromkeys(truth, 0), scheme=scheme)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +133,7 @@ def test_abandonment_and_loss_at_ten_thousand_servers(load, limits, column):
         arrival_rate=10_000 * load, service_rate=1, servers=10_000, initial=10_000, **limits
     )
     tolerances = {column: 0.03, "mean_count": 0.005}
-    assert_figures(settled(network, 400, 32), qe.steady_state(network), tolerances)
+    assert_settles(network, 400, qe.steady_state(network), tolerances)
 
 
 @both
@@ -150,8 +152,7 @@ def test_the_service_level(scheme, servers, theta):
     truth = {"service_level": weight @ in_time / weight.sum()}
 
     network = qe.Network(arrival_rate=rate, service_rate=1, servers=servers, abandon_rate=theta)
-    summary = settled(network, 1000, 32, scheme=scheme, wait_limit=limit)
-    assert_figures(summary, truth, {"service_level": 0.005})
+    assert_settles(network, 1000, truth, {"service_level": 0.005}, scheme=scheme, wait_limit=limit)
 
 
 @both

@@ -14,6 +14,7 @@ from ciw.dists import Exponential, PoissonIntervals
 from scipy import stats
 
 from qeuler_hpc import Network, simulate
+from qeuler_hpc.model.network import with_changes
 
 HORIZON = 12
 CIW_TRIALS = 200
@@ -107,5 +108,5 @@ def test_the_schemes_agree_with_ciw(build, scheme):
 
 def test_a_capacity_that_is_off_by_one_would_be_noticed():
     network = Network.from_ciw(losses())
-    wrong = network._replace(capacity=network.capacity - 1)
+    wrong = with_changes(network, capacity=network.capacity - 1)
     assert "loss_probability" in disagreements(wrong, losses, "exact")

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 from qeuler_hpc import Arrivals, InputError, Network, QeulerWarning, Schedule
+from qeuler_hpc.model.network import network_of, with_changes
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -47,21 +48,21 @@ def test_every_form_of_the_times_gives_the_same_rate():
         (list(series), [9, 9.5, 10]),
     ]
     for form in forms:
-        rate = resolved(*form)._expected
-        assert rate._at([0, 8.9, 9, 9.5, 10.4, 10.5, 99]).tolist() == [0, 0, 80, 82, 84, 0, 0]
+        rate = resolved(*form).rate
+        assert rate.at([0, 8.9, 9, 9.5, 10.4, 10.5, 99]).tolist() == [0, 0, 80, 82, 84, 0, 0]
 
 
 def test_time_zero_is_the_midnight_before_the_earliest_data():
     model = model_of([Arrivals(office_days(6)), Arrivals(office_days(4))], "minute")
     assert model.clock.format(0) == "2024-03-04 00:00"
-    assert model.profiles[0]._expected._breaks(1e4)[0] == (48 + 9) * 60
+    assert model.profiles[0].rate.breaks(1e4)[0] == (48 + 9) * 60
 
 
 def test_gaps_keep_their_length_and_are_reported():
     report = r"2 gaps \(186 of 195 intervals\), the longest from 2024-03-01 10:30 to 2024-03-04 09"
     with pytest.warns(QeulerWarning, match=f"station 0: the arrival data has {report}"):
-        rate = resolved(office_days(1, 4, 5))._expected
-    assert rate._integrals(24 * np.arange(7)).tolist() == [33, 0, 0, 123, 153, 0]
+        rate = resolved(office_days(1, 4, 5)).rate
+    assert rate.integrals(24 * np.arange(7)).tolist() == [33, 0, 0, 123, 153, 0]
     with pytest.raises(InputError, match=report):
         resolved(office_days(1, 4, 5), gaps="error")
 
@@ -69,16 +70,16 @@ def test_gaps_keep_their_length_and_are_reported():
 @pytest.mark.parametrize(("rule", "filling"), [("zero", [0, 0]), ("interpolate", [4, 6])])
 def test_gap_rules(rule, filling):
     arrivals = resolved([1, 2, None, 8], [0, 1, 2, 4], mode="replay", gaps=rule)
-    assert arrivals._amounts(0, range(1), 0, 5).tolist() == [[1, 2, *filling, 8]]
+    assert arrivals.amounts(0, range(1), 0, 5).tolist() == [[1, 2, *filling, 8]]
 
 
 def test_nobody_arrives_after_the_data_and_a_run_is_told():
     model = model_of(Arrivals(office_days(4), mode="replay"))
     (arrivals,) = model.profiles
-    assert arrivals._edges(30).tolist() == [0, 9, 9.5, 10, 10.5, 30]
-    assert arrivals._amounts(1, range(2), 0, 30).tolist() == [[0, 40, 41, 42, 0]] * 2
-    assert arrivals._amounts(1, range(1), 0, 9.2).tolist() == [[0, 40]]
-    assert arrivals._amounts(1, range(1), 0, 2).tolist() == [[0]]
+    assert arrivals.edges(30).tolist() == [0, 9, 9.5, 10, 10.5, 30]
+    assert arrivals.amounts(1, range(2), 0, 30).tolist() == [[0, 40, 41, 42, 0]] * 2
+    assert arrivals.amounts(1, range(1), 0, 9.2).tolist() == [[0, 40]]
+    assert arrivals.amounts(1, range(1), 0, 2).tolist() == [[0]]
     assert model.data_warnings(10.5) == []
     assert "ends at 2024-03-04 10:30" in model.data_warnings(11)[0]
 
@@ -87,8 +88,8 @@ def test_a_period_repeats_the_mean_of_the_whole_observed_periods():
     data = office_days(1, 4, 7, 8)[:-1]
     report = "3 periods .* left out: 4 without data, the partly observed one from 2024-03-08 00:00"
     with pytest.warns(QeulerWarning, match=report):
-        rate = resolved(data, period="1 day", gaps="zero")._expected
-    assert rate._integrals(2400 + np.array([0, 9, 9.5, 10, 10.5, 24])).tolist() == [
+        rate = resolved(data, period="1 day", gaps="zero").rate
+    assert rate.integrals(2400 + np.array([0, 9, 9.5, 10, 10.5, 24])).tolist() == [
         0,
         40,
         41,
@@ -99,13 +100,13 @@ def test_a_period_repeats_the_mean_of_the_whole_observed_periods():
 
 def test_periods_keep_the_phase_of_the_intervals():
     arrivals = resolved([1, 2, 1, 2], 0.25 + np.arange(4), mode="resample", period=2)
-    assert arrivals._edges(3).tolist() == [0, 0.25, 1.25, 2.25, 3.25]
-    assert arrivals._amounts(0, range(1), 0, 3).tolist() == [[0, 1, 2, 1]]
+    assert arrivals.edges(3).tolist() == [0, 0.25, 1.25, 2.25, 3.25]
+    assert arrivals.amounts(0, range(1), 0, 3).tolist() == [[0, 1, 2, 1]]
 
 
 def test_resampling_draws_whole_days_evenly_and_independently():
     arrivals = resolved(office_days(4, 5, 6), mode="resample", period="1 day", gaps="zero")
-    days = arrivals._amounts(7, range(2000), 0, 48).reshape(2000, 2, 48)
+    days = arrivals.amounts(7, range(2000), 0, 48).reshape(2000, 2, 48)
     drawn = days[..., 18] // 10
     assert (days[..., 18:21] == 10 * drawn[..., None] + np.arange(3)).all()
     assert days.sum() == days[..., 18:21].sum()
@@ -116,8 +117,8 @@ def test_resampling_draws_whole_days_evenly_and_independently():
 def test_the_level_is_gamma_with_mean_one_and_the_given_variance():
     shape = Schedule(["00:00", "06:00"], [1, 5], "12 h")
     arrivals = model_of(Arrivals.from_rate(shape, level_variance=0.04)).profiles[0]
-    assert arrivals._edges(30).tolist() == [0, 12, 24, 36]
-    levels = arrivals._amounts(3, range(200), 0, 1200).ravel()
+    assert arrivals.edges(30).tolist() == [0, 12, 24, 36]
+    levels = arrivals.amounts(3, range(200), 0, 1200).ravel()
     assert stats.kstest(levels, stats.gamma(25, scale=0.04).cdf).pvalue > FALSE_ALARM
     assert stats.kstest(levels, stats.gamma(20, scale=0.05).cdf).pvalue < FALSE_ALARM
 
@@ -125,9 +126,9 @@ def test_the_level_is_gamma_with_mean_one_and_the_given_variance():
 @pytest.mark.parametrize("options", [{"mode": "resample"}, {"level_variance": 0.1}])
 def test_draws_depend_on_seed_replication_and_index_alone(options):
     model = model_of(Arrivals(range(40), interval=1, period=2, **options))
-    draw = model.profiles[0]._amounts
+    draw = model.profiles[0].amounts
     whole = draw(2**64 - 1, range(6), 0, 50)
-    part = pickle.loads(pickle.dumps(model)).profiles[0]._amounts(2**64 - 1, range(4, 6), 0, 21)
+    part = pickle.loads(pickle.dumps(model)).profiles[0].amounts(2**64 - 1, range(4, 6), 0, 21)
     assert (part == whole[4:, : part.shape[1]]).all()
     for other in (draw(1, range(6), 0, 50), draw(2**64 - 1, range(6), 1, 50), whole[::-1]):
         assert (other != whole).mean() > 0.8
@@ -137,7 +138,7 @@ def test_only_the_same_object_shares_its_draws():
     busy, twin = (Arrivals.from_rate(5, level_variance=0.1) for _ in range(2))
     model = model_of([busy, twin, busy * 3])
     assert model.profile.tolist() == [0, 1, 0]
-    assert Network._from_model(model)._replace(servers=2)._model.profile.tolist() == [0, 1, 0]
+    assert with_changes(network_of(model), servers=2)._model.profile.tolist() == [0, 1, 0]
 
 
 def test_exact_counts_cannot_be_scaled():
@@ -153,7 +154,7 @@ def test_clock_changes_follow_the_wall_clock():
 
     with pytest.warns(QeulerWarning, match="the clocks go back at 2024-10-27 02:00"):
         autumn = resolved(night("2024-10-27"))
-    assert autumn._expected._integrals(range(6)).tolist() == [1, 1, 2, 1, 0]
+    assert autumn.rate.integrals(range(6)).tolist() == [1, 1, 2, 1, 0]
     with pytest.warns(QeulerWarning, match="1 gap .* from 2024-03-31 02:00 to 2024-03-31 03:00"):
         resolved(night("2024-03-31"))
     with pytest.raises(InputError, match=r"several rows .* 2024-10-27 02:00.*time zone"):

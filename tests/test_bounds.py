@@ -1,14 +1,24 @@
 """The paper's bounds against the schemes' own transition matrices."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import linalg, stats
 
 from qeuler_hpc import Network, Schedule
 from qeuler_hpc.model.topologies import layered
-from qeuler_hpc.theory.bounds import error_bounds
+from qeuler_hpc.record.option_checks import check_options
+from qeuler_hpc.results.estimates.exact import bounds_of
 
 STATION = {"arrival_rate": 2.0, "service_rate": 1.0, "servers": 3}
+
+
+def bounds_under(model, scheme, step):
+    """They depend only on the model and the step, so nothing need be run."""
+    options = check_options(model, step, scheme=scheme, step=step)
+    record = SimpleNamespace(model=model, options=options, step=step)
+    return bounds_of([record] * len(options.abilities.runs))
 
 
 def test_one_station_stays_within_its_bounds():
@@ -30,16 +40,16 @@ def test_one_station_stays_within_its_bounds():
     model = Network(**STATION)._model
     estimates = {"backward": backward, "forward": forward, "average": (backward + forward) / 2}
     for scheme, estimate in estimates.items():
-        bounds = error_bounds(model, scheme, step)
+        bounds = bounds_under(model, scheme, step)
         assert np.abs(estimate - true).max() <= bounds.transient
         assert abs(estimate[-1] - true[-1]) <= bounds.total
         assert bounds.relative == pytest.approx(bounds.total / true[-1])
-    assert error_bounds(model, "forward", step).total == pytest.approx(backward[-1] - forward[-1])
+    assert bounds_under(model, "forward", step).total == pytest.approx(backward[-1] - forward[-1])
 
 
 def test_the_gap_of_a_network_is_the_step_times_the_flow():
     network = layered(4, 6)
-    bounds = error_bounds(network._model, "backward", 0.1)
+    bounds = bounds_under(network._model, "backward", 0.1)
     np.testing.assert_allclose(bounds.by_station, 0.1 * 0.8 * 200 * network.service_rate)
     assert bounds.total == pytest.approx(0.1 * 4 * network.arrival_rate.sum())
     assert bounds.relative <= 0.1 * network.service_rate.max()
@@ -47,7 +57,7 @@ def test_the_gap_of_a_network_is_the_step_times_the_flow():
 
 
 def test_an_overloaded_station_has_only_the_transient_bound():
-    bounds = error_bounds(Network(**{**STATION, "arrival_rate": 5})._model, "forward", 0.5)
+    bounds = bounds_under(Network(**{**STATION, "arrival_rate": 5})._model, "forward", 0.5)
     assert bounds == (None, None, None, 1.5)
     assert str(bounds).endswith("at most 1.5 at any time.")
 
@@ -66,4 +76,4 @@ def test_an_overloaded_station_has_only_the_transient_bound():
     ],
 )
 def test_no_bound_is_claimed_where_none_is_proved(changes, scheme):
-    assert error_bounds(Network(**{**STATION, **changes})._model, scheme, 0.1) is None
+    assert bounds_under(Network(**{**STATION, **changes})._model, scheme, 0.1) is None

@@ -22,11 +22,9 @@ from runs import (
 )
 
 import qeuler_hpc as qe
-from qeuler_hpc.engine.design import Design
-from qeuler_hpc.engine.replay import replay
-from qeuler_hpc.engine.signals import catch_signals
-from qeuler_hpc.io.lock import locked
-from qeuler_hpc.io.merge import merge_parts
+from qeuler_hpc.run.signals import catch_signals
+from qeuler_hpc.storage.lock import locked
+from qeuler_hpc.storage.merge import merge_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 OPTIONS = {"horizon": 4, "seed": 2, "replications": 5, "interval": 0.5, "record": "flows"}
@@ -34,9 +32,9 @@ OPTIONS["record_every"] = 0.3
 
 
 @pytest.fixture
-def small_batches(monkeypatch):
+def small_bundles(monkeypatch):
     """So that a small run has replications that are finished, under way and not begun."""
-    monkeypatch.setattr(Design, "batch_size", lambda *_: 2)
+    monkeypatch.setattr("qeuler_hpc.run.share.bundle_size", lambda *_: 2)
 
 
 @contextmanager
@@ -56,7 +54,7 @@ def unfinished(tmp_path):
 
 
 @pytest.mark.parametrize("scheme", ["adaptive", "exact", "backward", "forward", "average"])
-def test_each_signal_saves_and_resume_gives_the_same_run(scheme, tmp_path, small_batches):
+def test_each_signal_saves_and_resume_gives_the_same_run(scheme, tmp_path, small_bundles):
     network, path = tangle(loop=scheme not in ("forward", "average")), tmp_path / "run.h5"
     options = OPTIONS | {"scheme": scheme}
     expected = arrays(qe.simulate(network, **options))
@@ -213,17 +211,6 @@ def test_hdf5_reports_a_refused_write_wherever_in_the_file_it_comes(compression,
             limit(size)
             merge_parts([part], whole, overwrite=True, compression=compression)
         assert whole.read_bytes() == content and len(os.listdir(tmp_path)) == 2
-
-
-def test_another_version_neither_resumes_nor_replays(unfinished):
-    with h5py.File(unfinished, "r+") as file:
-        file.attrs["versions"] = '{"qeuler_hpc": "0.0.1"}'
-    with pytest.raises(qe.InputError, match=r"begun by qeuler_hpc 0\.0\.1"):
-        qe.resume(unfinished)
-    record = qe.simulate(tangle(), 1)._records[0]
-    record.versions["qeuler_hpc"] = "0.0.1"
-    with pytest.raises(qe.InputError, match="other paths"):
-        next(replay(record, range(1)))
 
 
 def test_a_finished_result_is_opened_even_while_its_name_is_locked(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 
 import qeuler_hpc as qe
 from qeuler_hpc.cli.main import main
+from qeuler_hpc.run.simulate import run_network
 from qeuler_hpc.studies import converge as converge_module
 
 MODEL = """
@@ -59,9 +60,9 @@ def test_adaptive_starts_from_its_own_run_and_quarters_the_tolerance(monkeypatch
 
     def noted(network, **keywords):
         calls.append(keywords)
-        return qe.simulate(network, **keywords)
+        return run_network(network, **keywords)
 
-    monkeypatch.setattr(converge_module, "simulate", noted)
+    monkeypatch.setattr(converge_module, "run_network", noted)
     options = {"horizon": 100, "warmup": 10, "replications": 3, "seed": 1}
     table = converge_module.converge(network, halvings=2, **options).table
     own = qe.simulate(network, **options)

@@ -12,10 +12,11 @@ import pytest
 from scipy import sparse
 
 import qeuler_hpc as qe
-from qeuler_hpc.engine.design import design_run
-from qeuler_hpc.engine.options import check_options
+from qeuler_hpc.design.design import design_run
+from qeuler_hpc.engine.partition import partition_nodes
 from qeuler_hpc.model.graph import structure
 from qeuler_hpc.model.topologies import layered
+from qeuler_hpc.record.option_checks import check_options
 from qeuler_hpc.theory.traffic import flows
 
 
@@ -44,21 +45,21 @@ def test_the_grid_holds_every_fixed_time_and_no_longer_step():
 
 
 def test_the_default_record_does_not_shorten_a_given_step():
-    grid = design(station(), 90, scheme="backward", step=0.2).grid
-    assert (grid.steps, grid.step) == (450, 0.2)
-    assert 150 < len(grid.record_times) < 300
+    timetable = design(station(), 90, scheme="backward", step=0.2).timetable
+    assert (timetable.grid.steps, timetable.step) == (450, 0.2)
+    assert 150 < len(timetable.record_times) < 300
 
 
 def test_the_papers_rule_is_the_tolerance_over_the_fastest_rate():
     network = station(service_rate=[2, 5])
-    assert design(network, scheme="forward").step == pytest.approx(0.002)
-    assert design(network, scheme="average", tolerance=0.05).step == pytest.approx(0.01)
+    assert design(network, scheme="forward").timetable.step == pytest.approx(0.002)
+    assert design(network, scheme="average", tolerance=0.05).timetable.step == pytest.approx(0.01)
 
 
 def test_a_tighter_tolerance_and_quicker_demand_shorten_the_adaptive_step():
     def step(period, **options):
         demand = qe.Schedule([0, period / 2], [0, 50], period, "linear")
-        return design(station(arrival_rate=demand, servers=99), 1000, **options).step
+        return design(station(arrival_rate=demand, servers=99), 1000, **options).timetable.step
 
     assert step(400, tolerance=0.0025) == pytest.approx(step(400) / 2, rel=0.05)
     assert step(0.4) < 0.8 * step(400)
@@ -120,13 +121,13 @@ def test_the_papers_schemes_warn_only_when_waiting_is_unsound():
 
 def test_partitions_are_balanced_and_follow_the_flow():
     network = layered(layers=7, width=30)
-    owner = design(network).split(3)
+    owner = partition_nodes(design(network), 3)
     source, target = network.routing.nonzero()
     assert (owner[source] <= owner[target]).all()
     assert np.bincount(owner) == pytest.approx(70, rel=0.2)
-    assert np.bincount(design(ring(8), scheme="backward").split(2)).tolist() == [4, 4]
+    assert np.bincount(partition_nodes(design(ring(8), scheme="backward"), 2)).tolist() == [4, 4]
     with pytest.raises(ValueError, match="keeps each loop on one rank"):
-        design(ring(8)).split(2)
+        partition_nodes(design(ring(8)), 2)
 
 
 @pytest.mark.parametrize("size", [30, 900])
@@ -159,6 +160,6 @@ def test_an_edit_to_any_kernel_invalidates_the_cache(tmp_path):
         return b"compiled" in subprocess.check_output(command, cwd=tmp_path)
 
     assert [compiles(), compiles()] == [True, False]
-    with (package / "kernels" / "streams.py").open("a") as file:
+    with (package / "kernels" / "random" / "streams.py").open("a") as file:
         file.write("# an edit to a file that the entry does not even import\n")
     assert compiles()

@@ -5,7 +5,7 @@ import pytest
 
 import qeuler_hpc as qe
 from qeuler_hpc.cli.main import main
-from qeuler_hpc.io.model_file import load_model
+from qeuler_hpc.reading.model_file import load_model
 
 NAMES = ["callcenter", "datacenter", "hospital", "layered"]
 

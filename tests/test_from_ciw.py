@@ -7,6 +7,7 @@ import pytest
 from ciw.dists import Deterministic, Exponential, PoissonIntervals
 
 from qeuler_hpc import InputError, Network, QeulerWarning
+from qeuler_hpc.model.time.curve import Curve
 
 BASE = {
     "arrival_distributions": [Exponential(3), None],
@@ -46,8 +47,20 @@ def test_routing_objects():
 def test_shifts_repeat_and_poisson_intervals_stop():
     demand = PoissonIntervals([1.0, 4.0], [2, 5], max_sample_date=8)
     network = convert(arrival_distributions=[demand, None], number_of_servers=[shifts(), 1])
-    assert network.arrival_rate[0]._at(range(11)).tolist() == [1, 1, 4, 4, 4, 1, 1, 4, 0, 0, 0]
-    assert network.servers[0]._at([0, 4, 6, 10, 14]).tolist() == [2, 0, 5, 2, 0]
+    assert Curve(network.arrival_rate[0]).at(range(11)).tolist() == [
+        1,
+        1,
+        4,
+        4,
+        4,
+        1,
+        1,
+        4,
+        0,
+        0,
+        0,
+    ]
+    assert Curve(network.servers[0]).at([0, 4, 6, 10, 14]).tolist() == [2, 0, 5, 2, 0]
 
 
 def test_reneging_after_an_interruption_differs_and_says_so():

@@ -10,7 +10,7 @@ import pytest
 from model_files import counts, load
 
 import qeuler_hpc as qe
-from qeuler_hpc.io.toml_file import MAX_MODEL_BYTES
+from qeuler_hpc.reading.toml_file import MAX_MODEL_BYTES
 
 CLINIC = """\
 time_unit = "hour"
@@ -62,7 +62,7 @@ def test_the_clinic_however_it_is_written(tmp_path, saved):
     assert model.routing.toarray().tolist() == [[0, 0.8], [0, 0]]
     assert model.exit_probability == pytest.approx([0.2, 1])
     assert model.servers[0] == 10
-    assert model.rosters[model.roster[1]]._at([7, 8, 18, 32]).tolist() == [18, 26, 20, 26]
+    assert model.rosters[model.roster[1]].at([7, 8, 18, 32]).tolist() == [18, 26, 20, 26]
 
 
 def test_patience_capacity_and_infinite_servers(tmp_path):
@@ -90,8 +90,8 @@ def test_each_station_draws_its_own_daily_level(tmp_path):
     model, _ = load(tmp_path, DESK + level + "[stations.b]\nservers=1\nservice_rate=1\n" + level)
     assert model.profile.tolist() == [0, 1]
     assert counts(model, [0, 24]) == pytest.approx([120])
-    assert model.profiles[0]._source.level_variance == 0.04
-    assert model.profiles[0]._edges(48).tolist() == [0, 24, 48]
+    assert model.profiles[0].data.level_variance == 0.04
+    assert model.profiles[0].edges(48).tolist() == [0, 24, 48]
 
 
 def test_run_options(tmp_path):

@@ -9,8 +9,10 @@ import pytest
 from scipy import sparse
 
 from qeuler_hpc import Arrivals, InputError, Network, Schedule
-from qeuler_hpc.io.model_store import read_model, write_model
+from qeuler_hpc.model.time.curve import Curve
+from qeuler_hpc.model.time.demand import Demand
 from qeuler_hpc.model.topologies import layered
+from qeuler_hpc.storage.model_store import read_model, write_model
 
 
 def everything():
@@ -40,8 +42,10 @@ def plain(value):
     """Nested lists that are equal only if the values and the array types are."""
     if dataclasses.is_dataclass(value):
         return [plain(getattr(value, field.name)) for field in dataclasses.fields(value)]
-    if isinstance(value, Arrivals):
-        return plain(value._source)
+    if isinstance(value, Demand):
+        return plain((value.is_schedule, value.data))
+    if isinstance(value, Curve):
+        return plain(value.schedule)
     if isinstance(value, Schedule):
         return plain((value.times, value.values, value.period, value.interpolate))
     if sparse.issparse(value):

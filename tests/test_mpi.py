@@ -25,8 +25,9 @@ from runs import (
 )
 
 import qeuler_hpc as qe
-from qeuler_hpc.engine.ranks import is_first_process, launched_comm
-from qeuler_hpc.engine.share import Span, divide
+from qeuler_hpc.run.ranks import is_first_process, launched_comm
+from qeuler_hpc.run.share import divide
+from qeuler_hpc.storage.checkpoints import Span
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 

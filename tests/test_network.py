@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 
 from qeuler_hpc import InputError, Network, Schedule
+from qeuler_hpc.model.network import with_changes
 from qeuler_hpc.model.topologies import layered
 
 SHIFTS = Schedule([0, 8, 18], [18, 26, 20], period=24)
@@ -159,7 +160,7 @@ def test_the_attributes_rebuild_the_network():
     first = clinic(arrival_rate=[SHIFTS * 2, 1], initial=3, abandon_rate=0.1, time_unit="Hours")
     keys = [*CLINIC, "initial", "abandon_rate", "capacity", "time_unit"]
     second = Network(**{key: getattr(first, key) for key in keys})
-    assert repr(second) == repr(first) == repr(first._replace())
+    assert repr(second) == repr(first) == repr(with_changes(first))
     assert second.arrival_rate[0].values.tolist() == [36, 52, 40]
     assert second.time_unit == "hour"
 

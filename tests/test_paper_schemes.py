@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from judging import FALSE_ALARM, HALF_WIDTHS, assert_figures, fit
+from judging import FALSE_ALARM, HALF_WIDTHS, assert_settles, fit
 from scipy import stats
 
 import qeuler_hpc as qe
@@ -19,11 +19,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 )
 def test_the_queues_are_those_of_the_schemes_chains(servers, load, step, backward, forward):
     network = qe.Network(arrival_rate=servers * load, service_rate=1, servers=servers)
-    result = qe.simulate(
-        network, 3000, scheme="average", step=step, replications=192, warmup=100, seed=1
-    )
-    for run, queue in ((result.backward, backward), (result.forward, forward)):
-        assert_figures(run.summary(), {"mean_queue": queue}, {"mean_queue": 0.005 / queue})
+    for scheme, queue in (("backward", backward), ("forward", forward)):
+        truth, rounding = {"mean_queue": queue}, {"mean_queue": 0.005 / queue}
+        assert_settles(network, 3000, truth, rounding, scheme=scheme, step=step, warmup=100)
 
 
 def test_the_schemes_bracket_the_truth_by_the_step_times_the_flow():

@@ -57,7 +57,6 @@ def test_customers_are_conserved(scheme, seed):
     assert (change == value["arrivals"] - left).all()
     assert (value["count"] <= network.capacity).all()
     assert (value["count"][:, -1] == result.counts[:, -1]).all()
-    assert (result.totals == result.counts.sum(axis=2)).all()
 
     nodes = np.arange(max(size, flows.source.max(initial=0) + 1))
     sent = flows.transfers @ (flows.source[:, None] == nodes)
@@ -68,6 +67,13 @@ def test_customers_are_conserved(scheme, seed):
     assert (sent[..., :size][..., sealed] == value["served"][..., sealed]).all()
     assert (sent[..., :size] <= value["served"]).all()
     assert (sent[..., size:] <= received[..., size:]).all()
+
+    # The total moves only by those who cross the network's edge, which a second run must show.
+    entered = value["arrivals"].sum(axis=(1, 2)) - received[..., :size].sum(axis=(1, 2))
+    gone = left.sum(axis=(1, 2)) - received[..., :size].sum(axis=(1, 2))
+    options = {"scheme": scheme, "step": 0.2, "replications": 2, "seed": seed}
+    totals = qe.simulate(network, 5, record="totals", **options).totals
+    assert (totals[:, -1] == network.initial.sum() + entered - gone).all()
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from qeuler_hpc.kernels import batch, quantiles, shortcuts
+from qeuler_hpc.kernels.random import quantiles, requests, shortcuts
 
 # The least is a power of two, since SciPy rounds 1 - p.
 CHANCES = [0, 2.0**-30, 1e-4, 0.01, 0.03, 0.08, 0.15, 0.2, 0.25, 0.3, 0.36, 0.42, 0.47, 0.5]
@@ -37,13 +37,13 @@ def answers(mean, p, u):
 
 
 @numba.njit
-def vector_answers(batches, trials, chance, streams):
-    out, work = np.zeros(len(streams)), batches[0]
+def vector_answers(structs, trials, chance, streams):
+    out, work = np.zeros(len(streams)), structs[0]
     for start in range(0, len(streams), 128):
         size = min(128, len(streams) - start)
         for i in range(size):
-            batch.request(work, i, trials, chance, streams[start + i])
-        batch.draw(work, size)
+            requests.request(work, i, trials, chance, streams[start + i])
+        requests.draw(work, size)
         for i in range(size):
             out[start + i] = work.drawn[i]
     return out
@@ -73,7 +73,9 @@ def wrong_answers(mean, trials, p, exact):
     below, above = exact.cdf(counts), exact.sf(counts)
     jumps = below[:: 1 + len(below) // 150]
     beside = np.minimum(jumps, 1 - jumps) * np.array([[1e-8], [1e-5], [1e-3], [3e-2]])
-    u = np.r_[special.ndtr(np.linspace(-8.3, 8.3, 1500)), (jumps + [beside, -beside]).ravel()]
+    u = np.r_[
+        special.ndtr(np.linspace(-8.3, 8.3, 1500)), (jumps + np.array([beside, -beside])).ravel()
+    ]
     u = (np.floor(u / GRAIN).clip(0, 2**52 - 1) + 0.5) * GRAIN
 
     def quantile(slack):
@@ -82,7 +84,9 @@ def wrong_answers(mean, trials, p, exact):
         return counts[0] + np.where(u < 0.5, low, high)
 
     least, most = quantile(-1), np.minimum(quantile(1), trials if p else np.inf)
-    vector = vector_answers(np.zeros(1, batch.BATCH), trials, p or batch.POISSON, streams_of(u))
+    vector = vector_answers(
+        np.zeros(1, requests.REQUESTS), trials, p or requests.POISSON, streams_of(u)
+    )
     found = np.vstack([answers(mean, p, u), vector])
     assert not np.isnan(found[2:]).any()
     wrong = (found < least) | (found > most)

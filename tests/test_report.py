@@ -9,9 +9,9 @@ import pytest
 from rich.cells import cell_len
 
 import qeuler_hpc as qe
-from qeuler_hpc.io.stored_array import StoredArray
-from qeuler_hpc.results import text
-from qeuler_hpc.results.report import cautions
+from qeuler_hpc.results.show import text
+from qeuler_hpc.results.show.report import cautions
+from qeuler_hpc.storage.stored_array import StoredArray
 
 TANDEM = qe.Network(
     arrival_rate=[3, 0], service_rate=[4, 2], servers=[1, math.inf], routing=[[0, 1], [0, 0]]
@@ -86,12 +86,12 @@ def test_a_warm_up_too_short_to_fill_a_chain_is_noticed(replications, warmup, sh
         arrival_rate=[500] + [0] * 14, service_rate=1, servers=700, routing=np.eye(15, k=1)
     )
     result = qe.simulate(chain, 120, warmup=warmup, replications=replications, seed=2)
-    assert any("looks too short" in caution for caution in cautions(result)) == short
+    assert any("looks too short" in caution for caution in cautions(result._records)) == short
 
 
 def test_a_lone_replication_too_short_for_batches_says_so():
     slow = qe.Network(arrival_rate=0.95, service_rate=1, servers=1)
-    assert "too short for batch means" in cautions(qe.simulate(slow, 1000, seed=3))[-1]
+    assert "too short for batch means" in cautions(qe.simulate(slow, 1000, seed=3)._records)[-1]
 
 
 def test_names_stay_text():

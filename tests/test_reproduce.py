@@ -19,9 +19,9 @@ import qeuler_hpc as qe
 from qeuler_hpc.cli.main import main
 from qeuler_hpc.model.topologies import layered
 from qeuler_hpc.studies.paper import report
-from qeuler_hpc.studies.paper.bench import Bench
 from qeuler_hpc.studies.paper.ciw_timing import time_ciw
 from qeuler_hpc.studies.paper.experiments import EXPERIMENTS
+from qeuler_hpc.studies.paper.lab import Lab
 
 
 @pytest.fixture(scope="module")
@@ -154,7 +154,7 @@ def test_runs_within_the_time_limit_are_not_extrapolated():
     network = qe.Network(arrival_rate=1, service_rate=1, servers=2)
     assert not time_ciw(network._model, 10, events=20, limit=np.inf)[1]
     assert time_ciw(network._model, 10, events=20, limit=0)[1]
-    run = Bench(True, 1, 1, 1e-9).exact_run(network, 10, wanted=9, fewest=3)
+    run = Lab(True, 1, 1, 1e-9).exact_run(network, 10, wanted=9, fewest=3)
     assert len(run.result.totals) == 3
 
 

@@ -13,10 +13,10 @@ from runs import arrays, assert_same, tangle
 
 import qeuler_hpc as qe
 from qeuler_hpc.cli.main import main
-from qeuler_hpc.io import stored_array
-from qeuler_hpc.io.merge import merge_parts
-from qeuler_hpc.io.slabs import slabs
-from qeuler_hpc.io.stored_array import StoredArray
+from qeuler_hpc.storage import stored_array
+from qeuler_hpc.storage.merge import merge_parts
+from qeuler_hpc.storage.slabs import slabs
+from qeuler_hpc.storage.stored_array import StoredArray
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 OPTIONS = {"horizon": 6, "warmup": 1, "seed": 2**64 - 1, "replications": 5}
@@ -45,8 +45,8 @@ def test_plain_h5py_and_xarray_see_names_scales_and_provenance(tmp_path):
     with h5py.File(tmp_path / "run.h5") as file:
         scales = [dimension[0].name for dimension in file["counts"].dims]
         assert scales == ["/replication", "/times", "/station"]
-        np.testing.assert_array_equal(file["totals"], np.sum(file["counts"], axis=2))
-        assert file.attrs["complete"] and file.attrs["format_version"] == 1
+        np.testing.assert_array_equal(file["totals"], qe.simulate(tangle(), **OPTIONS).totals)
+        assert file.attrs["complete"] and file.attrs["format_version"] == 2
         assert json.loads(file.attrs["options"]).items() >= OPTIONS.items()
         assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
     with xr.open_dataset(tmp_path / "run.h5") as dataset:
@@ -95,7 +95,7 @@ def test_what_is_not_a_whole_result_is_refused_by_name(tmp_path):
     for name in ("newer.h5", "edited.h5"):
         (tmp_path / name).write_bytes(content)
     with h5py.File(tmp_path / "newer.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] += 1
     with h5py.File(tmp_path / "edited.h5", "r+") as file:
         del file["counts"]
     h5py.File(tmp_path / "other.h5", "w").close()

@@ -6,7 +6,7 @@ import pytest
 from judging import FALSE_ALARM, fit
 from scipy import special, stats
 
-from qeuler_hpc.kernels import batch, erlang, quantiles, shortcuts, streams
+from qeuler_hpc.kernels.random import erlang, quantiles, requests, shortcuts, streams
 
 u64 = np.uint64
 
@@ -22,21 +22,21 @@ def splitmix(seed, place):
 
 
 @numba.njit
-def draw_all(batches, trials, chance):
+def draw_all(structs, trials, chance):
     """Each request's uniform, its batched draw and its scalar draw."""
-    out, work = np.zeros((3, len(trials))), batches[0]
+    out, work = np.zeros((3, len(trials))), structs[0]
     for start in range(0, len(trials), 125):  # not a whole number of vectors
         size = min(125, len(trials) - start)
         for i in range(size):
             k = start + i
             stream = streams.skip(u64(7), k)
-            batch.request(work, i, trials[k], chance[k], stream)
+            requests.request(work, i, trials[k], chance[k], stream)
             out[0, k] = streams.uniform_at(stream)
-            if chance[k] == batch.POISSON:
+            if chance[k] == requests.POISSON:
                 out[2, k] = quantiles.poisson(trials[k], stream)[0]
             else:
                 out[2, k] = quantiles.binomial(trials[k], chance[k], stream)[0]
-        batch.draw(work, size)
+        requests.draw(work, size)
         for i in range(size):
             out[1, start + i] = work.drawn[i]
     return out
@@ -76,8 +76,8 @@ def normals(u):
 
 
 @numba.njit
-def erlangs(batches, shape, size):
-    out, work = np.zeros((2, size)), batches[0]
+def erlangs(structs, shape, size):
+    out, work = np.zeros((2, size)), structs[0]
     for start in range(0, size, 100):
         for i in range(100):
             work.trials[i], work.stream[i] = (
@@ -92,8 +92,8 @@ def erlangs(batches, shape, size):
 
 
 def draws(trials, chance, size):
-    requests = np.full(size, trials, float), np.full(size, chance, float)
-    return draw_all(np.zeros(1, batch.BATCH), *requests)
+    asked = np.full(size, trials, float), np.full(size, chance, float)
+    return draw_all(np.zeros(1, requests.REQUESTS), *asked)
 
 
 def distributions(means):
@@ -175,8 +175,8 @@ def test_every_draw_is_the_quantile_of_its_uniform():
     )
     chance = np.where(rng.random(200_000) < 0.2, 1 - chance, chance)
     poisson = rng.random(200_000) < 0.2
-    requests = np.where(poisson, trials * chance, trials), np.where(poisson, batch.POISSON, chance)
-    u, batched, scalar = draw_all(np.zeros(1, batch.BATCH), *requests)
+    asked = np.where(poisson, trials * chance, trials), np.where(poisson, requests.POISSON, chance)
+    u, batched, scalar = draw_all(np.zeros(1, requests.REQUESTS), *asked)
 
     def cdf(k):
         return np.where(
@@ -199,11 +199,11 @@ def test_binomial_draws_fit(trials, chance):
 
 @pytest.mark.parametrize("mean", [0.01, 3.9, 4.1, 8.1, 70, 1e6])
 def test_poisson_draws_fit(mean):
-    assert fit(draws(mean, batch.POISSON, 100_000)[1], stats.poisson(mean)) > FALSE_ALARM
+    assert fit(draws(mean, requests.POISSON, 100_000)[1], stats.poisson(mean)) > FALSE_ALARM
 
 
 def test_huge_poisson_draws_are_normal_quantiles():
-    u, batched, _ = draws(1e12, batch.POISSON, 10_000)
+    u, batched, _ = draws(1e12, requests.POISSON, 10_000)
     assert np.abs(batched - (1e12 + 1e6 * special.ndtri(u))).max() < 5
 
 
@@ -212,7 +212,7 @@ def test_certain_outcomes():
         (0, 0.3, 0),
         (1e12, 0, 0),
         (1e12, 1, 1e12),
-        (0, batch.POISSON, 0),
+        (0, requests.POISSON, 0),
     ]:
         assert (draws(trials, chance, 1000)[1:] == outcome).all()
 
@@ -223,6 +223,6 @@ def test_the_fit_catches_a_small_bias():
 
 @pytest.mark.parametrize("shape", [1, 2, 5, 40, 1e6, 1e12])
 def test_erlang_draws_fit(shape):
-    batched, scalar = erlangs(np.zeros(1, batch.BATCH), float(shape), 400_000)
+    batched, scalar = erlangs(np.zeros(1, requests.REQUESTS), float(shape), 400_000)
     assert (batched == scalar).all()
     assert stats.kstest(batched, stats.gamma(shape).cdf).pvalue > FALSE_ALARM

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import qeuler_hpc as qe
+from qeuler_hpc.model.network import network_of
+from qeuler_hpc.model.time.curve import Curve
 from qeuler_hpc.studies.scenarios import Scenarios
 
 WEEKS = 2 * 168
@@ -22,7 +24,7 @@ CLINIC = qe.Network(
 
 
 def changed(vary, network=CLINIC):
-    return qe.Network._from_model(Scenarios(network, vary, WEEKS).model(0))
+    return network_of(Scenarios(network, vary, WEEKS).model(0))
 
 
 @pytest.mark.parametrize(
@@ -68,7 +70,7 @@ def test_a_shift_adds_servers_in_its_hours(name, on_shift):
     station = CLINIC.names.index(name.partition(".")[0])
     before = np.where((times % 24 > 8) & (times % 24 < 18), 10, 4) if station == 0 else 6
     roster = changed({name: 3}).servers[station]
-    np.testing.assert_array_equal(roster._at(times), before + 3 * on_shift(times))
+    np.testing.assert_array_equal(Curve(roster).at(times), before + 3 * on_shift(times))
 
 
 def test_a_dated_shift_happens_once():

@@ -8,7 +8,8 @@ import pytest
 from scipy import integrate
 
 from qeuler_hpc import Arrivals, InputError, Network, Schedule
-from qeuler_hpc.model.clock import Clock
+from qeuler_hpc.model.time.clock import Clock
+from qeuler_hpc.model.time.curve import Curve
 
 WEDNESDAY = Clock("hour", datetime(2024, 3, 6))
 
@@ -19,7 +20,7 @@ WEDNESDAY = Clock("hour", datetime(2024, 3, 6))
 @pytest.mark.parametrize("interpolate", ["step", "linear"])
 def test_values_and_integrals(times, period, interpolate):
     values = [3, 0, 7]
-    schedule = Schedule(times, values, period, interpolate)
+    schedule = Curve(Schedule(times, values, period, interpolate))
 
     def direct(t):
         if interpolate == "linear":
@@ -29,30 +30,30 @@ def test_values_and_integrals(times, period, interpolate):
     edges = np.append(0, np.sort(np.random.default_rng(0).uniform(0, 23, 12)))
     kinks = [t + 5 * cycle for cycle in range(5 if period else 1) for t in times]
     areas = [integrate.quad(direct, 0, edge, points=kinks)[0] for edge in edges]
-    np.testing.assert_allclose(schedule._at(edges), [direct(t) for t in edges], atol=1e-12)
-    np.testing.assert_allclose(schedule._integrals(edges), np.diff(areas), atol=1e-9)
-    assert schedule._integrals(edges[4:7]).tolist() == schedule._integrals(edges)[4:6].tolist()
-    assert set(schedule._breaks(25)) >= set(kinks) - {0}
+    np.testing.assert_allclose(schedule.at(edges), [direct(t) for t in edges], atol=1e-12)
+    np.testing.assert_allclose(schedule.integrals(edges), np.diff(areas), atol=1e-9)
+    assert schedule.integrals(edges[4:7]).tolist() == schedule.integrals(edges)[4:6].tolist()
+    assert set(schedule.breaks(25)) >= set(kinks) - {0}
 
 
 def test_a_change_is_seen_from_both_sides_despite_rounding():
-    schedule = Schedule([0, 0.1], [1, 2], period=0.3)
-    breaks = schedule._breaks(3000)
+    schedule = Curve(Schedule([0, 0.1], [1, 2], period=0.3))
+    breaks = schedule.breaks(3000)
     assert len(breaks) == 19_999
-    assert schedule._at(breaks).tolist() == ([2, 1] * 10_000)[:-1]
-    assert schedule._before(breaks).tolist() == ([1, 2] * 10_000)[:-1]
+    assert schedule.at(breaks).tolist() == ([2, 1] * 10_000)[:-1]
+    assert schedule.at(breaks - 1e-6).tolist() == ([1, 2] * 10_000)[:-1]
 
 
 def test_only_real_changes_are_breaks():
-    assert Schedule([0, 1, 2, 3], [5, 5, 6, 5], period=4)._breaks(8).tolist() == [2, 3, 6, 7]
+    assert Curve(Schedule([0, 1, 2, 3], [5, 5, 6, 5], period=4)).breaks(8).tolist() == [2, 3, 6, 7]
     with pytest.raises(InputError, match="may change at most"):
-        Schedule([0, 1], [5, 6], period=2)._breaks(1e12)
+        Curve(Schedule([0, 1], [5, 6], period=2)).breaks(1e12)
 
 
 def test_a_line_may_reach_the_end_of_its_period():
-    sawtooth = Schedule([0, 4], [0, 8], period=4, interpolate="linear")
-    assert (sawtooth._before(4), sawtooth._at(4), sawtooth._at(5)) == (8, 0, 2)
-    assert (sawtooth._mean(12), sawtooth._steepest) == (4, 2)
+    sawtooth = Curve(Schedule([0, 4], [0, 8], period=4, interpolate="linear"))
+    assert (sawtooth.at(3.5), sawtooth.at(4), sawtooth.at(5)) == (7, 0, 2)
+    assert (sawtooth.mean(12), sawtooth.steepest) == (4, 2)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,7 @@ def test_a_line_may_reach_the_end_of_its_period():
         ((0, 1), "must be a list"),
         (([0, 1], [1, -2]), r"values\[1\] is -2"),
         (([0, 1], [1, math.inf]), r"values\[1\] is inf"),
-        (([0], [1], None, "cubic"), "'step' or 'linear'"),
+        (([0], [1], None, "cubic"), "one of step, linear"),
     ],
 )
 def test_bad_schedules_are_refused(arguments, message):
@@ -152,8 +153,8 @@ def roster_from_wednesday(*arguments):
 
 def test_rosters_follow_the_calendar_of_the_data():
     weekly = roster_from_wednesday(["Mon 08:00", "Sat 00:00"], [9, 2], "1 week")
-    assert weekly._at([0, 71, 72, 127, 128]).tolist() == [9, 9, 2, 2, 9]
+    assert weekly.at([0, 71, 72, 127, 128]).tolist() == [9, 9, 2, 2, 9]
     dated = roster_from_wednesday(["2024-01-01", "2024-03-01", "2024-03-07 12:00"], [1, 2, 3])
-    assert dated._at([0, 35, 36]).tolist() == [2, 2, 3]
+    assert dated.at([0, 35, 36]).tolist() == [2, 2, 3]
     with pytest.raises(InputError, match=r"servers: schedule: times\[1\] is '06:00'.*increase"):
         roster_from_wednesday(["22:00", "06:00"], [1, 2], "1 day")

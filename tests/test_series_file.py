@@ -92,9 +92,9 @@ def test_times_without_dates(tmp_path, calls):
 
 def test_modes(tmp_path):
     model, _ = arrivals(tmp_path, table(), 'mode = "Replay"')
-    assert model.profiles[0]._amounts(1, range(1), 0, 25).tolist() == [[0, *CALLS]]
+    assert model.profiles[0].amounts(1, range(1), 0, 25).tolist() == [[0, *CALLS]]
     model, run = arrivals(tmp_path, table(), 'mode = "resample", period = "1 h"')
-    drawn = model.profiles[0]._amounts(1, range(50), 0, 1)
+    drawn = model.profiles[0].amounts(1, range(50), 0, 1)
     assert set(map(tuple, drawn.tolist())) == {(5, 1250), (0, 7)}
     assert run == {}
 
@@ -144,7 +144,7 @@ def test_run_times_may_be_timestamps(tmp_path):
 )
 def test_a_roster_from_a_file(tmp_path, roster, period):
     model, _ = load(tmp_path, f'{DESK}servers = {{ file = "roster.csv"{period} }}', roster=roster)
-    assert model.rosters[0]._at([0, 8, 17, 18]).tolist() == [2, 9, 9, 2]
+    assert model.rosters[0].at([0, 8, 17, 18]).tolist() == [2, 9, 9, 2]
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,20 @@
 """`simulate` itself: its options, its refusals, its progress and its replay."""
 
 import sys
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from runs import arrays, assert_same, execute, tangle
+from runs import assert_same, execute, tangle
 
 import qeuler_hpc as qe
-from qeuler_hpc.engine.design import design_run
-from qeuler_hpc.engine.memory import estimate_memory
-from qeuler_hpc.engine.replay import replay
+from qeuler_hpc.design.design import design_run
+from qeuler_hpc.engine.replay import Replay
+from qeuler_hpc.engine.sizing import bundle_size
+from qeuler_hpc.model.topologies import layered
+from qeuler_hpc.run.memory import estimate_memory
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 
@@ -101,13 +104,30 @@ def test_a_run_in_memory_imports_nothing_slow():
     assert execute(sys.executable, "-c", program).stdout == "set()\n"
 
 
-@pytest.mark.parametrize("record", ["totals", "counts", "flows"])
-def test_the_estimate_is_the_size_of_the_record(record):
-    result = qe.simulate(tangle(), 3, scheme="average", replications=3, record=record)
+@pytest.mark.parametrize(
+    ("width", "options"),
+    [
+        (5000, {"record": "totals"}),
+        (5000, {"record": "counts", "scheme": "average", "step": 0.1, "replications": 2}),
+        (100, {"record": "counts", "replications": 40}),
+        (100, {"record": "flows", "replications": 4}),
+    ],
+)
+def test_the_estimate_is_near_the_memory_that_a_run_takes(width, options):
+    network = layered(width=width)
+    qe.simulate(
+        tangle(), 1, **options | {"replications": 1}
+    )  # Loading the kernels is no part of it.
+    tracemalloc.start()
+    try:
+        result = qe.simulate(network, 10, threads=1, **options)
+        taken = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
     design = design_run(result._model, result._records[0].options)
-    size = sum(array.nbytes for array in arrays(result).values())
-    assert estimate_memory(design).record == size
-    assert estimate_memory(design).memory - estimate_memory(design, streamed=True).memory == size
+    bundle = bundle_size(design, design.options.replications, threads=1)
+    # It allows for routes that share no slots of the mail, where these share most of theirs.
+    assert 0.9 * taken < estimate_memory(design, bundle=bundle).memory < 2 * taken
 
 
 @pytest.mark.parametrize("scheme", ["adaptive", "exact", "forward"])
@@ -115,12 +135,14 @@ def test_a_replay_gives_the_flows_that_the_run_would_have_recorded(scheme):
     options = {"horizon": 3, "scheme": scheme, "seed": 4, "replications": 6, "interval": 1}
     flows = qe.simulate(tangle(), record="flows", **options)._records[0].flows
     numbers = [0, 2, 3, 5]  # as in an unfinished run
-    record = replace(qe.simulate(tangle(), record="totals", **options)._records[0], numbers=numbers)
+    record = qe.simulate(tangle(), record="totals", **options)._records[0]
+    replay = Replay(replace(record, numbers=numbers, totals=record.totals[numbers]), threads=2)
     seen = np.zeros(len(numbers), int)
-    for block in replay(record, range(1, 4)):
+    for block in replay.blocks(range(1, 4)):
         place = [numbers[row] for row in block.replications], slice(block.first, block.last)
         np.testing.assert_array_equal(block.flows, flows.values[place])
         np.testing.assert_array_equal(block.transfers, flows.transfers[place])
         seen[block.replications] += block.last - block.first
     assert list(seen) == [0] + 3 * [len(flows.edges) - 1]
-    assert max(flows.edges[block.last] for block in replay(record, range(1), until=1)) == 1
+    assert max(flows.edges[block.last] for block in replay.blocks(range(1), until=1)) == 1
+    assert replay.doubt is None

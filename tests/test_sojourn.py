@@ -14,8 +14,8 @@ from ciw.dists import Exponential, PoissonIntervals
 from scipy import optimize, stats
 
 import qeuler_hpc as qe
-from qeuler_hpc.kernels.sojourn_layout import ABANDONED, LOST
-from qeuler_hpc.results.sojourn import follow_customers
+from qeuler_hpc.kernels.sojourn.records import GAVE_UP, TURNED_AWAY
+from qeuler_hpc.results.sojourn.customers import follow_customers
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 
@@ -167,9 +167,9 @@ def test_those_who_abandon_or_are_lost_count_until_then(servers, capacity, retur
     _, customers = steady(network, 30, 400, 30, 1500)
     assert agrees(customers["stay"], law @ count / (1.3 * servers))
     assert agrees(customers["wait"], law @ queue / (1.3 * servers))
-    assert agrees(customers["fate"] == ABANDONED, 0.5 * law @ queue / (1.3 * servers))
-    assert agrees(customers["fate"] == LOST, law[-1])
-    assert not customers["stay"][customers["fate"] == LOST].any()
+    assert agrees(customers["fate"] == GAVE_UP, 0.5 * law @ queue / (1.3 * servers))
+    assert agrees(customers["fate"] == TURNED_AWAY, law[-1])
+    assert not customers["stay"][customers["fate"] == TURNED_AWAY].any()
 
 
 @pytest.mark.parametrize("scheme", ["backward", "forward"])

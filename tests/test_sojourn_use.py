@@ -15,10 +15,10 @@ from scipy import stats
 import qeuler_hpc as qe
 from qeuler_hpc.cli.main import main
 from qeuler_hpc.engine.stepper import Stepper
-from qeuler_hpc.kernels.sojourn_layout import CUSTOMER, FINISHED
-from qeuler_hpc.results import sojourn_flows
-from qeuler_hpc.results.sojourn import follow_customers
-from qeuler_hpc.results.sojourn_table import sojourn_table
+from qeuler_hpc.kernels.sojourn.records import CUSTOMER, FINISHED
+from qeuler_hpc.results.sojourn import flows as sojourn_flows
+from qeuler_hpc.results.sojourn.customers import follow_customers
+from qeuler_hpc.results.sojourn.table import sojourn_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 

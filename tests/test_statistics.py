@@ -8,9 +8,10 @@ import pytest
 from judging import half_width
 
 import qeuler_hpc as qe
-from qeuler_hpc.engine.options import Options
-from qeuler_hpc.results import statistics, tallies
-from qeuler_hpc.results.record import Record
+from qeuler_hpc.record.options import Options
+from qeuler_hpc.record.record import Record
+from qeuler_hpc.results.estimates import statistics
+from qeuler_hpc.results.estimates import terms as tallies
 
 FIELDS = ("count", "queue", "arrivals", "waited", "served", "abandoned", "lost", "late")
 LIGHT = qe.Network(arrival_rate=1, service_rate=100, servers=2)

@@ -14,7 +14,7 @@ from scipy import stats
 
 import qeuler_hpc as qe
 from qeuler_hpc.cli.main import main
-from qeuler_hpc.engine.design import design_run
+from qeuler_hpc.design.design import design_run
 from qeuler_hpc.studies import sweep as sweep_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")

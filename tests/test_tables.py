@@ -11,9 +11,9 @@ import pytest
 from model_files import load
 
 import qeuler_hpc as qe
-from qeuler_hpc.io import network_tables
-from qeuler_hpc.io.cells import split_cells
-from qeuler_hpc.io.numbers import AmbiguousNumber, parse_number
+from qeuler_hpc.reading import network_tables
+from qeuler_hpc.reading.cells import split_cells
+from qeuler_hpc.reading.numbers import AmbiguousNumber, parse_number
 
 MODEL = 'time_unit = "minute"\nstations = "stations.csv"\nroutes = "routes.csv"\n'
 STATIONS = "name,servers,service_time,arrival_rate\nNA,10,0.5,12\n007,2600,2.125,\n7,inf,4,1.5\n"
@@ -75,7 +75,7 @@ def test_cells_may_hold_schedules_and_routes(tmp_path):
     stations = f"name;servers;service_rate;routes\na;{roster};1;{{ b = 0.5 }}\nb;3;1\nc;{roster};1"
     model, _ = load(tmp_path, 'time_unit = "min"\n' + ALONE, stations=stations)
     assert model.roster.tolist() == [0, -1, 0]
-    assert model.rosters[0]._at([59, 60]).tolist() == [1, 5]
+    assert model.rosters[0].at([59, 60]).tolist() == [1, 5]
     assert model.routing[0, 1] == 0.5
 
 

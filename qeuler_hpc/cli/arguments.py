@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Collection
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from ..checks import check_path
 from ..errors import InputError
+from ..record.options import OPTIONS, Option
 
 if TYPE_CHECKING:
     from ..model.network import Network
@@ -20,65 +23,25 @@ def time_value(text: str) -> float | str:
         return text
 
 
-def _time(help: str) -> dict[str, Any]:
-    return {"type": time_value, "metavar": "TIME", "help": help}
-
-
-def _count(help: str) -> dict[str, Any]:
-    return {"type": int, "metavar": "N", "help": help}
-
-
-# Each key is a keyword of `simulate`. A flag that is not given is None, and is not passed on.
-RUN_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
-    "what to simulate": {
-        "horizon": _time("how long to simulate"),
-        "warmup": _time("time at the start to leave out of the summary (default: 0)"),
-        "replications": _count("independent repeats of the run (default: 1)"),
-        "seed": _count("makes the run repeatable (default: drawn, and reported)"),
-        "scheme": {
-            "choices": ["adaptive", "exact", "backward", "forward", "average"],
-            "metavar": "NAME",
-            "help": "adaptive (default), exact (event by event), or the paper's backward, "
-            "forward or average",
-        },
-        "step": _time("the longest time step (default: chosen from the tolerance)"),
-        "tolerance": {
-            "type": float,
-            "metavar": "X",
-            "help": "the relative error to aim for when no step is given (default: 0.01)",
-        },
-    },
-    "what to measure and keep": {
-        "interval": _time('also give the figures for each interval of this length, say "30 min"'),
-        "wait_limit": _time('give the service level: the share served within this, say "20 s"'),
-        "record": {
-            "choices": ["totals", "counts", "flows"],
-            "metavar": "WHAT",
-            "help": "totals, counts (each station's; the default) or flows (every step's)",
-        },
-        "record_every": _time("spacing of the recorded times (default: about 200 in all)"),
-        "output": {"metavar": "FILE", "help": "store the run in this HDF5 file, with checkpoints"},
-        "overwrite": {"action": "store_true", "help": "replace the output file if it exists"},
-        "compression": {"action": "store_true", "help": "compress the output file"},
-        "checkpoint_every": {
-            "type": float,
-            "metavar": "SECONDS",
-            "help": "wall-clock time between checkpoints of the output (default: 60)",
-        },
-    },
-    "how to run": {
-        "threads": _count("threads in each process (default: the cores available)"),
-        "partitions": _count("MPI ranks that share one replication (default: 1)"),
-        "part": {
-            "metavar": "K/N",
-            "help": "run the Kth of N shares of the replications, for qeuler merge to join",
-        },
-        "progress": {
-            "action": argparse.BooleanOptionalAction,
-            "help": "show a progress bar (default: in a terminal)",
-        },
-    },
+_READ_AS: dict[str, dict[str, Any]] = {  # by the kind of option
+    "moment": {"type": time_value, "metavar": "TIME"},
+    "duration": {"type": time_value, "metavar": "TIME"},
+    "whole": {"type": int, "metavar": "N"},
+    "fraction": {"type": float, "metavar": "X"},
+    "seconds": {"type": float, "metavar": "SECONDS"},
+    "choice": {"metavar": "NAME"},
+    "path": {"metavar": "FILE"},
+    "part": {"metavar": "K/N"},
 }
+
+
+def _flag_settings(option: Option) -> dict[str, Any]:
+    """A flag that is not given is None, and is not passed on."""
+    settings = {"default": None, "help": option.help.format(option.default)}
+    if option.kind == "switch":  # One that is off by default needs no flag to turn it off.
+        two_way = option.default is None
+        return settings | {"action": argparse.BooleanOptionalAction if two_way else "store_true"}
+    return settings | _READ_AS[option.kind] | {"choices": option.choices or None}
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
@@ -91,7 +54,8 @@ def add_result(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="a file written by qeuler run --output")
 
 
-def add_format(parser: argparse._ActionsContainer) -> None:
+def add_format(parser: Any) -> None:
+    """To a parser, or to a group of its arguments."""
     parser.add_argument(
         "--format",
         choices=["table", "csv", "json"],
@@ -104,23 +68,26 @@ def add_run_options(
     parser: argparse.ArgumentParser, omit: Collection[str] = (), only: Collection[str] | None = None
 ) -> None:
     """Add `simulate`'s options as flags: all but the keywords to `omit`, or `only` some."""
-    offered = []
-    for title, flags in RUN_FLAGS.items():
-        group = parser.add_argument_group(title)
-        for keyword, settings in flags.items():
-            if keyword not in omit and (only is None or keyword in only):
-                group.add_argument("--" + keyword.replace("_", "-"), default=None, **settings)
-                offered.append(keyword)
+    headings = dict.fromkeys(option.heading for option in OPTIONS.values())
+    groups = {heading: parser.add_argument_group(heading) for heading in headings}
+    offered = [name for name in OPTIONS if name not in omit and (only is None or name in only)]
+    for name in offered:
+        option = OPTIONS[name]
+        groups[option.heading].add_argument("--" + name.replace("_", "-"), **_flag_settings(option))
     parser.set_defaults(run_flags=offered)
+
+
+def given_flags(args: argparse.Namespace) -> dict[str, Any]:
+    return {key: value for key in args.run_flags if (value := getattr(args, key)) is not None}
 
 
 def load_run(args: argparse.Namespace, need_horizon: bool = True) -> tuple[Network, dict[str, Any]]:
     """The network, and `simulate`'s keywords: the file's own, overridden by the flags."""
-    from ..engine.ranks import Ranks
+    from ..run.ranks import Ranks
 
     with Ranks(args.comm).together():  # a file may be missing on one node only
         network, keywords = _load(args.model)
-    given = {key: value for key in args.run_flags if (value := getattr(args, key)) is not None}
+    given = given_flags(args)
     if "tolerance" in given:  # or the file's step would silently win over the flag
         keywords.pop("step", None)
     keywords.update(given)
@@ -134,8 +101,12 @@ def load_run(args: argparse.Namespace, need_horizon: bool = True) -> tuple[Netwo
 
 
 def _load(source: str) -> tuple[Network, dict[str, Any]]:
-    from ..io import model_file, result_file
+    from ..model.network import network_of
+    from ..reading.model_file import load_model
+    from ..storage.result_file import is_result_file, open_result
 
-    if result_file.is_result_file(source):
-        return result_file.load_run(source)
-    return model_file.load_model(source)
+    if not is_result_file(source):
+        return load_model(source)
+    record = open_result(check_path(source, "the result's path"))[0][0]
+    options = {key: value for key, value in asdict(record.options).items() if value is not None}
+    return network_of(record.model), options

@@ -13,42 +13,43 @@ examples:
 from __future__ import annotations
 
 import argparse
-import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from ..results.page import Page
-from ..results.text import counted
+from ..record.option_checks import check_handling, check_options
+from ..record.options import HANDLING_OPTIONS
+from ..results.show.page import Page
+from ..words import counted
 from .arguments import add_format, add_model, add_run_options, load_run
 from .output import note, print_table, terminal_width
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..engine.design import Design
+    from ..design.design import Design
     from ..model.model import Model
 
-MOST_STATIONS = 25
+_MOST_STATIONS = 25
 BUSIEST = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     add_format(parser)
-    omit = ["output", "overwrite", "compression", "checkpoint_every", "part", "threads", "progress"]
-    add_run_options(parser, omit)
+    add_run_options(parser, omit=HANDLING_OPTIONS.keys() - {"partitions"})
 
 
 def run(args: argparse.Namespace) -> int:
     from ..model.display import headline
+    from ..model.network import model_of
 
     network, keywords = load_run(args, need_horizon=False)
-    model = network._model
+    model = model_of(network)
     design = _design(model, keywords) if "horizon" in keywords else None
     loads = _loads(model, design.options.horizon if design else None)
     if args.format == "table":
         page = Page()
         page.add("\n".join([headline(model), _structure(model), *model.data_notes]))
-        if model.size <= MOST_STATIONS:
+        if model.size <= _MOST_STATIONS:
             page.add("Load", loads)
         else:
             title = f"Load of the {BUSIEST} busiest stations (--format csv lists all)"
@@ -63,15 +64,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _design(model: Model, keywords: dict[str, Any]) -> Design:
-    from ..engine.design import design_run
-    from ..engine.options import Options, check_options, check_whole
+    from ..design.design import design_run
+    from ..engine.partition import partition_nodes
 
-    names = {field.name for field in dataclasses.fields(Options)}
-    options = check_options(model, **{key: keywords[key] for key in names & set(keywords)})
-    design = design_run(model, options)
-    partitions = check_whole(keywords.get("partitions", 1), "partitions", 1, 2**31 - 1)
-    if partitions > 1:
-        design.split(partitions)
+    design = design_run(model, check_options(model, **keywords))
+    partition_nodes(design, check_handling(**keywords).partitions)  # which refuses too many
     return design
 
 
@@ -93,8 +90,8 @@ def _loads(model: Model, horizon: float | None) -> pd.DataFrame:
     import numpy as np
     import pandas as pd
 
-    from ..results.tables import station_index
-    from ..results.tallies import server_time
+    from ..results.estimates.tables import station_index
+    from ..results.estimates.terms import server_time
     from ..theory.traffic import closed_components, flows, mean_external, peak_external
 
     stations = slice(0, model.size)
@@ -114,13 +111,14 @@ def _loads(model: Model, horizon: float | None) -> pd.DataFrame:
 
 
 def _costs(design: Design) -> str:
-    from ..engine.memory import estimate_memory, format_bytes
-    from ..results.report import run_lines
+    from ..results.show.report import run_lines
+    from ..run.memory import estimate_memory
+    from ..words import format_bytes
 
     options, estimate = design.options, estimate_memory(design)
-    steps = "" if options.scheme == "exact" else f"; {counted(design.grid.steps, 'step')}"
+    steps = "" if options.abilities.by_events else f"; {counted(design.grid.steps, 'step')}"
     return (
-        f"{run_lines(options, options.scheme, design.step, design.model.clock)}{steps}\n"
+        f"{run_lines(options, options.scheme, design.timetable.step, design.model.clock)}{steps}\n"
         f"Memory: {format_bytes(estimate.working)} to run\n"
         f"Record: {format_bytes(estimate.record)} of {options.record}, in memory or in the output"
     )

@@ -14,10 +14,10 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from ..results.text import counted, number
-from .arguments import add_format, add_model, load_run
+from ..words import counted, number
+from .arguments import add_format, add_model
 from .output import note, print_table, say
-from .study_arguments import FILE_OPTIONS, add_study_options
+from .study_arguments import add_study_options, load_study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     add = parser.add_argument
     add("--halvings", type=int, default=3, metavar="N", help="how often to halve (default: 3)")
-    add_study_options(parser, omit=[*FILE_OPTIONS, "record", "record_every", "interval"])
+    add_study_options(parser, omit=["record", "record_every", "interval"])
     group = parser.add_argument_group("what to print")
     add_format(group)
     group.add_argument(
@@ -42,8 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..studies.converge import converge
 
-    network, keywords = load_run(args)
-    keywords = {key: value for key, value in keywords.items() if key not in FILE_OPTIONS}
+    network, keywords = load_study(args)
     options, table = converge(network, halvings=args.halvings, stations=args.station, **keywords)
     if args.comm is not None and args.comm.rank > 0:
         return 0

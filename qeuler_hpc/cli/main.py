@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import difflib
 import io
 import os
 import sys
@@ -66,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", QeulerWarning)
         warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
         if words and words[0] in COMMANDS and not {"-h", "--help"} & set(words):
-            from ..engine.ranks import is_first_process
+            from ..run.ranks import is_first_process
 
             if not is_first_process():
                 if words[0] not in PARALLEL:
@@ -104,7 +103,7 @@ def _dispatch(words: list[str]) -> int:
         return 0
     args.comm = None
     if words[0] in PARALLEL:
-        from ..engine.ranks import launched_comm
+        from ..run.ranks import launched_comm
 
         args.comm = launched_comm()
     try:
@@ -146,8 +145,10 @@ def _parse_without_command(words: list[str]) -> NoReturn:
 
 
 def _suggestion(word: str, known: list[str]) -> str:
-    nearest = difflib.get_close_matches(word.partition("=")[0], known, n=1)
-    return f"; did you mean {nearest[0].rstrip(',.;)')}?" if nearest else ""
+    from ..checks import nearest_word
+
+    nearest = nearest_word(word.partition("=")[0], known)
+    return f"; did you mean {nearest.rstrip(',.;)')}?" if nearest else ""
 
 
 def _fail(message: str, code: int) -> int:

@@ -25,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..io.merge import merge_parts
-    from ..io.result_file import load_result
+    from ..results.result import load_result
+    from ..storage.merge import merge_parts
 
     merge_parts(args.parts, args.output, bool(args.overwrite), bool(args.compression))
     report(load_result(args.output), args)

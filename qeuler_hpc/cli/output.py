@@ -12,7 +12,8 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from ..results.text import flatten, printable, table_lines, wrap
+from ..results.show.text import flatten, table_lines, wrap
+from ..words import printable
 
 if TYPE_CHECKING:
     import pandas as pd

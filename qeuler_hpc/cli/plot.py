@@ -19,7 +19,7 @@ import argparse
 from pathlib import Path
 
 from ..errors import InputError
-from ..results.figure import check_picture, save_figure
+from ..results.show.pictures import check_picture, save_figure
 from .arguments import add_result, time_value
 from .output import note
 
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..io.result_file import load_result
+    from ..results.result import load_result
 
     for flag in {flag for flags in KINDS.values() for flag in flags} - set(KINDS[args.kind]):
         if getattr(args, flag) is not None:
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     if args.kind == "sojourn":
         if args.time is None or len(args.time) > 2:
             raise InputError("--kind sojourn needs --time: one time, or a start and an end")
-        if args.station is None and result._model.size > 1:
+        if args.station is None and len(result.network) > 1:
             raise InputError("--kind sojourn needs the --station at which the customers enter")
         keywords["station"] = args.station or 0
         keywords["time"] = args.time[0] if len(args.time) == 1 else tuple(args.time)

@@ -25,8 +25,11 @@ import math
 import sys
 from pathlib import Path
 
+from ..checks import check_seed
+from ..engine.cores import available_threads
 from ..errors import InputError
-from ..results.figure import MissingExtra, pyplot
+from ..record.option_checks import check_option
+from ..results.show.pictures import MissingExtra, pyplot
 from .arguments import add_format, add_run_options
 from .output import note, print_table, say
 
@@ -49,14 +52,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..engine.options import check_whole
-    from ..engine.progress import Progress
-    from ..engine.ranks import Ranks
     from ..kernels.jit import on_compile
+    from ..run.progress import Progress
     from ..studies.paper import report
-    from ..studies.paper.bench import Bench
     from ..studies.paper.ciw_timing import has_ciw
     from ..studies.paper.experiments import EXPERIMENTS
+    from ..studies.paper.lab import Lab
 
     known = list(EXPERIMENTS)
     names = list(dict.fromkeys(_name(word, known) for word in args.experiments)) or known
@@ -65,8 +66,8 @@ def run(args: argparse.Namespace) -> int:
     limit = (0.2 if args.quick else 5) if args.time_limit is None else args.time_limit
     if not 0 < limit < math.inf:
         raise InputError(f"--time-limit is {limit:g}, and must be finite and above 0")
-    seed = check_whole(args.seed, "seed", 0, 2**64 - 1)
-    bench = Bench(args.quick, seed, Ranks(None).threads(args.threads), limit)
+    seed = check_seed(args.seed)
+    lab = Lab(args.quick, seed, check_option("threads", args.threads) or available_threads(), limit)
     folder = Path(args.output)
     report.prepare_folder(folder, names, args.overwrite)
     if {"events", "real"} & set(names) and not has_ciw():
@@ -79,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         if not args.quick:
             note(f"running experiment {title}")
         with on_compile(Progress(None).compiling):
-            finding = EXPERIMENTS[name](bench)
+            finding = EXPERIMENTS[name](lab)
         if args.format == "table":
             say(f"{title}\n{report.caption(finding)}\n")
             print_table(report.for_people(finding.table), "table")
@@ -91,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
         if picture:
             report.save_picture(finding, folder / picture)
         sections.append(report.section(title, finding, picture))
-        report.write_page(folder, _command(args), bench.threads, sections)  # kept if interrupted
+        report.write_page(folder, _command(args), lab.threads, sections)  # kept if interrupted
     note(f"wrote {folder / report.PAGE}")
     return 0
 

@@ -11,7 +11,7 @@ examples:
 
 import argparse
 
-from .arguments import add_result, add_run_options
+from .arguments import add_result, add_run_options, given_flags
 from .run import add_report_arguments, report
 
 
@@ -22,10 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..engine.simulate import resume
+    from ..run.simulate import resume
 
-    given = {key: value for key in args.run_flags if (value := getattr(args, key)) is not None}
-    result = resume(args.result, comm=args.comm, **given)
+    result = resume(args.result, comm=args.comm, **given_flags(args))
     if args.comm is None or args.comm.rank == 0:
         report(result, args)
     return 0

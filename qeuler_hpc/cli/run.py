@@ -44,17 +44,18 @@ def add_report_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..engine.simulate import simulate
+    from ..model.network import model_of
+    from ..run.simulate import run_network
 
     network, keywords = load_run(args)
     # What the report would refuse is refused now, and not after a long run.
     if args.station is not None:
-        network._model.index(args.station)
+        model_of(network).index(args.station)
     if args.table == "intervals" and keywords.get("interval") is None:
         raise InputError('--table intervals needs an interval, such as --interval "30 min"')
     if keywords.get("output") is None and args.record is None:
         keywords["record"] = "totals"  # the summary needs no paths, and they would be thrown away
-    result = simulate(network, **keywords)
+    result = run_network(network, **keywords)
     if args.comm is None or args.comm.rank == 0:
         report(result, args)
         if args.format != "table" and "seed" not in keywords:
@@ -66,9 +67,12 @@ def run(args: argparse.Namespace) -> int:
 
 def report(result: Result, args: argparse.Namespace) -> None:
     """Print a result as the flags of `add_report_arguments` ask."""
-    from ..results.report import cautions, result_page
+    from ..results.result import records_of
+    from ..results.show.report import cautions, result_page
 
-    station = None if args.station is None else result._model.index(args.station)
+    records = records_of(result)
+    model = records[0].model
+    station = None if args.station is None else model.index(args.station)
     if args.table == "intervals":
         print_table(result.interval_summary(station), args.format)
     elif args.table == "network":
@@ -77,9 +81,9 @@ def report(result: Result, args: argparse.Namespace) -> None:
         summary = result.summary()
         print_table(summary if station is None else summary.iloc[[station]], args.format)
     else:
-        print(result_page(result, station).text(terminal_width()), flush=True)
-        if result._model.size > 1 and station is None:
-            tables = "stations" + " or intervals" * bool(result._records[0].options.interval)
+        print(result_page(records, station).text(terminal_width()), flush=True)
+        if model.size > 1 and station is None:
+            tables = "stations" + " or intervals" * bool(records[0].options.interval)
             print(f"\nFor more, add --station NAME, or --table {tables}.", flush=True)
-    for caution in cautions(result):
+    for caution in cautions(records):
         note(f"warning: {caution}")

@@ -19,10 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..io.result_file import load_result
+    from ..results.result import load_result, records_of
 
     result = load_result(args.result)
     report(result, args)
-    for warning in result._records[0].warnings:
+    for warning in records_of(result)[0].warnings:
         note(f"warning: {warning}")
     return 0

@@ -18,7 +18,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..results.text import counted, number
+from ..words import counted, number
 from .arguments import add_format, add_result, add_run_options, time_value
 from .output import note, print_table, say
 
@@ -27,8 +27,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..model.model import Model
-
-CUSTOMERS = 10_000  # in all the replications, by default
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,36 +39,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--quantiles", nargs="+", type=float, default=[0.5, 0.9, 0.95], metavar="Q",
         help="between 0 and 1 (default: 0.5 0.9 0.95)")  # fmt: skip
     add("--samples", type=int, metavar="N",
-        help=f"customers in each replication (default: {CUSTOMERS:,} in all)")  # fmt: skip
+        help="customers in each replication (default: about 10,000 in all)")  # fmt: skip
     add("--seed", type=int, metavar="N", help="of the customers (default: the run's)")
     add_format(parser)
     add_run_options(parser, only=("threads",))
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..engine.progress import Progress
-    from ..io.result_file import load_result
     from ..kernels.jit import on_compile
-    from ..results.sojourn import entry_window, follow_customers
-    from ..results.sojourn_table import sojourn_table
-    from ..results.statistics import replication_count
+    from ..model.network import model_of
+    from ..results.result import load_result, records_of
+    from ..results.sojourn.customers import entry_window, follow_customers, usual_samples
+    from ..results.sojourn.table import sojourn_table
+    from ..run.progress import Progress
 
     result = load_result(args.result)
-    records, model = result._records, result._model
+    records, model = records_of(result), model_of(result.network)
     station, limits = _check(args, model)
     time = args.time[0] if len(args.time) == 1 else tuple(args.time)
     times = [
         typed if isinstance(typed, str) and model.clock.origin is None else model.clock.format(read)
         for typed, read in zip(args.time, entry_window(records, time), strict=False)
     ]
-    samples = args.samples
-    if samples is None:
-        samples = math.ceil(CUSTOMERS / replication_count(records))
+    samples = usual_samples(records) if args.samples is None else args.samples
     seed = result.seed if args.seed is None else args.seed
     with on_compile(Progress(None).compiling):
         customers = follow_customers(records, station, time, samples, seed, args.threads)
 
-    can_leave_early = "lost" in records[0].tally_names
+    can_leave_early = bool(model.limited.any())
     table = sojourn_table(customers, args.quantiles, limits, can_leave_early)
     notes = _notes(customers, can_leave_early, result.complete)
     if args.format == "table":
@@ -125,7 +121,7 @@ def _for_people(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _notes(customers: np.ndarray, can_leave_early: bool, complete: bool) -> Iterator[str]:
-    from ..kernels.sojourn_layout import INSIDE
+    from ..kernels.sojourn.records import INSIDE
 
     if not complete:
         yield "The run is unfinished: these figures are from what it had stored."

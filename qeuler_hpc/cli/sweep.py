@@ -28,19 +28,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..results.figure import check_picture, save_figure
-from ..results.text import counted, duration
-from .arguments import add_format, add_model, load_run, time_value
-from .output import note, print_table, say
-from .study_arguments import FILE_OPTIONS, add_study_options
+from ..results.estimates.figures import SUMMARY_FIGURES
+from ..results.show.pictures import check_picture, save_figure
+from .arguments import add_format, add_model, time_value
+from .output import note, print_table, terminal_width
+from .study_arguments import add_study_options, load_study
 
 if TYPE_CHECKING:
     from ..studies.comparison import Sweep
-
-FIGURES = (
-    *("mean_count", "mean_queue", "mean_wait", "wait_probability", "utilization", "throughput"),
-    *("abandon_probability", "loss_probability", "service_level"),
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="store each scenario here as a result file; the same command then resumes the sweep",
     )
     add("--overwrite", action="store_true", help="discard stored scenarios, and replace the plot")
-    add_study_options(parser, omit=FILE_OPTIONS)
+    add_study_options(parser)
     group = parser.add_argument_group("what to print")
     add_format(group)
     add = group.add_argument
@@ -66,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--column",
         action="append",
-        choices=FIGURES,
+        choices=SUMMARY_FIGURES,
         metavar="FIGURE",
         help="report this figure, such as mean_queue; may be repeated (default in a table: "
         "service_level, or else mean_wait)",
@@ -76,13 +71,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..engine.options import check_whole
-    from ..engine.ranks import Ranks
+    from ..checks import check_whole
+    from ..run.ranks import Ranks
     from ..studies.scenario_files import stored_scenarios
     from ..studies.sweep import sweep
 
-    network, keywords = load_run(args)
-    keywords = {key: value for key, value in keywords.items() if key not in FILE_OPTIONS}
+    network, keywords = load_study(args)
     # What the report would refuse is refused now, and not after a long run.
     with Ranks(args.comm).together():
         vary = _read_grid(args.vary)
@@ -109,31 +103,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _report(result: Sweep, args: argparse.Namespace) -> None:
-    for_people = args.format == "table"
-    figures = args.column or ([result._main_figure] if for_people else result._figures)
-    figures = list(dict.fromkeys(figures))
-    table = result._brief(figures, args.baseline)
-    stations = table.index.get_level_values("station")
-    if args.station and result._rows[-1] is None:
-        table = table[stations != stations[-1]]
-    if for_people:
-        options = result._options
-        say(
-            f"{counted(len(result._scenarios), 'scenario')} of "
-            f"{counted(options.replications, 'replication')}; {options.scheme} scheme; step "
-            f"{duration(result.step, result._model.clock)}; seed {result.seed}\n"
-            f"Changes are from scenario #{args.baseline}, with paired 95% intervals."
-        )
-        table = table.rename_axis(index={"scenario": "#"})
-        if len(figures) == 1:
-            table.columns = [*table.columns[:2], "change", "change_ci"]
-        for station in table.index.unique("station"):
-            print()
-            row = result._rows[stations.unique().get_loc(station)]
-            title = "Whole network" if row is None else "At " + result._model.label(row)
-            print_table(table.xs(station, level="station"), "table", title)
+    from ..studies.comparison import sweep_page, sweep_table
+
+    chosen = args.column and list(dict.fromkeys(args.column)), args.baseline, not args.station
+    if args.format == "table":
+        print(sweep_page(result, *chosen).text(terminal_width()))
     else:
-        print_table(table, args.format)
+        print_table(sweep_table(result, *chosen), args.format)
     if args.plot is not None:
         axes = result.plot(args.column and args.column[0], args.station and args.station[0])
         save_figure(axes.figure, args.plot)

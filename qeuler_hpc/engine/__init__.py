@@ -1,1 +1,1 @@
-"""How a run is carried out: its grid, its layout in memory, the block loop and the ranks."""
+"""Carrying out a design in memory. No choice made here changes a number."""

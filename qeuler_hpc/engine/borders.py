@@ -1,4 +1,4 @@
-"""The customers who cross between the parts of a partitioned network.
+"""The customers who cross between the partitions of a partitioned network.
 
 A message holds their numbers by (step, replication, receiving node).
 """
@@ -10,39 +10,43 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from .nodes import Nodes
+from ..design.nodes import Nodes
 
 
 class Exchange(Protocol):
-    def send(self, part: int, array: np.ndarray) -> None:
+    def send(self, partition: int, array: np.ndarray) -> None:
         """Start sending, without waiting."""
 
-    def receive(self, part: int, array: np.ndarray) -> None:
-        """Fill the array with that part's next message."""
+    def receive(self, partition: int, array: np.ndarray) -> None:
+        """Fill the array with that partition's next message."""
 
 
 class Border:
-    """One part's cut routes. `mail` below is [group, step, slot], for the steps to exchange."""
+    """One partition's cut routes. `mail` is [group, step, slot], for the steps to exchange."""
 
-    def __init__(self, nodes: Nodes, owner: np.ndarray, part: int, copies: int) -> None:
+    def __init__(self, nodes: Nodes, owner: np.ndarray, partition: int, copies: int) -> None:
         self._nodes, self._copies = nodes.size, copies
         sender, receiver = np.repeat(owner, nodes.degree), owner[nodes.target]
         cut = sender != receiver
         sender, receiver, target = sender[cut], receiver[cut], nodes.target[cut]
         self.cuts_a_loop = bool((sender > receiver).any())
-        self._incoming = _targets_by_peer(sender[receiver == part], target[receiver == part])
-        self._outgoing = _targets_by_peer(receiver[sender == part], target[sender == part])
+        self._incoming = _targets_by_peer(
+            sender[receiver == partition], target[receiver == partition]
+        )
+        self._outgoing = _targets_by_peer(
+            receiver[sender == partition], target[sender == partition]
+        )
         self._exports: dict[int, tuple[np.ndarray, sparse.csr_array]] = {}
 
     def _places(self, targets: np.ndarray) -> np.ndarray:
         return (np.arange(self._copies)[:, None] * self._nodes + targets).ravel()
 
     def import_places(self) -> np.ndarray:
-        """The places of the first slots of the mail, which other parts fill."""
+        """The places of the first slots of the mail, which other partitions fill."""
         return np.concatenate([np.zeros(0, int), *map(self._places, self._incoming.values())])
 
     def find_exports(self, slot_places: np.ndarray) -> None:
-        """Note the slots for other parts' nodes, and the matrix that adds them up by place."""
+        """Note the slots for other partitions' nodes, and the matrix that adds them up by place."""
         for peer, targets in self._outgoing.items():
             places = self._places(targets)
             slots = np.flatnonzero(np.isin(slot_places, places))

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import secrets
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks import check_choice, check_seed
+from ..design.refusals import MAX_CUSTOMERS
 from ..errors import InputError
-from ..kernels.batch import BATCH
-from ..kernels.departures import sample
-from ..kernels.layout import BENCH, CREW
-from .checks import MAX_COUNT
-from .options import check_choice, check_whole
+from ..kernels.random.requests import REQUESTS
+from ..kernels.records import BENCH, CREW
+from ..kernels.schemes.departures import sample
 
 _METHODS = ("exact", "naive", "refined")  # in the kernel's order
 _CHUNK = 2**20  # draws between chances to answer Ctrl-C
@@ -36,7 +34,7 @@ def sample_departures(
     or "refined" (its equations 1 and 2), which give too many departures.
     """
     code = _METHODS.index(check_choice(method, "method", _METHODS))
-    seed = secrets.randbits(64) if seed is None else check_whole(seed, "seed", 0, 2**64 - 1)
+    seed = check_seed(seed)
     arrays = [
         _checked(count, "count", whole=True),
         _checked(servers, "servers", whole=True, infinite=True),
@@ -53,7 +51,7 @@ def sample_departures(
         ) from None
 
     drawn, servers, exposure = counts.flatten(), servers.flatten(), (rate * time).flatten()
-    scratch = np.zeros(1, CREW), np.zeros(1, BENCH), np.zeros(1, BATCH)
+    scratch = np.zeros(1, CREW), np.zeros(1, BENCH), np.zeros(1, REQUESTS)
     for start in range(0, len(drawn), _CHUNK):
         chunk = slice(start, start + _CHUNK)
         sample(
@@ -69,7 +67,7 @@ def _checked(
     if array.dtype.kind not in "iuf":
         raise InputError(f"{name} is {value!r:.60}, and must hold numbers")
     array = array.astype(float)
-    good = (array >= 0) & ((array <= MAX_COUNT) | (infinite & (array == np.inf)))
+    good = (array >= 0) & ((array <= MAX_CUSTOMERS) | (infinite & (array == np.inf)))
     if whole:
         good &= array == np.floor(array)
     if not good.all():
@@ -77,6 +75,6 @@ def _checked(
         index = f"[{', '.join(map(str, place))}]" if place else ""
         raise InputError(
             f"{name}{index} is {array[place]:g}, and must be a {'whole ' * whole}number from 0 to "
-            f"{MAX_COUNT:.3g}{', or infinite' * infinite}"
+            f"{MAX_CUSTOMERS:.3g}{', or infinite' * infinite}"
         )
     return array

@@ -4,31 +4,29 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.layout import ARRIVE, DEPART, NOWHERE, Steps
-from ..kernels.observed import spread_counts
-from ..model.arrivals import Arrivals
+from ..design.design import Design
+from ..kernels.random.observed import spread_counts
+from ..kernels.records import ARRIVE, DEPART, NOWHERE, Steps
+from ..record.grid import SAME_TIME
 from ..theory.step import longest_leap
-from ..theory.traffic import expected_rates
-from .design import Design
-from .grid import SAME_TIME
 
 
 class Inputs:
-    """Gives a batch of replications its blocks in turn, from the grid point `first` on."""
+    """Gives a bundle of replications its blocks in turn, from the grid point `first` on."""
 
     def __init__(self, design: Design, replications: range, first: int) -> None:
         self._design, self._replications = design, replications
         model, options = design.model, design.options
         self._seed = np.uint64(options.seed)
-        self._given = np.array([getattr(each, "_given", False) for each in model.profiles], bool)
+        self._given = np.array([each.given for each in model.profiles], bool)
         # By profile: the edges of its intervals, and each replication's counts or levels in them.
         self._drawn = {
             k: (
-                each._edges(options.horizon),
-                each._amounts(options.seed, replications, k, options.horizon),
+                each.edges(options.horizon),
+                each.amounts(options.seed, replications, k, options.horizon),
             )
             for k, each in enumerate(model.profiles)
-            if isinstance(each, Arrivals) and (each._given or each._random)
+            if each.has_amounts
         }
         for k in np.flatnonzero(self._given).tolist():  # Use up what came before `first`.
             points = design.grid.points_at(self._drawn[k][0])
@@ -40,23 +38,24 @@ class Inputs:
         model, options, grid = self._design.model, self._design.options, self._design.grid
         edges, count = grid.edges(first, last), last - first
         middles = (edges[:-1] + edges[1:]) / 2
-        start, stop = grid.record_points.searchsorted([first + 1, last + 1]).tolist()
+        recorded = self._design.timetable.record_points
+        start, stop = recorded.searchsorted([first + 1, last + 1]).tolist()
         rows = slice(start if first else 0, stop)
         row = np.full(count, NOWHERE)
-        row[grid.record_points[start:stop] - first - 1] = np.arange(start, stop) - rows.start
+        row[recorded[start:stop] - first - 1] = np.arange(start, stop) - rows.start
 
-        staffing = np.array([each._at(middles) for each in model.rosters], float).reshape(-1, count)
+        staffing = model.staffing(middles)
         demand = np.empty((len(self._replications) if self._drawn else 1, len(self._given), count))
         tilt = np.zeros(demand.shape[1:])
-        for k, rate in enumerate(expected_rates(model)):
+        for k, rate in enumerate(each.rate for each in model.profiles):
             demand[:, k] = (
-                self._spread(k, first, edges) if self._given[k] else rate._integrals(edges)
+                self._spread(k, first, edges) if self._given[k] else rate.integrals(edges)
             )
             if k in self._drawn and not self._given[k]:
                 intervals, levels = self._drawn[k]
                 demand[:, k] *= levels[:, intervals.searchsorted(middles) - 1]
-            if options.scheme == "exact" and rate._steepest:
-                before, after = rate._at((edges[:-1] + middles) / 2), rate._at(middles)
+            if options.abilities.by_events and rate.steepest:
+                before, after = rate.at((edges[:-1] + middles) / 2), rate.at(middles)
                 np.divide(2 * (after - before), after, out=tilt[k], where=after > 0)
 
         limit = -1.0 if options.wait_limit is None else options.wait_limit

@@ -1,52 +1,54 @@
-"""Cut one replication's nodes into parts of equal work, along the order of flow."""
+"""Cut one replication's nodes into partitions of equal work, along the order of flow."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ..design.design import Design
 from ..errors import InputError
-from ..model.graph import Structure
+from .sizing import node_seconds
 
 _WORTH_CUTTING_A_LOOP = 1.25  # imbalance; a cut loop needs a message every step
 
 
-def split_nodes(graph: Structure, work: np.ndarray, scheme: str, parts: int) -> np.ndarray:
-    """The part that owns each node. Unless a loop is cut, no route leads to an earlier part."""
+def partition_nodes(design: Design, partitions: int) -> np.ndarray:
+    """The partition that owns each node. Unless a loop is cut, no route leads to an earlier one."""
+    graph, work, scheme = design.nodes.graph, node_seconds(design), design.options.abilities
     size = len(work)
-    if parts == 1:
+    if partitions == 1:
         return np.zeros(size, np.int32)
-    if scheme == "exact":
+    if scheme.by_events:
         raise InputError(
-            f"partitions is {parts}, and must be 1 for the exact scheme, whose stations share one "
-            "clock. Spread replications over the ranks instead"
+            f"partitions is {partitions}, and must be 1 for the {scheme.name} scheme, whose "
+            "stations share one clock. Spread replications over the ranks instead"
         )
     done = np.concatenate([[0], np.cumsum(work[graph.order])])
     borders = np.flatnonzero(np.diff(graph.component[graph.order], prepend=-1, append=size))
-    cuts = _even_cuts(done, borders, parts)
-    if scheme == "backward" and (
-        cuts is None or np.diff(done[cuts]).max() * parts > _WORTH_CUTTING_A_LOOP * done[-1]
+    cuts = _even_cuts(done, borders, partitions)
+    if scheme.lands_last and (
+        cuts is None or np.diff(done[cuts]).max() * partitions > _WORTH_CUTTING_A_LOOP * done[-1]
     ):
-        cuts = _even_cuts(done, np.arange(size + 1), parts)
+        cuts = _even_cuts(done, np.arange(size + 1), partitions)
     if cuts is None:
-        pieces = size if scheme == "backward" else len(borders) - 1
+        pieces = size if scheme.lands_last else len(borders) - 1
         reason = "each needs a station"
         if pieces < size:
-            reason = f"the {scheme} scheme keeps each loop on one rank (backward can cut one)"
+            reason = f"the {scheme.name} scheme keeps each loop on one rank (backward can cut one)"
         raise InputError(
-            f"partitions is {parts}, and may be at most {pieces} for this network: {reason}"
+            f"partitions is {partitions}, and may be at most {pieces} for this network: {reason}"
         )
     owner = np.empty(size, np.int32)
-    owner[graph.order] = np.repeat(np.arange(parts), np.diff(cuts))
+    owner[graph.order] = np.repeat(np.arange(partitions), np.diff(cuts))
     return owner
 
 
-def _even_cuts(done: np.ndarray, allowed: np.ndarray, parts: int) -> np.ndarray | None:
-    """The allowed cuts nearest to equal shares of the work left, with no part empty."""
+def _even_cuts(done: np.ndarray, allowed: np.ndarray, partitions: int) -> np.ndarray | None:
+    """The allowed cuts nearest to equal shares of the work left, with no partition empty."""
     pieces, before = len(allowed) - 1, done[allowed]
-    if pieces < parts:
+    if pieces < partitions:
         return None
     chosen = [0]
-    for left in range(parts, 1, -1):
+    for left in range(partitions, 1, -1):
         goal = before[chosen[-1]] + (done[-1] - before[chosen[-1]]) / left
         above = min(int(np.searchsorted(before, goal)), pieces)
         nearest = above - int(goal - before[above - 1] < before[above] - goal)

@@ -2,57 +2,63 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from .. import __version__
-from ..errors import InputError
-from .design import Design, design_run
-from .ranks import Ranks
+import numpy as np
+
+from ..design.design import design_run
+from ..design.revision import DRAWS
+from ..record.record import Record
+from .sizing import bundle_size
 from .stepper import Block, Stepper
 
-if TYPE_CHECKING:
-    from ..results.record import Record
 
+class Replay:
+    """The stored run again if its draws can be repeated, and otherwise a fresh run of its model.
 
-def replay_design(record: Record) -> Design:
-    """The design of the record's run, had it been asked to record its flows."""
-    version = record.versions.get("qeuler_hpc", __version__)
-    if version != __version__:
-        raise InputError(
-            f"this result is from qeuler_hpc {version}, and {__version__} may draw other paths "
-            'from its seed. Repeat the run first; with record="flows" it needs no replay'
-        )
-    return design_run(record.model, replace(record.options, record="flows"))
-
-
-def replay(
-    record: Record,
-    rows: range,
-    *,
-    design: Design | None = None,
-    threads: int | None = None,
-    until: float | None = None,
-) -> Iterator[Block]:
-    """The blocks of these rows of a record, batch after batch, each batch from time 0.
-
-    A block's `replications` are rows of the record, and its arrays are valid until the next. A
-    batch ends at the horizon, or with the first block that reaches the time `until`.
+    Either is a true run of the model, so either will do for statistics. `doubt` says why this one
+    is not the stored one, as soon as that is known.
     """
-    design = design or replay_design(record)
-    threads = Ranks(None).threads(threads)
-    batch = design.batch_size(max(len(rows), 1), threads, 1)
-    stepper = Stepper(design, record.scheme, batch, threads=threads)
-    numbers = range(rows.stop) if record.numbers is None else record.numbers
-    start = rows.start
-    while start < rows.stop:
-        stop = min(start + batch, rows.stop)
-        while numbers[stop - 1] - numbers[start] != stop - 1 - start:
-            stop -= 1  # an unfinished record may skip replications
-        stepper.start(range(numbers[start], numbers[start] + stop - start))
-        for last in design.block_ends(0, batch, 1):
-            yield stepper.advance(last)._replace(replications=range(start, stop))
-            if until is not None and design.grid.edges(last, last)[0] >= until:
-                break
-        start = stop
+
+    def __init__(self, record: Record, threads: int) -> None:
+        self._record, self._threads = record, threads
+        self.doubt: str | None = None
+        options = replace(record.options, record="flows")
+        if record.draws != (DRAWS,):
+            self.doubt = "another release of qeuler_hpc drew other random numbers for this run"
+            # An unfinished run is followed as far as it got, so the grid must hold that time.
+            options = replace(options, marks=(*options.marks, float(record.times[-1])))
+        self.design = design_run(record.model, options)
+
+    def blocks(self, rows: range, until: float = math.inf) -> Iterator[Block]:
+        """The blocks of these rows of the record, bundle after bundle, each bundle from time 0.
+
+        A block's `replications` are rows of the record, and its arrays are valid until the next.
+        A bundle ends at the horizon, or with the first block that reaches the time `until`.
+        """
+        record, design = self._record, self.design
+        bundle = bundle_size(design, max(len(rows), 1), self._threads)
+        stepper = Stepper(design, record.scheme, bundle, threads=self._threads)
+        numbers = range(rows.stop) if record.numbers is None else record.numbers
+        start = rows.start
+        while start < rows.stop:
+            stop = min(start + bundle, rows.stop)
+            while numbers[stop - 1] - numbers[start] != stop - 1 - start:
+                stop -= 1  # an unfinished record may skip replications
+            stepper.start(range(numbers[start], numbers[start] + stop - start))
+            for last in stepper.block_ends():
+                block = stepper.advance(last)._replace(replications=range(start, stop))
+                if self.doubt is None and not self._matches(block):
+                    self.doubt = "its seed does not give the stored totals on this platform"
+                yield block
+                if design.grid.edges(last, last)[0] >= until:
+                    break
+            start = stop
+
+    def _matches(self, block: Block) -> bool:
+        """An unfinished record may end within the block."""
+        rows = slice(block.replications.start, block.replications.stop)
+        stored = np.asarray(self._record.totals[rows, block.rows])
+        return np.array_equal(stored, block.totals()[:, : stored.shape[1]])

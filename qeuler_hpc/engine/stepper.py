@@ -1,35 +1,32 @@
-"""Advance one part of a batch of replications, a block of steps at a time."""
+"""Advance one partition of a bundle of replications, a block of steps at a time."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ..design.design import Design
 from ..errors import RunError
-from ..kernels import layout
-from ..kernels.batch import BATCH, LANES
-from ..kernels.driver import advance
-from ..kernels.layout import ARRIVE, DEPART, EVENTS, SWEEPS, Output, Scratch, Steps
+from ..kernels import records as layout
+from ..kernels.lanes import LANES
+from ..kernels.random.requests import REQUESTS
+from ..kernels.records import ARRIVE, DEPART, EVENTS, STRANG, Output, Scratch, Steps
+from ..kernels.schemes.driver import advance
 from ..kernels.threads import usable_threads, using_threads
+from ..record.record import State
+from ..record.schemes import SCHEMES, Scheme
 from .borders import Border, Exchange
-from .design import Design
 from .inputs import Inputs
-from .plan import Plan, build_plan
-from .tallies import Tallies
+from .packing import Packing, pack
+from .readout import Readout
+from .sizing import block_ends, block_steps, filling_copies
 from .tiling import tile_lanes
 
 _LARGEST_LOOP_TILE = 8192  # stations; backward takes a larger loop in lockstep, on all threads
 _MOST_LAG = 63
-
-
-class State(NamedTuple):
-    """All that a checkpoint needs, since random numbers follow from the step."""
-
-    point: int
-    counts: np.ndarray  # [replication, column]
-    tallies: np.ndarray  # [replication, field, column], of the open window
 
 
 class Block(NamedTuple):
@@ -45,58 +42,67 @@ class Block(NamedTuple):
     flows: np.ndarray | None  # [replication, step, field, column]
     transfers: np.ndarray | None  # [replication, step, link]
 
+    def totals(self) -> np.ndarray:
+        return self.counts.sum(axis=2, dtype=np.int64)
+
 
 class Stepper:
-    """Holds the state and the routes of the nodes whose `owner` is `part`."""
+    """Holds the state and the routes of the nodes whose `owner` is `partition`.
+
+    `run` names the scheme to advance, which is one of two under "average".
+    """
 
     def __init__(
         self,
         design: Design,
-        scheme: str,
-        batch: int,
+        run: str,
+        bundle: int,
         *,
         threads: int,
         owner: np.ndarray | None = None,
-        part: int = 0,
+        partition: int = 0,
         exchange: Exchange | None = None,
     ) -> None:
-        self._design, self._exchange, nodes = design, exchange, design.links
-        own = np.ones(nodes.size, bool) if owner is None else owner == part
+        self._design, self._exchange, nodes = design, exchange, design.nodes
+        scheme = SCHEMES[run]
+        own = np.ones(nodes.size, bool) if owner is None else owner == partition
         self.stations = np.flatnonzero(own[: design.model.size])
         self.links = np.zeros(0, int)
         if design.options.record == "flows":
             self.links = np.flatnonzero(np.repeat(own, nodes.degree))
 
         self._threads = usable_threads(threads)
-        share = math.ceil(batch / self._threads)
-        self._copies = math.ceil(share / math.ceil(share / design.filling_copies))
+        share = math.ceil(bundle / self._threads)
+        self._copies = math.ceil(share / math.ceil(share / filling_copies(design)))
         self._border = None
         if exchange is not None and owner is not None:
-            self._border = Border(nodes, owner, part, self._copies)
+            self._border = Border(nodes, owner, partition, self._copies)
         self._lockstep = (
-            scheme == "backward"
+            scheme.lands_last
             and not nodes.graph.acyclic
             and (
                 np.bincount(nodes.graph.component).max() > _LARGEST_LOOP_TILE
                 or (self._border is not None and self._border.cuts_a_loop)
             )
         )
-        block_steps = design.block_steps(batch, 1 if owner is None else int(owner.max()) + 1)
-        most_lag = min(block_steps // 3, _MOST_LAG)
+        self._most_steps = block_steps(design, bundle, 1 if owner is None else int(owner.max()) + 1)
+        most_lag = min(self._most_steps // 3, _MOST_LAG)
         tiling = tile_lanes(
             design, scheme, np.flatnonzero(own), self._copies, most_lag, self._lockstep
         )
         imports = self._border.import_places() if self._border else np.zeros(0, int)
-        plan = build_plan(design, tiling, self.stations, own, imports)
+        packing = pack(design, tiling, self.stations, own, imports)
         if self._border:
-            self._border.find_exports(plan.slot_places)
+            self._border.find_exports(packing.slot_places)
 
-        groups = math.ceil(batch / self._copies)
-        self._crews = plan.crews[None] if groups == 1 else _repeat(plan.crews, groups)
-        self._mail = np.zeros((groups, (block_steps + 2 * plan.depth) * plan.wiring.slots))
-        self._plan, self._scratch = plan, _scratch(plan, self._threads)
-        self._methods = _methods(scheme, plan.tiles["kind"])
-        self._tallies = Tallies(design, self._crews, plan.station_lanes, self.stations)
+        groups = math.ceil(bundle / self._copies)
+        self._crews = packing.crews[None] if groups == 1 else _repeat(packing.crews, groups)
+        self._mail = np.zeros(
+            (groups, (self._most_steps + 2 * packing.depth) * packing.wiring.slots)
+        )
+        self._packing, self._scratch = packing, _scratch(packing, self._threads)
+        self._methods = _methods(scheme, packing.tiles["kind"])
+        self._readout = Readout(design, self._crews, packing.station_lanes, self.stations)
         self._buffers: dict[str, np.ndarray] = {}
 
     def start(self, replications: range, state: State | None = None) -> None:
@@ -104,17 +110,21 @@ class Stepper:
         self._point = state.point if state else 0
         self._inputs = Inputs(self._design, replications, self._point)
         if state:
-            self._tallies.restore(state.counts, state.tallies)
+            self._readout.restore(state.arrays["counts"], state.arrays["tallies"])
         else:
-            self._tallies.restore(self._design.model.initial[None, self.stations], None)
+            self._readout.restore(self._design.model.initial[None, self.stations], None)
+
+    def block_ends(self) -> Iterator[int]:
+        """The grid points to advance to in turn, from where the replications stand."""
+        return block_ends(self._design, self._point, self._most_steps)
 
     def state(self) -> State:
         size = len(self._replications)
-        tallies = self._tallies.read(size, self._design.tally_names)
-        return State(self._point, self._tallies.counts(size), tallies)
+        tallies = self._readout.read(size, self._design.tally_names)
+        return State(self._point, {"counts": self._readout.counts(size), "tallies": tallies})
 
     def advance(self, last: int) -> Block:
-        """Run on to the grid point `last`, one of `Design.block_ends`."""
+        """Run on to the grid point `last`, the next of `block_ends`."""
         design, first, size = self._design, self._point, len(self._replications)
         steps, rows = self._inputs.block(first, last)
         groups, columns = math.ceil(size / self._copies), len(self.stations)
@@ -130,7 +140,7 @@ class Stepper:
         )
         if first == 0:
             output.counts[:, 0] = design.model.initial[self.stations]
-        before = self._tallies.read(size, design.flow_names[1:]) if kept else None
+        before = self._readout.read(size, design.flow_names[1:]) if kept else None
 
         if self._lockstep:
             for step in range(last - first):
@@ -146,9 +156,9 @@ class Stepper:
         if before is not None:
             flows, transfers = output.flows[:size], output.transfers[:size].astype(np.int64)
             flows[:, :, 1:] = np.diff(flows[:, :, 1:], axis=1, prepend=before[:, None])
-        ends = design.grid.window_points
+        ends = design.timetable.window_points
         if ends[index := int(ends.searchsorted(last))] == last:
-            window, tallies = index - 1, self._tallies.close_window(size)
+            window, tallies = index - 1, self._readout.close_window(size)
         counts = output.counts[:size]
         return Block(
             self._replications, first, last, rows, counts, window, tallies, flows, transfers
@@ -176,21 +186,21 @@ class Stepper:
     def _run(
         self, groups: int, steps: Steps, output: Output, receive: bool = True, send: bool = True
     ) -> None:
-        plan, size, tiles = self._plan, len(self._replications), len(self._plan.tiles)
-        if groups % self._threads == 0 or len(plan.stages) > tiles:
-            stages, jobs = np.array([0, 1]), np.array([0, tiles])  # Threads take whole groups.
+        packing, size, tiles = self._packing, len(self._replications), len(self._packing.tiles)
+        if groups % self._threads == 0 or len(packing.stages) > tiles:
+            stages, strands = np.array([0, 1]), np.array([0, tiles])  # Threads take whole groups.
         else:
-            stages, jobs = plan.stages, np.arange(tiles + 1)
+            stages, strands = packing.stages, np.arange(tiles + 1)
         crews, mail = self._crews[:groups], self._mail[:groups]
         if self._border and self._exchange:
-            rows = slice(plan.depth + steps.start, plan.depth + steps.stop)
-            crossing = mail.reshape(groups, -1, max(plan.wiring.slots, 1))[:, rows]
+            rows = slice(packing.depth + steps.start, packing.depth + steps.stop)
+            crossing = mail.reshape(groups, -1, max(packing.wiring.slots, 1))[:, rows]
             if receive:
                 self._border.receive(self._exchange, crossing, size)
         with using_threads(self._threads):
             advance(
-                *self._methods, stages, np.zeros_like(stages), jobs, plan.tiles, crews, mail,
-                plan.wiring, steps, output, self._scratch,
+                *self._methods, stages, np.zeros_like(stages), strands, packing.tiles, crews, mail,
+                packing.wiring, steps, output, self._scratch,
             )  # fmt: skip
         if self._border and self._exchange and send:
             self._border.send(self._exchange, crossing, size)
@@ -201,24 +211,24 @@ def _repeat(crews: np.ndarray, groups: int) -> np.ndarray:
     return np.tile(crews.view(np.uint8), (groups, 1)).view(crews.dtype)
 
 
-def _methods(scheme: str, kinds: np.ndarray) -> tuple[bool | None, ...]:
+def _methods(scheme: Scheme, kinds: np.ndarray) -> tuple[bool | None, ...]:
     """The first arguments of `advance`. Each mix of None and bool is compiled separately."""
-    if scheme == "exact":
+    if scheme.by_events:
         return None, None, None, True
-    if scheme == "adaptive":
-        loops = True if (kinds >= SWEEPS).any() else None
+    if scheme.by_leaps:
+        loops = True if (kinds >= STRANG).any() else None
         return None, True, loops, loops
-    return scheme == "backward", None, None, None
+    return scheme.lands_last, None, None, None
 
 
-def _scratch(plan: Plan, workers: int) -> Scratch:
-    crews, kind = np.diff(plan.tiles["crews"]).ravel(), plan.tiles["kind"]
+def _scratch(packing: Packing, workers: int) -> Scratch:
+    crews, kind = np.diff(packing.tiles["crews"]).ravel(), packing.tiles["kind"]
     sites = LANES * crews.max(where=kind == EVENTS, initial=0)
     return Scratch(
         bench=np.zeros((workers, 1), layout.BENCH),
-        batch=np.zeros((workers, 1), BATCH),
-        cells=np.zeros((workers, plan.most_cells + 16)),  # spare, so workers share no cache line
-        loops=np.zeros((workers, crews.max(where=kind == SWEEPS, initial=0)), layout.LOOP),
+        requests=np.zeros((workers, 1), REQUESTS),
+        cells=np.zeros((workers, packing.most_cells + 16)),  # spare, so workers share no cache line
+        loops=np.zeros((workers, crews.max(where=kind == STRANG, initial=0)), layout.LOOP),
         sites=np.zeros((workers, sites), layout.SITE),
         ladders=np.zeros((workers, 2), layout.LADDER),
         rungs=np.zeros((workers, 2 * sites), layout.RUNG),

@@ -1,4 +1,14 @@
-"""Deal a part's lanes into crews and tiles. No choice here changes a random number."""
+"""Deal a partition's lanes into crews and tiles.
+
+The lanes are lined up in the order of flow, and the line is cut into tiles from the front. So a
+tile is fed only by itself and by those before it. Three things decide where it ends:
+
+- Its lanes are advanced in one way: they have one kind and one inner step.
+- A *unit* is never cut. That is a loop in one replication or, under `exact`, a whole replication.
+- A crew should be nearly full, since a draw for few lanes costs almost as much as one for all.
+
+A *tier* is the lanes of one level that are advanced in one way. Its units do not feed each other.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +17,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.batch import LANES
+from ..design.design import Design
+from ..design.nodes import Nodes
 from ..kernels.graph import greedy_colours
-from ..kernels.layout import EVENTS, STATIONS, SWEEPS, TILE
-from .design import Design
-from .nodes import Nodes
+from ..kernels.lanes import LANES, VECTOR
+from ..kernels.records import POOLS, STATIONS, STRANG, TILE
+from ..record.schemes import Scheme
 
-_WIDE = LANES // 2  # a level of so many lanes gets crews of its own
+_WIDE = LANES // 2  # a tier of so many lanes gets crews of its own
 
 
 class Tiling(NamedTuple):
@@ -26,82 +37,110 @@ class Tiling(NamedTuple):
     stages: np.ndarray  # tiles stages[s] to stages[s + 1] do not feed each other
 
 
+class _Runs:
+    """The runs of neighbours in the line that agree in some keys."""
+
+    def __init__(self, *keys: np.ndarray) -> None:
+        changes = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
+        self._starts = np.flatnonzero(np.concatenate([[True], changes, [True]]))
+
+    def start(self, lane: int) -> int:
+        """Of the run that holds this lane. The end of the line starts a run too."""
+        return int(self._starts[self._starts.searchsorted(lane, "right") - 1])
+
+    def stop(self, lane: int) -> int:
+        return int(self._starts[self._starts.searchsorted(lane, "right")])
+
+
+class _Line:
+    """Arrays by lane, sorted by level, then by the way of advancing, unit, copy and node."""
+
+    def __init__(self, design: Design, own: np.ndarray, copies: int, lockstep: bool) -> None:
+        graph, methods = design.nodes.graph, design.methods
+        level, unit = graph.level[own], graph.component[own]
+        if design.options.abilities.by_events:
+            level = unit = np.zeros(len(own), np.int32)
+        elif lockstep:  # All tiles take the same half step, so any lanes can share a crew.
+            level, unit = np.zeros(len(own), np.int32), np.arange(len(own), dtype=np.int32)
+        order = np.lexsort((unit, methods.inner_step[own], methods.kind[own], level))
+        index, self.copy = _repeat_runs(unit[order], copies)
+        order = order[index]
+        self.node, self.level, self.unit = own[order], level[order], unit[order]
+        self.kind, self.inner_step = methods.kind[self.node], methods.inner_step[self.node]
+        self.units = _Runs(self.unit, self.copy)
+        self.tiers = _Runs(self.level, self.kind, self.inner_step)
+        self.alike = _Runs(self.kind, self.inner_step)
+
+
 def tile_lanes(
-    design: Design, scheme: str, own: np.ndarray, copies: int, most_lag: int, lockstep: bool
+    design: Design, scheme: Scheme, own: np.ndarray, copies: int, most_lag: int, lockstep: bool
 ) -> Tiling:
-    """Tile `copies` of the nodes `own`, in the order of flow.
-
-    Narrow levels share a crew. A lane then lags one step behind those that feed it, so that a
-    chain runs as a wavefront on vector code. Backward needs no lag, as its arrivals come last.
-    In `lockstep` all tiles take the same half step, so any lanes can share a crew.
-    """
-    graph, methods = design.links.graph, design.methods
-    level, unit = graph.level[own], graph.component[own]
-    if scheme == "exact":
-        level = unit = np.zeros(len(own), np.int32)
-    elif lockstep:
-        level, unit = np.zeros(len(own), np.int32), np.arange(len(own), dtype=np.int32)
-    order = np.lexsort((unit, methods.inner_step[own], methods.kind[own], level))
-    own, level, unit = own[order], level[order], unit[order]
-
-    # A unit's lanes stay together: by unit, then copy, then node.
-    index, copy = np.tile(np.arange(len(own), dtype=np.int32), copies), np.zeros_like(unit)
-    if copies > 1:
-        order = np.argsort(np.cumsum(_changes(unit))[index], kind="stable")
-        index, copy = index[order], (order // len(own)).astype(np.int32)
-    node, level, unit = own[index], level[index], unit[index]
-    kind, inner_step = methods.kind[node], methods.inner_step[node]
-    colour = _colours(design.links) if (kind == SWEEPS).any() else None
-
-    unit_starts = _starts(unit, copy)
-    run_starts, kind_starts = _starts(level, kind, inner_step), _starts(kind, inner_step)
-    lag = np.zeros(len(node), np.int32)
+    """Tile `copies` of the nodes `own`. No lane lags by more than `most_lag` steps."""
+    line = _Line(design, own, copies, lockstep)
+    colour = _colours(design.nodes) if (line.kind == STRANG).any() else np.zeros(0, int)
+    lag = np.zeros(len(line.node), np.int32)
     tiles: list[tuple] = []
     crew_sizes: list[int] = []
     stages = []
     start, previous_level = 0, -1
-    while start < len(node):
-        run = run_starts.searchsorted(start, "right")
-        run_stop, lagging = int(run_starts[run]), False
-        if kind[start] == SWEEPS:
-            stop = min(run_stop, start + 2 * LANES)  # a loop has at least two colours
-        elif run_stop - run_starts[run - 1] >= _WIDE:
-            pieces = math.ceil((run_stop - start) / LANES)
-            stop = min(run_stop, start + 8 * math.ceil((run_stop - start) / pieces / 8))
-        else:
-            lagging = kind[start] != EVENTS and (scheme != "backward" or kind[start] != STATIONS)
-            stop = min(start + LANES, kind_starts[kind_starts.searchsorted(start, "right")])
-            if lagging:
-                stop = min(stop, level.searchsorted(level[start] + most_lag, "right"))
-            stop = max(run_starts[run_starts.searchsorted(stop, "right") - 1], run_stop)
-        nearest = unit_starts.searchsorted(stop, "right") - 1
-        stop = int(unit_starts[nearest + (unit_starts[nearest] == start)])
+    while start < len(line.node):
+        kind, level = line.kind[start], line.level[start]
+        # In one crew, a lane works a step behind those that feed it, so that a chain runs as a
+        # wavefront. That is needless where units take turns, or where arrivals land last.
+        lags = kind == POOLS or (kind == STATIONS and not scheme.lands_last)
+        stop = _tile_stop(line, start, most_lag if lags else None)
+        tile = slice(start, stop)
+        if lags:
+            lag[tile] = line.level[tile] - level
 
-        lanes, classes = slice(start, stop), [stop - start]
-        if lagging:
-            lag[lanes] = level[lanes] - level[start]
-        if colour is not None and kind[start] == SWEEPS:
-            order = np.argsort(colour[node[lanes]], kind="stable")
-            node[lanes], copy[lanes] = node[lanes][order], copy[lanes][order]
-            classes = np.bincount(colour[node[lanes]]).tolist()
         first_crew = len(crew_sizes)
-        for size in classes:
+        for size in _sort_by_colour(line, tile, colour) if kind == STRANG else [stop - start]:
             crew_sizes += [min(LANES, size - done) for done in range(0, size, LANES)]
-        if not previous_level == level[start] == level[stop - 1]:
+        # Tiles that lie within one level cannot feed each other, so threads may share them.
+        if not previous_level == level == line.level[stop - 1]:
             stages.append(len(tiles))
-        tiles.append((kind[start], (first_crew, len(crew_sizes)), inner_step[start]))
-        start, previous_level = stop, level[start]
-    sizes, ends = np.array(crew_sizes), np.array([*stages, len(tiles)])
-    return Tiling(node, copy, lag, unit, sizes, np.array(tiles, TILE), ends)
+        tiles.append((kind, (first_crew, len(crew_sizes)), line.inner_step[start]))
+        start, previous_level = stop, level
+    sizes, stage_ends = np.array(crew_sizes), np.array([*stages, len(tiles)])
+    return Tiling(line.node, line.copy, lag, line.unit, sizes, np.array(tiles, TILE), stage_ends)
 
 
-def _changes(values: np.ndarray) -> np.ndarray:
-    return np.concatenate([[True], values[1:] != values[:-1]])
+def _tile_stop(line: _Line, start: int, most_lag: int | None) -> int:
+    """Where the tile that begins at this lane ends."""
+    tier_stop = line.tiers.stop(start)
+    if line.kind[start] == STRANG:
+        # A loop has at least two colours, each with its own crew.
+        stop = min(start + 2 * LANES, tier_stop)
+    elif tier_stop - line.tiers.start(start) >= _WIDE:
+        # Equal crews of whole vectors, so that the tier's last crew is not nearly empty.
+        left = tier_stop - start
+        vectors = math.ceil(left / math.ceil(left / LANES) / VECTOR)
+        stop = min(start + vectors * VECTOR, tier_stop)
+    else:
+        # A narrow tier takes as many whole tiers after it as fit in its crew.
+        stop = min(start + LANES, line.alike.stop(start))
+        if most_lag is not None:
+            stop = min(stop, int(line.level.searchsorted(line.level[start] + most_lag, "right")))
+        stop = max(line.tiers.start(stop), tier_stop)
+    # Back to the start of the unit that this would cut, but with one unit at least.
+    return max(line.units.start(stop), line.units.stop(start))
 
 
-def _starts(*keys: np.ndarray) -> np.ndarray:
-    """Where each run of equal keys starts, and where the last one stops."""
-    return np.flatnonzero(np.append(np.logical_or.reduce([_changes(key) for key in keys]), True))
+def _repeat_runs(key: np.ndarray, copies: int) -> tuple[np.ndarray, np.ndarray]:
+    """Indices that give each run of equal keys so many times in a row, and each one's copy."""
+    index = np.arange(len(key), dtype=np.int32)
+    if copies == 1:
+        return index, np.zeros_like(index)
+    run = np.cumsum(np.diff(key, prepend=key[0]) != 0)
+    copy, index = np.divmod(np.argsort(np.tile(run, copies), kind="stable"), len(key))
+    return index, copy.astype(np.int32)
+
+
+def _sort_by_colour(line: _Line, tile: slice, colour: np.ndarray) -> list[int]:
+    """Put a tile's lanes in the order of their colours, and give how many have each."""
+    order = np.argsort(colour[line.node[tile]], kind="stable")
+    line.node[tile], line.copy[tile] = line.node[tile][order], line.copy[tile][order]
+    return np.bincount(colour[line.node[tile]]).tolist()
 
 
 def _colours(nodes: Nodes) -> np.ndarray:

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from ..checks import shown, suggestion
 from ..errors import InputError
-from ..model.checks import shown, suggestion
 
 _FOLDER = Path(__file__).parent
 

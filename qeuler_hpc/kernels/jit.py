@@ -15,6 +15,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import codegen, compiler, event
 
 Kernel = Callable[..., Any]
@@ -96,7 +97,7 @@ parallel_entry = functools.partial(entry, parallel=True)
 
 @functools.cache
 def _digest() -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     checks_bounds = bytes([bool(numba.config.BOUNDSCHECK)])
     return hashlib.sha256(sources + checks_bounds).hexdigest()[:12]
 
@@ -122,6 +123,13 @@ class _FirstCompile(event.Listener):
 
     def on_end(self, _: object) -> None:
         pass
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view to pass to an entry, which Numba would compile anew for each mix of array flags."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 def on_compile(callback: Callable[[], object]) -> contextlib.AbstractContextManager[object]:

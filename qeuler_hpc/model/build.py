@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..errors import InputError
-from .arrivals import Arrivals
-from .checks import (
+from ..checks import (
     MAX_CHANGES,
     MAX_RATE,
     MAX_STATIONS,
@@ -20,24 +17,19 @@ from .checks import (
     Place,
     check_counts,
     check_rates,
-    floats,
     is_sequence,
     require,
     shown,
 )
-from .clock import Clock
+from ..errors import InputError
 from .model import Model, station_label
-from .profile import Profile
+from .parameters import CONSTANTS, Parameter
 from .routing import checked_routing, square_matrix
-from .schedule import Schedule
-
-
-class _Varying(NamedTuple):
-    """An argument that may change with time: each station's scale times its profile."""
-
-    scale: Floats
-    which: NDArray[np.int32]  # into `profiles`; -1 for a constant 1
-    profiles: list[Any]
+from .time.clock import Clock
+from .time.curve import Curve
+from .time.demand import Demand
+from .time.schedule import Schedule
+from .time.varying import Varying, as_varying, by_station, clock_for, in_model_time, station_entries
 
 
 def build_model(
@@ -52,32 +44,21 @@ def build_model(
     def place(key: str) -> Place:
         return lambda k: f"{label(k)}: {key}"
 
-    service_rate, abandon_rate, capacity, initial = (
-        _constant(per_station[key], size, place(key))
-        for key in ("service_rate", "abandon_rate", "capacity", "initial")
-    )
-    rule = "above 0 (for a station that serves nobody, set servers to 0)"
-    require(service_rate != 0, service_rate, place("service_rate"), rule)
-    check_rates(service_rate, place("service_rate"))
-    require(
-        service_rate >= 1 / MAX_RATE,
-        service_rate,
-        place("service_rate"),
-        f"at least {1 / MAX_RATE:g}",
-    )
-    check_rates(abandon_rate, place("abandon_rate"))
-    check_counts(capacity, place("capacity"), infinite=True)
-    check_counts(initial, place("initial"))
-
-    demand = _varying(per_station["arrival_rate"], size, place("arrival_rate"))
-    staff = _varying(per_station["servers"], size, place("servers"))
-    clock = time_unit if isinstance(time_unit, Clock) else _clock(time_unit, demand, staff)
+    constants = {
+        each.name: _checked(by_station(per_station[each.name], size, place(each.name)), each, place)
+        for each in CONSTANTS
+    }
+    demand = as_varying(per_station["arrival_rate"], size, place("arrival_rate"))
+    staff = as_varying(per_station["servers"], size, place("servers"))
+    clock = time_unit if isinstance(time_unit, Clock) else clock_for(time_unit, demand, staff)
     check_rates(demand.scale, place("arrival_rate"))
-    demand = _resolved(demand, clock, place("arrival_rate"))
+    demand = in_model_time(demand, clock, place("arrival_rate"))
+    demand = demand._replace(profiles=[Demand(profile) for profile in demand.profiles])
     _check_exact_counts(demand, place("arrival_rate"))
-    staff = _rosters(_resolved(staff, clock, place("servers")), place("servers"))
+    staff = _rosters(in_model_time(staff, clock, place("servers")), place("servers"))
     check_counts(staff.scale, place("servers"), infinite=True)
 
+    capacity, initial = constants["capacity"], constants["initial"]
     roomy = (capacity >= staff.scale) | np.isinf(staff.scale)
     rule = "at least the number of servers, because it includes the customers in service"
     require(roomy, capacity, place("capacity"), rule)
@@ -85,10 +66,6 @@ def build_model(
     csr, exit_probability = checked_routing(matrix, size, label)
     return Model(
         names=names,
-        service_rate=service_rate,
-        abandon_rate=abandon_rate,
-        capacity=capacity,
-        initial=initial.astype(np.int64),
         servers=staff.scale,
         roster=staff.which,
         rosters=tuple(staff.profiles),
@@ -98,7 +75,26 @@ def build_model(
         routing=csr,
         exit_probability=exit_probability,
         clock=clock,
+        **constants,
     )
+
+
+def _checked(values: Floats, parameter: Parameter, places: Callable[[str], Place]) -> Any:
+    place = places(parameter.name)
+    if parameter.positive:
+        require(
+            values != 0,
+            values,
+            place,
+            "above 0 (for a station that serves nobody, set servers to 0)",
+        )
+    if parameter.whole:
+        check_counts(values, place, infinite=parameter.infinite)
+    else:
+        check_rates(values, place)
+    if parameter.positive:
+        require(values >= 1 / MAX_RATE, values, place, f"at least {1 / MAX_RATE:g}")
+    return values.astype(parameter.dtype, copy=False)
 
 
 def _checked_names(given: Any) -> tuple[str, ...] | None:
@@ -135,7 +131,7 @@ def _common_size(per_station: dict[str, Any], matrix: Any, names: tuple[str, ...
     if matrix is not None:
         sizes["routing"] = matrix.shape[0]
     for key, value in per_station.items():
-        entries: Any = value._scale if isinstance(value, Profile) else value
+        entries = station_entries(value)
         if is_sequence(entries, key):
             if getattr(getattr(getattr(entries, "index", None), "dtype", None), "kind", "") == "M":
                 raise InputError(
@@ -157,58 +153,9 @@ def _common_size(per_station: dict[str, Any], matrix: Any, names: tuple[str, ...
     return size
 
 
-def _constant(value: Any, size: int, place: Place) -> Floats:
-    if is_sequence(value, ""):
-        return floats(value, place)
-    return np.full(size, floats([value[()] if isinstance(value, np.ndarray) else value], place)[0])
-
-
-def _varying(value: Any, size: int, place: Place) -> _Varying:
-    if isinstance(value, Profile):
-        return _Varying(np.full(size, value._scale), np.zeros(size, np.int32), [value._unscaled])
-    which = np.full(size, -1, np.int32)
-    mixed = is_sequence(value, "") and getattr(value, "dtype", object) == np.dtype(object)
-    if not (mixed and any(issubclass(kind, Profile) for kind in set(map(type, value)))):
-        return _Varying(_constant(value, size, place), which, [])
-    scales = list(value)
-    numbers: dict[Profile, int] = {}
-    for k, entry in enumerate(scales):
-        if isinstance(entry, Profile):
-            if not isinstance(entry._scale, float):
-                raise InputError(f"{place(k)} is scaled by an array, and must be for one station")
-            which[k] = numbers.setdefault(entry._unscaled, len(numbers))
-            scales[k] = entry._scale
-    return _Varying(floats(scales, place), which, list(numbers))
-
-
-def _clock(time_unit: str | None, demand: _Varying, staff: _Varying) -> Clock:
-    """Time 0 is the midnight before the first arrival data or, without any, the first roster."""
-    for varying in (demand, staff):
-        days = [profile._first_day for profile in varying.profiles if profile._first_day]
-        if days:
-            return Clock(time_unit, min(days))
-    return Clock(time_unit)
-
-
-def _resolved(varying: _Varying, clock: Clock, place: Place) -> _Varying:
-    """Put the profiles in model time, and merge those that are equal."""
-    if not varying.profiles:
-        return varying
-    shared: dict[Hashable, tuple[int, Profile]] = {}
-    renumbered = []
-    for number, given in enumerate(varying.profiles):
-        try:
-            profile = given._resolved(clock)
-        except InputError as error:
-            raise InputError(f"{place(int(np.argmax(varying.which == number)))}: {error}") from None
-        renumbered.append(shared.setdefault(profile._key, (len(shared), profile))[0])
-    which = np.array([*renumbered, -1], np.int32)[varying.which]
-    return _Varying(varying.scale, which, [profile for _, profile in shared.values()])
-
-
-def _check_exact_counts(demand: _Varying, place: Place) -> None:
+def _check_exact_counts(demand: Varying, place: Place) -> None:
     """Replayed counts cannot be scaled, except by 0, which gives a station none."""
-    given = [isinstance(profile, Arrivals) and profile._given for profile in demand.profiles]
+    given = [profile.given for profile in demand.profiles]
     if any(given):
         exact = np.array([*given, False])[demand.which]
         allowed = ~exact | (demand.scale == 1) | (demand.scale == 0)
@@ -217,7 +164,7 @@ def _check_exact_counts(demand: _Varying, place: Place) -> None:
         demand.which[exact & (demand.scale == 0)] = -1
 
 
-def _rosters(staff: _Varying, place: Place) -> _Varying:
+def _rosters(staff: Varying, place: Place) -> Varying:
     """Multiply the scales into the rosters, and give each station's most servers instead."""
     if not staff.profiles:
         return staff
@@ -244,7 +191,7 @@ def _rosters(staff: _Varying, place: Place) -> _Varying:
         if changes > MAX_CHANGES:
             raise InputError(f"{where}: scaled rosters may have {MAX_CHANGES:,} values in all")
         check_counts(values, partial("{}: schedule: values[{}]".format, where))
-        rosters.append(roster)
+        rosters.append(Curve(roster))
     staff.which[stations] = inverse
-    staff.scale[stations] = np.array([roster._peak for roster in rosters])[inverse]
-    return _Varying(staff.scale, staff.which, rosters)
+    staff.scale[stations] = np.array([roster.peak for roster in rosters])[inverse]
+    return Varying(staff.scale, staff.which, rosters)

@@ -9,9 +9,9 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
+from ..checks import shown
 from ..errors import InputError, QeulerWarning
-from .checks import shown
-from .schedule import Schedule
+from .time.schedule import Schedule
 
 
 def ciw_arguments(network: Any) -> dict[str, Any]:

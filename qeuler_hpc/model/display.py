@@ -6,9 +6,11 @@ import html
 
 import numpy as np
 
-from .checks import shown
+from ..checks import shown
+from ..words import counted
 from .model import Model
-from .schedule import Schedule
+from .parameters import CONSTANTS
+from .time.curve import Curve
 
 _MOST_ROWS = 10
 _MOST_ROUTES = 3
@@ -36,27 +38,22 @@ def as_html(model: Model) -> str:
 
 def headline(model: Model) -> str:
     infinite = np.isinf(model.servers)
-    servers = _counted(int(model.servers[~infinite].sum()), "server")
-    parts = [_counted(model.size, "station")]
+    servers = counted(int(model.servers[~infinite].sum()), "server")
+    parts = [counted(model.size, "station")]
     if not infinite.all():
         parts.append(f"up to {servers}" if model.rosters else servers)
     if infinite.any():
-        parts.append(f"{_counted(int(infinite.sum()), 'station')} with infinite servers")
-    parts.append(_counted(model.routing.nnz, "route"))
+        parts.append(f"{counted(int(infinite.sum()), 'station')} with infinite servers")
+    parts.append(counted(model.routing.nnz, "route"))
     if model.clock.time_unit:
         since = f" since {model.clock.format(0)}" if model.clock.origin else ""
         parts.append(f"time in {model.clock.time_unit}s{since}")
     return "Network: " + ", ".join(parts)
 
 
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _rows(model: Model) -> list[list[str]]:
     """A header, and the first and last stations. Arguments left at their default are left out."""
-    defaults = {"initial": 0, "abandon_rate": 0, "capacity": np.inf}
-    extras = [key for key, default in defaults.items() if (getattr(model, key) != default).any()]
+    extras = [p.name for p in CONSTANTS if p.default is not None and model.uses(p).any()]
     header = ["station", "arrival_rate", "service_rate", "servers", *extras, "routes"]
 
     def row(k: int) -> list[str]:
@@ -85,18 +82,16 @@ def _name(model: Model, station: int) -> str:
     return name if name.isprintable() and len(name) <= 80 else shown(name)
 
 
-def _span(schedule: Schedule, scale: float) -> str:
-    return f"{scale * schedule._least:g} to {scale * schedule._peak:g}"
+def _span(curve: Curve, scale: float) -> str:
+    return f"{scale * curve.least:g} to {scale * curve.peak:g}"
 
 
 def _demand(model: Model, station: int) -> str:
     scale = model.arrival_scale[station]
     if model.profile[station] < 0:
         return f"{scale:g}"
-    profile = model.profiles[model.profile[station]]
-    if isinstance(profile, Schedule):
-        return _span(profile, scale)
-    return f"{_span(profile._expected, scale)} ({profile._kind})"
+    demand = model.profiles[model.profile[station]]
+    return _span(demand.rate, scale) + (f" ({demand.kind})" if demand.kind else "")
 
 
 def _routes(model: Model, station: int) -> str:

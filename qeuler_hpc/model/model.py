@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -10,16 +12,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import Floats, freeze, shown, suggestion
 from ..errors import InputError
-from .arrivals import Arrivals
-from .checks import Floats, freeze, shown, suggestion
-from .clock import Clock
-from .schedule import Schedule
+from .parameters import CONSTANTS, Parameter
+from .time.arrivals import ArrivalData
+from .time.clock import Clock
+from .time.curve import Curve
+from .time.demand import Demand
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_MOST_NAMES_SEARCHED = 10_000  # for a near miss
+# Every array with one entry for each station, and its type.
+STATION_ARRAYS = {
+    **{parameter.name: parameter.dtype for parameter in CONSTANTS},
+    **{"servers": np.float64, "roster": np.int32, "arrival_scale": np.float64, "profile": np.int32},
+    "exit_probability": np.float64,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +42,10 @@ class Model:
     initial: NDArray[np.int64]
     servers: Floats  # may be inf; the roster's maximum where there is one
     roster: NDArray[np.int32]  # into `rosters`; -1 for constant servers
-    rosters: tuple[Schedule, ...]
+    rosters: tuple[Curve, ...]
     arrival_scale: Floats  # the arrival rate is the scale times the profile
     profile: NDArray[np.int32]  # into `profiles`; -1 for a constant 1
-    profiles: tuple[Schedule | Arrivals, ...]
+    profiles: tuple[Demand, ...]
     routing: csr_array  # sorted 32-bit indices, no zeros and no duplicates
     exit_probability: Floats  # exactly 0 where the row sums to 1 up to rounding
     clock: Clock
@@ -56,10 +65,41 @@ class Model:
     def stationary(self) -> bool:
         return not (self.profiles or self.rosters)
 
+    def uses(self, parameter: Parameter) -> NDArray[np.bool_]:
+        """The stations at which a constant parameter is not at its default."""
+        return getattr(self, parameter.name) != parameter.default
+
     @property
     def limited(self) -> NDArray[np.bool_]:
-        """Which stations have abandonment or a capacity, and so can lose customers."""
-        return (self.abandon_rate > 0) | (self.capacity < np.inf)
+        """The stations that can lose customers."""
+        return np.logical_or.reduce([self.uses(each) for each in CONSTANTS if each.loses])
+
+    def staffing(self, times: Floats) -> Floats:
+        """The servers on duty from each time on: [roster, time]."""
+        return np.array([roster.at(times) for roster in self.rosters], float).reshape(
+            -1, len(times)
+        )
+
+    def staffing_changes(self, horizon: float) -> Floats:
+        """The times in (0, horizon) at which any roster changes."""
+        return np.unique(np.concatenate([[], *(roster.breaks(horizon) for roster in self.rosters)]))
+
+    def digest(self) -> str:
+        """Equal for models that are the same in every bit."""
+        routing, data = self.routing, [profile.data for profile in self.profiles]
+        curves = [*self.rosters, *(profile.rate for profile in self.profiles)]
+        arrays = [getattr(self, name) for name in STATION_ARRAYS]
+        arrays += [routing.data, routing.indices, routing.indptr, *(each.table for each in data)]
+        arrays += [array for curve in curves for array in (curve.times, curve.values)]
+        rest = [
+            [self.names, str(self.clock), [array.shape for array in arrays]],
+            [[curve.period, curve.linear] for curve in curves],
+            [each._replace(expected=None, table=None) for each in data],  # type: ignore[arg-type]
+        ]
+        digest = hashlib.sha1(json.dumps(rest).encode(), usedforsecurity=False)
+        for array in arrays:
+            digest.update(np.ascontiguousarray(array).reshape(-1).data)
+        return digest.hexdigest()[:12]
 
     def label(self, station: int | np.integer) -> str:
         """How a message names a station."""
@@ -76,7 +116,7 @@ class Model:
         if is_index and 0 <= int(station) < self.size:
             return int(station)
         if isinstance(station, str) and self.names:
-            hint = suggestion(station, self.names[:_MOST_NAMES_SEARCHED])
+            hint = suggestion(station, self.names)
         else:
             hint = f"; the stations are numbered from 0 to {self.size - 1}"
         raise InputError(f"there is no station {shown(station)}{hint}")
@@ -84,25 +124,25 @@ class Model:
     @property
     def data_notes(self) -> list[str]:
         """What was done about gaps and the like in the arrival data."""
-        return [f"{label}: {note}" for label, data in self._data() for note in data._source.notes]
+        return [f"{label}: {note}" for label, data in self.arrival_data() for note in data.notes]
 
     def data_warnings(self, horizon: float) -> list[str]:
         """A word on arrival data that ends before a run does."""
         return [
-            f"{label}: the arrival data ends at {self.clock.format(data._source.end)}, and nobody "
+            f"{label}: the arrival data ends at {self.clock.format(data.end)}, and nobody "
             f"arrives from it between then and the horizon, {self.clock.format(horizon)}"
-            for label, data in self._data()
-            if data._source.end < horizon * (1 - 1e-9)
+            for label, data in self.arrival_data()
+            if data.end < horizon * (1 - 1e-9)
         ]
 
-    def _data(self) -> list[tuple[str, Arrivals]]:
-        """Each `Arrivals` in use, with the label of its first station."""
-        if not any(isinstance(profile, Arrivals) for profile in self.profiles):
+    def arrival_data(self) -> list[tuple[str, ArrivalData]]:
+        """The data of each `Arrivals` in use, with the label of its first station."""
+        if all(profile.is_schedule for profile in self.profiles):
             return []
         return [
-            (self.label(station), data)
+            (self.label(station), self.profiles[k].data)
             for k, station in zip(*np.unique(self.profile, return_index=True), strict=True)
-            if k >= 0 and isinstance(data := self.profiles[k], Arrivals)
+            if k >= 0 and not self.profiles[k].is_schedule
         ]
 
     @cached_property

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import QeulerWarning
+from ..checks import Floats
+from ..errors import InputError, QeulerWarning
 from .build import build_model
-from .checks import Floats
 from .ciw_import import ciw_arguments
 from .display import as_html, as_text
 from .model import Model
+from .parameters import PARAMETERS
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -58,14 +59,8 @@ class Network:
         capacity: ArrayLike = math.inf,
         time_unit: str | None = None,
     ) -> None:
-        per_station = {
-            "arrival_rate": arrival_rate,
-            "service_rate": service_rate,
-            "servers": servers,
-            "initial": initial,
-            "abandon_rate": abandon_rate,
-            "capacity": capacity,
-        }
+        given = locals()
+        per_station = {parameter.name: given[parameter.name] for parameter in PARAMETERS}
         self._model = build_model(per_station, routing, names, time_unit)
         for note in self._model.data_notes:
             warnings.warn(note, QeulerWarning, stacklevel=2)
@@ -80,22 +75,8 @@ class Network:
         """
         return cls(**ciw_arguments(ciw_network))
 
-    @classmethod
-    def _from_model(cls, model: Model) -> Network:
-        network = cls.__new__(cls)
-        network._model = model
-        return network
-
-    def _replace(self, **changes: Any) -> Network:
-        """A checked copy with some per-station arguments, or the routing, changed."""
-        model = self._model
-        keys = ("arrival_rate", "service_rate", "servers", "initial", "abandon_rate", "capacity")
-        routing = changes.pop("routing", model.routing)
-        per_station = {key: changes[key] if key in changes else getattr(self, key) for key in keys}
-        return self._from_model(build_model(per_station, routing, model.names, model.clock))
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._from_model, (self._model,)
+        return network_of, (self._model,)
 
     def __len__(self) -> int:
         return self._model.size
@@ -112,10 +93,11 @@ class Network:
         model = self._model
         if not model.profiles:
             return model.arrival_scale
+        profiles = [demand.profile for demand in model.profiles]
         if model.size > 1 and not model.profile.any():
-            return model.profiles[0] * model.arrival_scale
+            return profiles[0] * model.arrival_scale
         return tuple(
-            scale if k < 0 else model.profiles[k] if scale == 1 else model.profiles[k] * scale
+            scale if k < 0 else profiles[k] if scale == 1 else profiles[k] * scale
             for k, scale in zip(model.profile.tolist(), model.arrival_scale.tolist(), strict=True)
         )
 
@@ -126,7 +108,7 @@ class Network:
         if not model.rosters:
             return model.servers
         return tuple(
-            servers if k < 0 else model.rosters[k]
+            servers if k < 0 else model.rosters[k].schedule
             for k, servers in zip(model.roster.tolist(), model.servers.tolist(), strict=True)
         )
 
@@ -164,3 +146,29 @@ class Network:
     def time_unit(self) -> str | None:
         """The unit of model time, if it has one."""
         return self._model.clock.time_unit
+
+
+def model_of(network: Any) -> Model:
+    """What the rest of the package works on, given what a user passed as a network."""
+    if not isinstance(network, Network):
+        raise InputError(
+            f"network is a {type(network).__name__}, and must be a Network; "
+            "load_network reads one from a model file"
+        )
+    return network._model
+
+
+def network_of(model: Model) -> Network:
+    network = Network.__new__(Network)
+    network._model = model
+    return network
+
+
+def with_changes(network: Network, **changes: Any) -> Network:
+    """A checked copy with some per-station arguments, or the routing, changed."""
+    model = network._model
+    routing = changes.pop("routing", model.routing)
+    kept = {
+        each.name: getattr(network, each.name) for each in PARAMETERS if each.name not in changes
+    }
+    return network_of(build_model(kept | changes, routing, model.names, model.clock))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..checks import MAX_ROUTES, Floats, Place, floats, require, shown
 from ..errors import InputError
-from .checks import MAX_ROUTES, Floats, Place, floats, require, shown
 
 # A row this close to 1 is meant to be 1. This covers single precision and eight typed decimals.
 ROUNDING = 1e-7

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy import sparse
 
+from ..checks import MAX_COUNT, as_float, check_whole, is_number, shown
 from ..errors import InputError
-from .checks import MAX_COUNT, as_float, is_number, shown, whole_number
 from .network import Network
 
 # The mean service rate that the table of errors in Hong, Song and Wang implies.
@@ -31,11 +31,11 @@ def layered(
     Customers enter at the first layer and visit every layer. Each station sends to `fan_out`
     neighbours in the next one: by default 4, or the whole layer if it is narrower.
     """
-    layers = whole_number(layers, "layered: layers", 1)
-    width = whole_number(width, "layered: width", 1)
-    servers = whole_number(servers, "layered: servers", 1)
-    fan_out = whole_number(min(4, width) if fan_out is None else fan_out, "layered: fan_out", 1)
-    rng = np.random.default_rng(whole_number(seed, "layered: seed", 0))
+    layers = check_whole(layers, "layered: layers", 1)
+    width = check_whole(width, "layered: width", 1)
+    servers = check_whole(servers, "layered: servers", 1)
+    fan_out = check_whole(min(4, width) if fan_out is None else fan_out, "layered: fan_out", 1)
+    rng = np.random.default_rng(check_whole(seed, "layered: seed", 0))
     if not (is_number(utilization) and 0 < as_float(utilization) < math.inf):
         raise InputError(f"layered: utilization is {shown(utilization)}, and must be above 0")
     if fan_out > width and layers > 1:

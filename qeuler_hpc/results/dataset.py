@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
-from .paths import recorded_times
-from .statistics import replication_count
-from .tables import on_clock, station_index
+from .estimates.paths import recorded_times, scheme_name
+from .estimates.statistics import replication_count
+from .estimates.tables import on_clock, station_index
 
 if TYPE_CHECKING:
-    from .record import Record
+    from ..record.record import Record
 
-DIMENSIONS = ("replication", "time", "station")
+_AXES = ("replication", "time", "station")
 
 
 class _Stored(xr.backends.BackendArray):
@@ -43,7 +43,7 @@ def to_dataset(records: Sequence[Record]) -> xr.Dataset:
             data = array
             if not isinstance(array, np.ndarray):
                 data = indexing.LazilyIndexedArray(_Stored(array))
-            variable = xr.Variable(DIMENSIONS[: array.ndim], data, {"units": "customers"})
+            variable = xr.Variable(_AXES[: array.ndim], data, {"units": "customers"})
             variables[prefix + name] = variable[:rows, : len(times)]
     coordinates: dict[str, Any] = {
         "replication": np.arange(rows) if first.numbers is None else np.array(first.numbers[:rows]),
@@ -54,7 +54,7 @@ def to_dataset(records: Sequence[Record]) -> xr.Dataset:
     if model.clock.origin is not None:
         coordinates["timestamp"] = ("time", on_clock(model, times))
     attributes = {
-        "scheme": "average" if len(records) > 1 else first.scheme,
+        "scheme": scheme_name(records),
         "step": first.step,
         "seed": first.options.seed,
         "warmup": first.options.warmup,

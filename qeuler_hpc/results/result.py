@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import os
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import paths
-from .figure import import_extra
-from .paths import NotRecorded
+from ..model.network import network_of
+from ..storage.result_file import stored_records
+from .estimates import paths
+from .estimates.paths import NotRecorded
+from .show.pictures import import_extra
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,9 +21,9 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ..model.network import Network
+    from ..record.record import Record
     from ..theory.bounds import ErrorBounds
-    from .page import Page
-    from .record import Record
+    from .show.page import Page
 
 
 class Result:
@@ -37,14 +40,13 @@ class Result:
     @cached_property
     def network(self) -> Network:
         """The network that was simulated."""
-        from ..model.network import Network
 
-        return Network._from_model(self._model)
+        return network_of(self._model)
 
     @property
     def scheme(self) -> str:
         """The name of the scheme."""
-        return "average" if len(self._records) > 1 else self._records[0].scheme
+        return paths.scheme_name(self._records)
 
     @property
     def step(self) -> float:
@@ -64,9 +66,9 @@ class Result:
     @cached_property
     def error_bounds(self) -> ErrorBounds | None:
         """The paper's bounds on the error that the step causes; None where they do not hold."""
-        from ..theory.bounds import error_bounds
+        from .estimates.exact import bounds_of
 
-        return error_bounds(self._model, self.scheme, self.step)
+        return bounds_of(self._records)
 
     @property
     def times(self) -> np.ndarray:
@@ -111,7 +113,7 @@ class Result:
         replications. A single replication uses batch means, or gives NaN if the model varies
         over time or is overloaded.
         """
-        from .tables import station_table
+        from .estimates.tables import station_table
 
         return station_table(self._records)
 
@@ -120,7 +122,7 @@ class Result:
 
         Counts, queues and throughputs are added up; waits and shares are over all visits.
         """
-        from .tables import network_interval_table, network_table
+        from .estimates.tables import network_interval_table, network_table
 
         return (network_interval_table if by_interval else network_table)(self._records)
 
@@ -130,7 +132,7 @@ class Result:
         It adds each interval's end, mean servers and arrival rate. Start and end are timestamps
         where the model has dates. Confidence intervals need several replications.
         """
-        from .tables import station_interval_table
+        from .estimates.tables import station_interval_table
 
         return station_interval_table(self._records, self._index(station))
 
@@ -140,9 +142,10 @@ class Result:
         """The time in the network of a customer who enters there and then: (replication, sample).
 
         `time` is a moment, or a window (start, end). A customer who is still inside at the
-        horizon has `inf`.
+        horizon has `inf`. If the run's flows were not kept and its seed cannot repeat them, the
+        customers go through a fresh run of the same model, and a warning says so.
         """
-        from .sojourn import sojourn_times
+        from .sojourn.customers import sojourn_times
 
         return sojourn_times(self._records, station, time, samples, seed)
 
@@ -155,19 +158,19 @@ class Result:
 
     def plot_counts(self, station: str | int | None = None, *, ax: Axes | None = None) -> Axes:
         """Customers over time at a station, or in all, with quantile bands and the servers."""
-        from .plots import plot_path
+        from .show.plots import plot_path
 
         return plot_path(self._records, self._index(station), ax, queue=False)
 
     def plot_queue(self, station: str | int | None = None, *, ax: Axes | None = None) -> Axes:
         """As `plot_counts`, for the customers who are waiting."""
-        from .plots import plot_path
+        from .show.plots import plot_path
 
         return plot_path(self._records, self._index(station), ax, queue=True)
 
     def plot_bounds(self, station: str | int | None = None, *, ax: Axes | None = None) -> Axes:
         """The mean counts of the backward and the forward run of the scheme "average"."""
-        from .plots import plot_bounds
+        from .show.plots import plot_bounds
 
         return plot_bounds(self._records, self._index(station), ax)
 
@@ -175,7 +178,7 @@ class Result:
         self, station: str | int | None = None, column: str | None = None, *, ax: Axes | None = None
     ) -> Axes:
         """A column of `interval_summary`: by default the service level, or else the mean wait."""
-        from .plots import plot_intervals
+        from .show.plots import plot_intervals
 
         return plot_intervals(self._records, self._index(station), column, ax)
 
@@ -189,19 +192,23 @@ class Result:
         ax: Axes | None = None,
     ) -> Axes:
         """A histogram of `sojourn_times`; by default of about 10,000 customers."""
-        from .plots import plot_sojourn
+        from .show.plots import plot_sojourn
+        from .sojourn.customers import sojourn_times, usual_samples
 
-        return plot_sojourn(self, self._model.index(station), time, samples, seed, ax)
+        index = self._model.index(station)
+        samples = usual_samples(self._records) if samples is None else samples
+        stays = sojourn_times(self._records, index, time, samples, seed).ravel()
+        return plot_sojourn(self._model, stays, index, time, ax)
 
     def plot_load(self, *, ax: Axes | None = None) -> Axes:
         """A heat map of customers per server, by station and time."""
-        from .maps import plot_load
+        from .show.maps import plot_load
 
         return plot_load(self._records, ax)
 
     def plot_network(self, *, ax: Axes | None = None) -> Axes:
         """A drawing of a small network, coloured by utilization."""
-        from .maps import plot_network
+        from .show.maps import plot_network
 
         return plot_network(self._records, ax)
 
@@ -212,10 +219,10 @@ class Result:
         return self._page().html()
 
     def _page(self) -> Page:
-        from .report import cautions, result_page
+        from .show.report import cautions, result_page
 
-        page = result_page(self)
-        for caution in [*self._records[0].warnings, *cautions(self)]:
+        page = result_page(self._records)
+        for caution in [*self._records[0].warnings, *cautions(self._records)]:
             page.add(f"Warning: {caution}")
         return page
 
@@ -236,3 +243,17 @@ class Result:
                 f'only the scheme "average" has a backward and a forward run, not "{self.scheme}"'
             )
         return Result(self._records[index])
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a run that was stored with `output`. Its arrays are read only as they are indexed.
+
+    An unfinished run gives what its checkpoints committed: its finished replications or, if
+    there are none, the earlier times of those under way.
+    """
+    return Result(*stored_records(path))
+
+
+def records_of(result: Result) -> tuple[Record, ...]:
+    """What the rest of the package works on."""
+    return result._records

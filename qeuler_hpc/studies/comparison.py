@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..engine.options import check_choice, check_whole
+from ..checks import check_choice, check_whole
 from ..errors import InputError
-from ..results.figure import new_axes, plain, pyplot
-from ..results.text import table_lines
+from ..model.parameters import MEAN_TIMES
+from ..results.estimates.figures import FIGURES, main_figure
+from ..results.show.page import Page
+from ..results.show.pictures import new_axes, plain, pyplot
+from ..results.show.text import table_lines
+from ..words import counted
 from .outcomes import Outcome, difference, row_labels
-from .parameters import MEAN_TIMES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +25,6 @@ if TYPE_CHECKING:
     from .plan import Plan
 
 _MOST_LINES_NAMED = 12
-_SHARES = ("probability", "utilization", "service_level")
 
 
 class Sweep:
@@ -33,9 +35,9 @@ class Sweep:
     ) -> None:
         self._model, self._rows, self._outcomes = model, rows, outcomes
         self._options, self._scenarios = plan.options, plan.scenarios
-        self._names = [parameter.name for parameter in plan.scenarios.parameters]
+        self._names = [axis.name for axis in plan.scenarios.axes]
         self._figures = list(outcomes[0].influences)
-        self._main_figure = "service_level" if "service_level" in self._figures else "mean_wait"
+        self._main_figure = main_figure(self._figures)
 
     @property
     def seed(self) -> int:
@@ -76,7 +78,7 @@ class Sweep:
         baseline: int | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """A figure against the first parameter, with a line for each combination of the others.
+        """A figure against the first axis, with a line for each combination of the others.
 
         `column` is by default the service level, or else the mean wait, and `station` the whole
         network. With a `baseline` the plot shows differences from that scenario, and their paired
@@ -137,14 +139,41 @@ class Sweep:
         from matplotlib.ticker import PercentFormatter
 
         unit = self._model.clock.time_unit
-        timed = unit and self._scenarios.parameters[self._names.index(across)].key in MEAN_TIMES
+        timed = unit and self._scenarios.axes[self._names.index(across)].key in MEAN_TIMES
         ax.set_xlabel(plain(across) + (f" ({unit}s)" if timed else ""))
-        units = {"mean_wait": f" ({unit}s)", "throughput": f" (per {unit})"} if unit else {}
-        words = figure.replace("_", " ") + units.get(figure, "")
+        words = FIGURES[figure].axis_label(self._model.clock, self._options.wait_limit)
         ax.set_ylabel(words if baseline is None else f"{words}, less scenario {baseline}'s")
-        if figure.endswith(_SHARES):
+        if FIGURES[figure].unit == "share":
             ax.yaxis.set_major_formatter(PercentFormatter(1))
         station = self._rows[row]
         where = "whole network" if station is None else plain(self._model.label(station))
         ax.set_title(f"{where}, with 95% intervals", loc="left")
         ax.grid(alpha=0.25)
+
+
+def sweep_table(
+    sweep: Sweep, figures: Sequence[str] | None, baseline: int, whole: bool
+) -> pd.DataFrame:
+    """These figures or all, with the rows of the `whole` network or without."""
+    table = sweep._brief(figures or sweep._figures, baseline)
+    stations = table.index.get_level_values("station")
+    return table if whole or sweep._rows[-1] is not None else table[stations != stations[-1]]
+
+
+def sweep_page(sweep: Sweep, figures: Sequence[str] | None, baseline: int, whole: bool) -> Page:
+    """For people: these figures or the main one, in a table for each station."""
+    model, options, page = sweep._model, sweep._options, Page()
+    page.add(
+        f"{counted(len(sweep._scenarios), 'scenario')} of "
+        f"{counted(options.replications, 'replication')}; {options.scheme} scheme; step "
+        f"{model.clock.format_duration(sweep.step)}; seed {sweep.seed}\n"
+        f"Changes are from scenario #{baseline}, with paired 95% intervals."
+    )
+    figures = figures or [sweep._main_figure]
+    table = sweep_table(sweep, figures, baseline, whole).rename_axis(index={"scenario": "#"})
+    if len(figures) == 1:
+        table.columns = [*table.columns[:2], "change", "change_ci"]
+    for row, station in zip(sweep._rows, table.index.unique("station"), strict=False):
+        title = "Whole network" if row is None else f"At {model.label(row)}"
+        page.add(title, table.xs(station, level="station"))
+    return page

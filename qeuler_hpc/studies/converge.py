@@ -13,16 +13,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..engine.design import design_run
-from ..engine.options import Options, check_options, check_whole
-from ..engine.progress import Progress
-from ..engine.ranks import Ranks
-from ..engine.simulate import simulate
+from ..checks import check_whole
+from ..design.design import design_run
 from ..errors import InputError, QeulerWarning
 from ..kernels.jit import on_compile
 from ..model.model import Model
-from ..model.network import Network
-from ..results.report import cautions
+from ..model.network import Network, model_of
+from ..record.option_checks import check_options
+from ..record.options import STUDY_REPLICATIONS, Options
+from ..results.result import records_of
+from ..results.show.report import cautions
+from ..run.progress import Progress
+from ..run.ranks import Ranks
+from ..run.simulate import run_network
 from .outcomes import Outcome, chosen_rows, difference, outcome, row_labels
 
 MAX_HALVINGS = 12
@@ -45,9 +48,11 @@ def converge(
     **given: Any,
 ) -> Convergence:
     """Each figure at each step, with its difference from the figure at the shortest step."""
-    ranks, model = Ranks(comm), network._model
+    ranks, model = Ranks(comm), model_of(network)
     with ranks.together():
-        first = check_options(model, horizon, **{"replications": 10} | given | {"record": "totals"})
+        first = check_options(
+            model, horizon, **{"replications": STUDY_REPLICATIONS} | given | {"record": "totals"}
+        )
         rows = chosen_rows(model, stations)
         levels = _levels(model, first, check_whole(halvings, "halvings", 1, MAX_HALVINGS))
     seed = ranks.broadcast(first.seed)
@@ -56,26 +61,29 @@ def converge(
     with closing(bar), on_compile(bar.compiling):
         for level, options in enumerate(levels):
             keywords = asdict(options) | {"seed": seed}
-            with warnings.catch_warnings(action="ignore", category=QeulerWarning):
-                result = simulate(network, **keywords, threads=threads, progress=False, comm=comm)
+            result = run_network(
+                network, **keywords, threads=threads, progress=False, comm=comm, quiet=True
+            )
             outcomes.append(outcome(result, rows))
             steps.append(result.step)
             bar.update((2 ** (level + 1) - 1) / (2 ** len(levels) - 1))
     if ranks.rank == 0:  # What holds at the shortest step puts the comparison itself in doubt.
-        for message in [*result._records[0].warnings, *cautions(result)]:
+        for message in [*records_of(result)[0].warnings, *cautions(records_of(result))]:
             warnings.warn(message, QeulerWarning, stacklevel=2)
     return Convergence(replace(first, seed=seed), _table(row_labels(model, rows), steps, outcomes))
 
 
 def _levels(model: Model, first: Options, halvings: int) -> list[Options]:
     """Adaptive's inner steps and leaps go with the root of the tolerance, so that is quartered."""
-    if first.scheme == "exact":
+    if first.abilities.by_events:
         raise InputError("the exact scheme has no step error to converge; choose another scheme")
-    grid = design_run(model, first).grid
-    same_times = replace(first, record_every=float(grid.record_times[1]))
-    shrink = 4 if first.scheme == "adaptive" else 1
+    timetable = design_run(model, first).timetable
+    same_times = replace(first, record_every=float(timetable.record_times[1]))
+    shrink = 4 if first.abilities.by_leaps else 1
     finer = [
-        replace(same_times, step=grid.step / 2**level, tolerance=first.tolerance / shrink**level)
+        replace(
+            same_times, step=timetable.step / 2**level, tolerance=first.tolerance / shrink**level
+        )
         for level in range(1, halvings + 1)
     ]
     design_run(model, finer[-1])  # which refuses too many steps before any is taken

@@ -7,25 +7,25 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..results import statistics
+from ..results.estimates import statistics
+from ..results.estimates.statistics import Estimates
+from ..results.result import records_of
 
 if TYPE_CHECKING:
     from ..model.model import Model
     from ..results.result import Result
 
-Figures = dict[str, np.ndarray]
-
 
 class Outcome(NamedTuple):
     """The figures of some *rows*: stations by index, and the whole network as None."""
 
-    figures: Figures  # X and X_ci: [row]
-    influences: Figures  # X: [sample, row], each sample's share in the error of the estimate
+    figures: Estimates  # X and X_ci: [row]
+    influences: Estimates  # X: [sample, row], each sample's share in the error of the estimate
 
 
 def outcome(result: Result, rows: Sequence[int | None]) -> Outcome:
     """The whole network, if it is among the rows, must be the last."""
-    records, stations = result._records, [row for row in rows if row is not None]
+    records, stations = records_of(result), [row for row in rows if row is not None]
     figures, samples = [], []
     if stations:
         span = slice(min(stations), max(stations) + 1)

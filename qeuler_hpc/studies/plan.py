@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..engine.design import design_run
-from ..engine.options import Options
-from ..engine.ranks import Ranks
+from ..design.design import design_run
 from ..errors import InputError
 from ..model.model import Model
-from ..model.schedule import Schedule
+from ..record.options import Options
+from ..run.ranks import Ranks
 from .scenarios import Scenarios
 
 
@@ -25,13 +24,11 @@ class Plan:
     options: Options  # with the shortest step that any scenario needs, and its recorded times
     changes: np.ndarray  # the times at which the staffing changes in any scenario
 
-    def model(self, scenario: int) -> Model:
-        """A scenario's model. A roster that no station uses puts all the changes on its grid."""
+    def run(self, scenario: int) -> tuple[Model, Options]:
+        """A scenario's model and options, with the other scenarios' changes marked on its grid."""
         model = self.scenarios.model(scenario)
-        if len(self.changes) == len(_staffing_changes(model, self.options.horizon)):
-            return model
-        marks = Schedule(np.append(0, self.changes), np.arange(len(self.changes) + 1) % 2)
-        return replace(model, rosters=(*model.rosters, marks))
+        marks = np.setdiff1d(self.changes, model.staffing_changes(self.options.horizon))
+        return model, replace(self.options, marks=tuple(marks.tolist()))
 
 
 def plan_sweep(scenarios: Scenarios, options: Options, ranks: Ranks) -> Plan:
@@ -41,15 +38,11 @@ def plan_sweep(scenarios: Scenarios, options: Options, ranks: Ranks) -> Plan:
         for scenario in range(ranks.rank, len(scenarios), ranks.size):
             try:
                 model = scenarios.model(scenario)
-                grid = design_run(model, options).grid
+                timetable = design_run(model, options).timetable
             except InputError as error:
                 raise InputError(f"{scenarios.label(scenario)}: {error}") from None
-            finest = min(finest, (grid.step, grid.record_times[1]))
-            changes = np.union1d(changes, _staffing_changes(model, options.horizon))
+            finest = min(finest, (timetable.step, timetable.record_times[1]))
+            changes = np.union1d(changes, model.staffing_changes(options.horizon))
     changes = np.unique(np.concatenate(ranks.gather(changes)))
     step, spacing = map(float, min(ranks.gather(finest)))
     return Plan(scenarios, replace(options, step=step, record_every=spacing), changes)
-
-
-def _staffing_changes(model: Model, horizon: float) -> np.ndarray:
-    return np.unique(np.concatenate([[], *(roster._breaks(horizon) for roster in model.rosters)]))

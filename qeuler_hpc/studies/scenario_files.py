@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import io
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from ..design.revision import DRAWS
 from ..errors import InputError
-from ..io.lock import locked
-from ..io.result_file import open_result
+from ..record.options import OPTIONS
+from ..storage.lock import locked
+from ..storage.result_file import open_result
 
 if TYPE_CHECKING:
-    from ..engine.options import Options
     from ..model.model import Model
+    from ..record.options import Options
 
 _WAY_OUT = "Choose another folder, or start again with --overwrite (overwrite=True)"
 
@@ -30,10 +31,15 @@ def stored_scenarios(folder: Path) -> list[int]:
     return sorted(int(name[1]) for name in names if name)
 
 
-def stored_seed(folder: Path) -> int | None:
-    """The seed of the sweep that was begun in the folder, if one was."""
+def settled_options(folder: Path) -> dict[str, Any]:
+    """What was chosen for the sweep that was begun in the folder, and must not be chosen anew."""
     stored = stored_scenarios(folder)
-    return open_result(scenario_file(folder, stored[0]))[0][0].options.seed if stored else None
+    if not stored:
+        return {}
+    record = open_result(scenario_file(folder, stored[0]))[0][0]
+    # This release would choose the same grid again, and so notices a step that was given then.
+    names = ("seed",) if record.draws == (DRAWS,) else ("seed", "step", "record_every")
+    return {name: getattr(record.options, name) for name in names}
 
 
 def check_count(folder: Path, scenarios: int) -> None:
@@ -50,9 +56,9 @@ def check_same_run(path: Path, model: Model, options: Options) -> None:
     reasons = [
         f"has {key} {stored[key]}, not {value}"
         for key, value in asdict(options).items()
-        if stored[key] != value
+        if stored[key] != value and key in OPTIONS
     ]
-    if _as_bytes(record.model) != _as_bytes(model):
+    if record.model.digest() != model.digest() or record.options.marks != options.marks:
         reasons.insert(0, "has another model or other values")
     if reasons:
         raise InputError(f"{path.parent} holds another sweep: {path.name} {reasons[0]}. {_WAY_OUT}")
@@ -60,21 +66,10 @@ def check_same_run(path: Path, model: Model, options: Options) -> None:
 
 def clear(folder: Path) -> None:
     """Remove the scenarios' files, and nothing else."""
-    from ..io.output import remove_shards
+    from ..storage.output import remove_shards
 
     for scenario in stored_scenarios(folder):
         path = scenario_file(folder, scenario)
         with locked(path):
             path.unlink()
             remove_shards(path)
-
-
-def _as_bytes(model: Model) -> bytes:
-    import h5py
-
-    from ..io.model_store import write_model
-
-    image = io.BytesIO()
-    with h5py.File(image, "w") as file:
-        write_model(file, model)
-    return image.getvalue()

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..checks import MAX_CHANGES, shown
 from ..errors import InputError
-from ..model.checks import MAX_CHANGES, shown
 from ..model.model import Model
-from ..model.network import Network
-from ..model.schedule import Schedule
-from .parameters import FACTORS, MEAN_TIMES, SETTINGS, Parameter, Shift, read_parameter
+from ..model.network import Network, model_of, with_changes
+from ..model.parameters import FACTORS, MEAN_TIMES
+from ..model.time.curve import Curve
+from ..model.time.schedule import Schedule
+from .axes import SETTINGS, Axis, Shift, read_axis
 
 MAX_SCENARIOS = 10_000
 
@@ -30,48 +32,49 @@ class Scenarios:
                 "such as {'demand': [1, 1.1]}"
             )
         self._network, self._horizon = network, horizon
-        self.parameters = [read_parameter(network._model, name) for name in vary]
-        _check_distinct(self.parameters)
-        axes = [_values(network._model, each, vary[each.name]) for each in self.parameters]
-        if (count := math.prod(map(len, axes))) > MAX_SCENARIOS:
+        self.axes = [read_axis(model_of(network), name) for name in vary]
+        _check_distinct(self.axes)
+        listed = [_values(model_of(network), each, vary[each.name]) for each in self.axes]
+        if (count := math.prod(map(len, listed))) > MAX_SCENARIOS:
             raise InputError(
                 f"the grid has {count:,} scenarios, and may have at most {MAX_SCENARIOS:,}"
             )
-        self.values = list(itertools.product(*axes))
+        self.values = list(itertools.product(*listed))
 
     def __len__(self) -> int:
         return len(self.values)
 
     def label(self, scenario: int) -> str:
-        pairs = zip(self.parameters, self.values[scenario], strict=True)
+        pairs = zip(self.axes, self.values[scenario], strict=True)
         return f"scenario {scenario} ({', '.join(f'{p.name} = {value:g}' for p, value in pairs)})"
 
     def model(self, scenario: int) -> Model:
         """Values are set first, for all stations and then for one; factors and additions follow."""
         network = self._network
-        changes = list(zip(self.parameters, self.values[scenario], strict=True))
+        changes = list(zip(self.axes, self.values[scenario], strict=True))
         routes = {(p.station, p.target): value for p, value in changes if p.key == "routes"}
         if routes:
-            network = network._replace(routing=_rerouted(network._model, routes))
+            network = with_changes(network, routing=_rerouted(model_of(network), routes))
         arguments: dict[str, Any] = {}
-        for parameter, value in sorted(changes, key=lambda change: _precedence(change[0])):
-            if parameter.key != "routes":
-                argument = _argument(parameter)
+        for axis, value in sorted(changes, key=lambda change: _precedence(change[0])):
+            if axis.key != "routes":
+                argument = _argument(axis)
                 old = arguments[argument] if argument in arguments else getattr(network, argument)
-                arguments[argument] = self._changed(old, parameter, value)
-        return network._replace(**arguments)._model
+                arguments[argument] = self._changed(old, axis, value)
+        return model_of(with_changes(network, **arguments))
 
-    def _changed(self, old: Any, parameter: Parameter, value: float) -> Any:
+    def _changed(self, old: Any, axis: Axis, value: float) -> Any:
         """An argument of `Network`, changed at the parameter's stations."""
-        key, size = parameter.key, len(self._network)
-        chosen = np.arange(size) if parameter.station is None else [parameter.station]
+        key, size = axis.key, len(self._network)
+        chosen = np.arange(size) if axis.station is None else [axis.station]
         if not isinstance(old, np.ndarray | tuple):  # one profile, with a scale for each station
             factors = np.ones(size)
             factors[chosen] = value if key in FACTORS else 0
             if key in FACTORS:
                 return old * factors
-            old = tuple(old._unscaled * scale for scale in old._scale)
-        varying = isinstance(old, tuple) or parameter.shift is not None
+            model = model_of(self._network)
+            old = tuple(model.profiles[0].profile * scale for scale in model.arrival_scale)
+        varying = isinstance(old, tuple) or axis.shift is not None
         new = np.array(old, object if varying else None)
         if key in FACTORS:
             new[chosen] = new[chosen] * value
@@ -79,7 +82,7 @@ class Scenarios:
             new[chosen] = 1 / value if key in MEAN_TIMES else value
         elif varying:
             staffed = {
-                servers: _with_extra(servers, value, parameter.shift, self._horizon)
+                servers: _with_extra(servers, value, axis.shift, self._horizon)
                 for servers in set(new[chosen])
             }
             new[chosen] = [staffed[servers] for servers in new[chosen]]
@@ -88,32 +91,30 @@ class Scenarios:
         return tuple(new) if varying else new
 
 
-def _argument(parameter: Parameter) -> str:
-    return (SETTINGS | MEAN_TIMES | FACTORS).get(parameter.key, "servers")
+def _argument(axis: Axis) -> str:
+    return (SETTINGS | MEAN_TIMES | FACTORS).get(axis.key, "servers")
 
 
-def _precedence(parameter: Parameter) -> tuple[bool, bool]:
-    return parameter.key not in SETTINGS | MEAN_TIMES, parameter.station is not None
+def _precedence(axis: Axis) -> tuple[bool, bool]:
+    return axis.key not in SETTINGS | MEAN_TIMES, axis.station is not None
 
 
-def _check_distinct(parameters: list[Parameter]) -> None:
+def _check_distinct(axes: list[Axis]) -> None:
     seen: dict[tuple[Any, ...], str] = {}
-    for name, key, *place in parameters:
+    for name, key, *place in axes:
         other = seen.setdefault((MEAN_TIMES.get(key, key), *place), name)
         if other != name:
             raise InputError(f"vary {shown(other)} and {shown(name)} set the same thing")
 
 
-def _values(model: Model, parameter: Parameter, given: Any) -> list[float]:
+def _values(model: Model, axis: Axis, given: Any) -> list[float]:
     if isinstance(given, str) or not np.iterable(given):
         given = [given]
-    values = [
-        parameter.read(value, model.clock) for value in itertools.islice(given, MAX_SCENARIOS + 1)
-    ]
+    values = [axis.read(value, model.clock) for value in itertools.islice(given, MAX_SCENARIOS + 1)]
     if not 1 <= len(values) <= MAX_SCENARIOS:
-        raise InputError(f"{parameter.name} must have from 1 to {MAX_SCENARIOS:,} values")
+        raise InputError(f"{axis.name} must have from 1 to {MAX_SCENARIOS:,} values")
     if len(set(values)) < len(values):
-        raise InputError(f"{parameter.name} has a value twice, and its values must differ")
+        raise InputError(f"{axis.name} has a value twice, and its values must differ")
     return values
 
 
@@ -126,13 +127,13 @@ def _with_extra(servers: Any, extra: float, shift: Shift | None, horizon: float)
     if shift is None:
         times, values, period = servers.times, servers.values + extra, servers.period
     else:
-        edges = _shift_edges(shift, horizon)
-        times = np.unique(np.r_[0, servers._breaks(horizon), edges.clip(0, horizon), horizon])
+        edges, roster = _shift_edges(shift, horizon), Curve(servers)
+        times = np.unique(np.r_[0, roster.breaks(horizon), edges.clip(0, horizon), horizon])
         # Judged at the middles, since a shift and the roster may round the same moment apart.
         middles = (times[:-1] + times[1:]) / 2
         on_shift = np.searchsorted(edges, middles) % 2
         kept = np.diff(times) > 1e-13 * horizon
-        times, values = times[:-1][kept], (servers._at(middles) + extra * on_shift)[kept]
+        times, values = times[:-1][kept], (roster.at(middles) + extra * on_shift)[kept]
         times[0], period = 0, None
     if values.min() < 0:
         raise InputError(f"that leaves {values.min():g} servers, and there must be 0 or more")

@@ -7,22 +7,24 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ..engine.options import Options, check_options
-from ..engine.progress import Progress
-from ..engine.ranks import Ranks
-from ..engine.signals import Stop, catch_signals
-from ..engine.simulate import resume, simulate
+from ..checks import shown, suggestion
 from ..errors import InputError, Interrupted, QeulerWarning
-from ..io.lock import as_path, locked
 from ..kernels.jit import on_compile
-from ..model.checks import shown, suggestion
-from ..model.network import Network
-from ..results.report import cautions
-from ..results.result import Result
+from ..model.network import Network, model_of, network_of
+from ..record.option_checks import check_handling, check_options
+from ..record.options import NUMBER_OPTIONS, STUDY_REPLICATIONS
+from ..results.result import Result, records_of
+from ..results.show.report import cautions
+from ..run.progress import Progress
+from ..run.ranks import Ranks
+from ..run.signals import Stop, catch_signals
+from ..run.simulate import resume, run_network
+from ..storage.lock import locked
+from ..words import and_more
 from . import scenario_files as files
 from .comparison import Sweep
 from .outcomes import Outcome, chosen_rows, outcome
@@ -51,7 +53,7 @@ def sweep(
     """Simulate every combination of some parameters' values, with common random numbers.
 
     Args:
-        vary: the values of each parameter, such as {"agents.servers": [8, 9], "demand": [1, 1.1]}.
+        vary: the values of each axis, such as {"agents.servers": [8, 9], "demand": [1, 1.1]}.
             A name is KEY, for all stations, or STATION.KEY. These keys set a value: servers,
             service_rate, service_time, arrival_rate, abandon_rate, patience, capacity, initial and
             routes.TARGET. `demand` and `speed` multiply the arrival and the service rates.
@@ -66,26 +68,32 @@ def sweep(
             wait_limit, interval, record and record_every.
     """
     ranks = Ranks(comm)
-    threads = ranks.threads(threads)
     with ranks.together():
-        _check_call(network, options, overwrite, progress)
-        model = network._model
-        checked = check_options(model, horizon, **{"replications": 10} | options)
+        model = model_of(network)
+        for key in options.keys() - NUMBER_OPTIONS.keys():
+            hint = suggestion(key, [*NUMBER_OPTIONS, "stations"])
+            raise InputError(f"sweep has no option {shown(key)}{hint}")
+        handling = check_handling(
+            output=output, overwrite=overwrite or False, threads=threads, progress=progress
+        )
+        folder, options = handling.output, {"replications": STUDY_REPLICATIONS} | options
+        if folder is not None and not overwrite:
+            settled = files.settled_options(folder)
+            options |= {key: value for key, value in settled.items() if options.get(key) is None}
+        checked = check_options(model, horizon, **options)
         if output is None:  # the paths would be thrown away
             checked = replace(checked, record="totals")
         scenarios = Scenarios(network, vary, checked.horizon)
         if stations is None:
-            named = [each.station for each in scenarios.parameters if each.station is not None]
+            named = [each.station for each in scenarios.axes if each.station is not None]
             stations = range(model.size) if model.size <= _SMALL_NETWORK else named
         rows = chosen_rows(model, stations)
-        folder = None if output is None else as_path(output, "output")
-        resumed = None if folder is None or overwrite else files.stored_seed(folder)
-    if options.get("seed") is None:
-        checked = replace(
-            checked, seed=ranks.broadcast(checked.seed if resumed is None else resumed)
-        )
-    if len(set(ranks.gather((checked, tuple(scenarios.values), tuple(rows))))) > 1:
-        raise InputError("every rank must give sweep the same values, stations and options")
+    threads = ranks.threads(handling.threads)
+    drawn = ranks.broadcast(checked.seed)
+    checked = replace(checked, seed=drawn) if options.get("seed") is None else checked
+    ranks.check_same(
+        "sweep", network=model.digest(), values=scenarios.values, stations=rows, options=checked
+    )
     plan = plan_sweep(scenarios, checked, ranks)
 
     with ExitStack() as held:
@@ -101,7 +109,7 @@ def sweep(
             for scenario in share:
                 bar.update(len(finished) / len(share))
                 result = _run(plan, scenario, folder, team, threads, stop)
-                notes = [*result._records[0].warnings, *cautions(result)]
+                notes = [*records_of(result)[0].warnings, *cautions(records_of(result))]
                 finished[scenario] = outcome(result, rows), notes
         bar.update(1)
     for part in ranks.gather(finished):
@@ -109,18 +117,6 @@ def sweep(
     if ranks.rank == 0:
         _warn(scenarios, finished)
     return Sweep(model, plan, rows, [finished[k][0] for k in range(len(scenarios))])
-
-
-def _check_call(network: Any, options: dict[str, Any], overwrite: Any, progress: Any) -> None:
-    if not isinstance(network, Network):
-        raise InputError(f"network is a {type(network).__name__}, and must be a Network")
-    known = [field.name for field in fields(Options)]
-    for key in options.keys() - set(known):
-        hint = suggestion(key, [*known, "stations"])
-        raise InputError(f"sweep has no option {shown(key)}{hint}")
-    for key, value in (("overwrite", overwrite), ("progress", progress)):
-        if value not in (True, False, None):
-            raise InputError(f"{key} is {shown(value)}, and must be True or False")
 
 
 def _claim(folder: Path, plan: Plan, overwrite: bool, ranks: Ranks, held: ExitStack) -> None:
@@ -139,7 +135,7 @@ def _claim(folder: Path, plan: Plan, overwrite: bool, ranks: Ranks, held: ExitSt
     with ranks.together():
         for scenario in files.stored_scenarios(folder)[ranks.rank :: ranks.size]:
             path = files.scenario_file(folder, scenario)
-            files.check_same_run(path, plan.model(scenario), plan.options)
+            files.check_same_run(path, *plan.run(scenario))
 
 
 @contextmanager
@@ -166,9 +162,8 @@ def _run(
             raise Interrupted
         if path is not None and team.broadcast(path.exists()):
             return resume(path, **job)
-        network = Network._from_model(plan.model(scenario))
-        with warnings.catch_warnings(action="ignore", category=QeulerWarning):
-            return simulate(network, **asdict(plan.options), output=path, **job)
+        model, options = plan.run(scenario)
+        return run_network(network_of(model), **asdict(options), output=path, quiet=True, **job)
     except Interrupted:
         raise Interrupted(
             f"stopped by a signal, and the work so far is saved in {folder}. "
@@ -182,7 +177,7 @@ def _warn(scenarios: Scenarios, finished: Finished) -> None:
         for message in finished[scenario][1]:
             affected.setdefault(message, []).append(scenario)
     lines = [
-        f"{scenarios.label(first)}{f' and {len(others):,} more' if others else ''}: {message}"
+        f"{scenarios.label(first)}{and_more(len(others))}: {message}"
         for message, (first, *others) in affected.items()
     ]
     if len(lines) > _MOST_WARNINGS + 1:

@@ -6,13 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Floats
+from ..checks import Floats
 from ..model.graph import structure
 from ..model.model import Model
-from .steady_state import exact_figures
-
-# Forward is below the truth and backward above, so their average is off by at most half the gap.
-_SHARE_OF_GAP = {"backward": 1.0, "forward": 1.0, "average": 0.5}
+from .stationary import long_run
 
 
 class ErrorBounds(NamedTuple):
@@ -39,20 +36,20 @@ class ErrorBounds(NamedTuple):
         return f"The step puts the mean total count off by at most {', and '.join(parts)}."
 
 
-def error_bounds(model: Model, scheme: str, step: float) -> ErrorBounds | None:
-    """None unless the paper's scheme ran a feedforward network with constant rates and no loss."""
-    lossless = not model.abandon_rate.any() and np.isinf(model.capacity).all()
-    covered = scheme in _SHARE_OF_GAP and model.stationary and lossless
-    if not (covered and structure(model).acyclic):
+def error_bounds(model: Model, span: float) -> ErrorBounds | None:
+    """For a scheme that is off by at most the flow over a `span` of time.
+
+    None unless the network is feedforward, with constant rates and no loss.
+    """
+    if model.limited.any() or not (model.stationary and structure(model).acyclic):
         return None
-    span = _SHARE_OF_GAP[scheme] * step
     transient = None
     if model.size == 1 and model.initial[0] == 0 and np.isfinite(model.servers[0]):
         transient = float(model.servers[0] * model.service_rate[0] * span)
-    exact = exact_figures(model).columns
-    customers = float(exact["mean_count"].sum())
+    exact = long_run(model).means
+    customers = float(exact["count"].sum())
     if not np.isfinite(customers):
         return None if transient is None else ErrorBounds(None, None, None, transient)
-    count = exact["throughput"] * span
+    count = exact["served"] * span
     total = float(count.sum())
     return ErrorBounds(count, total, total / customers if customers else 0.0, transient)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Floats
-from .erlang import Moments, Stations, laws, moments, patient_moments
+from ..checks import Floats
+from .erlang import BirthDeath, Moments, laws, moments, patient_moments
 
 _MOST_STATES = 2**24  # of all stations together
 _NEGLIGIBLE = 1e-18  # beside the likeliest state of a station
@@ -75,7 +75,7 @@ def closed_moments(
 
 def _open_laws(load: Floats, servers: Floats, population: int) -> list[_Law] | None:
     ones = np.ones(len(load))
-    stations = Stations(load, ones, servers, 0 * ones, population * ones)
+    stations = BirthDeath(load, ones, servers, 0 * ones, population * ones)
     found, held = {}, 0
     for rows, states, chances in laws(stations, _NEGLIGIBLE):
         for row, first, law in zip(rows, states[:, 0], chances, strict=True):

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..model.checks import Floats
+from ..checks import Floats
 
 MAX_STATES = 2**22  # that carry weight, at one station
 _CHUNK = 2**18  # states worked on at once
 
 
-class Stations(NamedTuple):
+class BirthDeath(NamedTuple):
     """Birth-and-death stations. Arrays of one length; servers and capacity may be inf."""
 
     arrival_rate: Floats
@@ -59,10 +59,10 @@ def patient_moments(servers: Floats, load: Floats) -> Moments:
     return Moments(load, queue, queueing, np.zeros(len(load)))
 
 
-def lossy_moments(stations: Stations) -> Moments:
+def lossy_moments(stations: BirthDeath) -> Moments:
     """Erlang A, Erlang B, M/M/m/K and their mixture. NaN beyond MAX_STATES."""
     table, inverse = np.unique(np.column_stack(stations), axis=0, return_inverse=True)
-    distinct = Stations(*table.T)
+    distinct = BirthDeath(*table.T)
     found = np.full((4, len(table)), np.nan)
     for rows, states, chances in laws(distinct):
         found[:, rows] = moments(states, chances, distinct.servers[rows], distinct.capacity[rows])
@@ -77,7 +77,7 @@ def moments(states: Floats, chances: Floats, servers: Floats, capacity: Floats) 
 
 
 def laws(
-    stations: Stations, negligible: float = 1e-40
+    stations: BirthDeath, negligible: float = 1e-40
 ) -> Iterator[tuple[NDArray[np.intp], Floats, Floats]]:
     """Some stations at a time: their indices, and states and chances by (station, state).
 
@@ -89,7 +89,7 @@ def laws(
     while len(pending) and width <= MAX_STATES:
         too_narrow = []
         for rows in np.array_split(pending, min(len(pending), 1 + len(pending) * width // _CHUNK)):
-            chunk = Stations(*(values[rows, None] for values in stations))
+            chunk = BirthDeath(*(values[rows, None] for values in stations))
             states, weights = _window(chunk, width)
             done = (weights[:, 0] < negligible) | (states[:, 0] == 0)
             done &= (weights[:, -1] < negligible) | (states[:, -1] >= chunk.capacity[:, 0])
@@ -99,7 +99,7 @@ def laws(
         pending, width = np.concatenate(too_narrow), 2 * width
 
 
-def _window(stations: Stations, width: int) -> tuple[Floats, Floats]:
+def _window(stations: BirthDeath, width: int) -> tuple[Floats, Floats]:
     """`width` states round the mode, and their chances relative to it. Takes column vectors."""
     arrival, service, servers, abandon, capacity = stations
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -36,7 +36,7 @@ def estimate_loads(model: Model, horizon: float) -> Loads:
         component = structure(model).component
         busy = peak + np.bincount(component, model.initial)[component]
     flow = np.minimum(np.minimum(busy, model.servers), population) * model.service_rate
-    fewest = by_roster(model, [roster._least for roster in model.rosters])
+    fewest = by_roster(model, [roster.least for roster in model.rosters])
     return Loads(mean, peak, flow, fewest, population)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..model.checks import Floats
+from ..checks import Floats
 from ..model.model import Model
 from .traffic import flows
 

@@ -10,7 +10,6 @@ from ..kernels.graph import push_paces
 from ..model.graph import structure
 from ..model.model import Model
 from .loads import Loads
-from .traffic import expected_rates
 
 _TYPICAL_SHARE = 0.7  # of the longest leap, so that most stations take a step in one
 _STATION_ALLOWANCE = 1.5  # tolerances of error at one station, as a share of its peak
@@ -51,7 +50,7 @@ def adaptive_step(model: Model, loads: Loads, tolerance: float, spacing: float) 
 def _inflow_paces(model: Model, spacing: float) -> np.ndarray:
     """How quickly each station's inflow can change, as a share of its peak in unit time."""
     graph, rate, routing = structure(model), model.service_rate, model.routing
-    slopes = [each._steepest / (each._peak or 1) for each in expected_rates(model)]
+    slopes = [demand.rate.steepest / (demand.rate.peak or 1) for demand in model.profiles]
     pace = np.array([*slopes, 0.0])[model.profile]
     # A station's outflow follows a jump at its own service rate.
     jumps = (model.arrival_scale > 0) | (model.initial > 0) | (model.roster >= 0) | graph.in_loop

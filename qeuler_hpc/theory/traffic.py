@@ -13,7 +13,7 @@ from scipy import sparse
 from ..kernels.graph import push_flows
 from ..model.graph import structure
 from ..model.model import Model
-from ..model.schedule import Schedule
+from ..model.time.curve import Curve
 
 # Factorising a random graph fills it in, so large loops are solved by iteration.
 _LARGEST_DIRECT = 500
@@ -23,23 +23,19 @@ _blas_turn = threading.Lock()  # its limit is the whole process's, and must be r
 
 def mean_external(model: Model, horizon: float) -> np.ndarray:
     """Each station's external arrival rate, averaged over the horizon."""
-    return _external(model, lambda rate: rate._mean(horizon))
+    return _external(model, lambda rate: rate.mean(horizon))
 
 
 def peak_external(model: Model) -> np.ndarray:
     """Each station's highest expected external arrival rate."""
-    return _external(model, lambda rate: rate._peak)
+    return _external(model, lambda rate: rate.peak)
 
 
-def expected_rates(model: Model) -> list[Schedule]:
-    """The mean arrival rate of each of the model's profiles."""
-    return [each if isinstance(each, Schedule) else each._expected for each in model.profiles]
-
-
-def _external(model: Model, measure: Callable[[Schedule], float]) -> np.ndarray:
+def _external(model: Model, measure: Callable[[Curve], float]) -> np.ndarray:
     if not model.profiles:
         return model.arrival_scale
-    return model.arrival_scale * np.array([*map(measure, expected_rates(model)), 1])[model.profile]
+    measures = [measure(demand.rate) for demand in model.profiles]
+    return model.arrival_scale * np.array([*measures, 1])[model.profile]
 
 
 def closed_components(model: Model) -> np.ndarray:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...results.statistics import half_width
-from .bench import COLOURS, Bench, Finding, Run, replications_of
+from ...results.estimates.statistics import half_width
+from .lab import COLOURS, Finding, Lab, Timed, replications_of
 
 HORIZON, STEP = 200, 0.1  # the paper does not give the step
 MOMENTS = (15, 150)
@@ -18,9 +18,9 @@ _QUANTILES = {"5%": 0.05, "median": 0.5, "95%": 0.95}
 Samples = dict[str, np.ndarray]  # by scheme: [replication, sample]
 
 
-def customers(bench: Bench) -> Finding:
+def customers(lab: Lab) -> Finding:
     """The distribution of the number of customers"""
-    runs, setup = _runs(bench)
+    runs, setup = _runs(lab)
     samples = {
         moment: {
             scheme: run.result.totals[:, [np.abs(run.result.times - moment).argmin()]]
@@ -41,11 +41,11 @@ def customers(bench: Bench) -> Finding:
     return Finding(setup, table, draw)
 
 
-def sojourn(bench: Bench) -> Finding:
+def sojourn(lab: Lab) -> Finding:
     """The distribution of the sojourn time"""
-    runs, setup = _runs(bench)
+    runs, setup = _runs(lab)
     samples = {
-        scheme: run.result.sojourn_times(0, MOMENTS[-1], CUSTOMERS, bench.seed)
+        scheme: run.result.sojourn_times(0, MOMENTS[-1], CUSTOMERS, lab.seed)
         for scheme, run in runs.items()
     }
 
@@ -59,17 +59,17 @@ def sojourn(bench: Bench) -> Finding:
     return Finding(setup, _described(samples), draw)
 
 
-def _runs(bench: Bench) -> tuple[dict[str, Run], str]:
+def _runs(lab: Lab) -> tuple[dict[str, Timed], str]:
     """The four schemes that give sample paths, run once for both experiments."""
-    stations, replications, fewest = bench.size((100, 1000, 50), (10, 200, 50))
-    runs = bench.shared
+    stations, replications, fewest = lab.size((100, 1000, 50), (10, 200, 50))
+    runs = lab.shared
     if not runs:
-        network = bench.network(stations, 200)
+        network = lab.network(stations, 200)
         for scheme, step in (("backward", STEP), ("forward", STEP), ("adaptive", None)):
-            runs[scheme] = bench.run(
+            runs[scheme] = lab.run(
                 network, HORIZON, scheme, step=step, replications=replications, record_every=5
             )
-        runs["exact"] = bench.exact_run(network, HORIZON, replications, fewest, record_every=5)
+        runs["exact"] = lab.exact_run(network, HORIZON, replications, fewest, record_every=5)
     return runs, (
         f"{stations} stations of 200 servers, horizon {HORIZON}, the paper's schemes at step "
         f"{STEP}, and {replications:,} replications ({replications_of(runs['exact']):,} for exact, "

@@ -14,10 +14,10 @@ import pandas as pd
 
 from ... import __version__
 from ...errors import InputError
-from ...io.lock import publish
-from ...results.figure import pyplot
-from ...results.text import cells
-from .bench import Finding
+from ...results.show.pictures import pyplot
+from ...results.show.text import cells
+from ...storage.lock import publish
+from .lab import Finding
 
 PAGE = "paper.md"
 START, END = "<!-- results: start -->", "<!-- results: end -->"

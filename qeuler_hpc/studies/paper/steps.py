@@ -10,16 +10,16 @@ import pandas as pd
 
 from ...model.network import Network
 from ...model.topologies import layered
-from .bench import WARMUP, Bench, Finding, by_scheme, plot_schemes, relative_error, replications_of
+from .lab import WARMUP, Finding, Lab, by_scheme, plot_schemes, relative_error, replications_of
 
 STEPS = (0.2, 0.1, 0.05, 0.02, 0.01)
 # The paper's table "Run-Time and Approximation Error under Different h".
-PAPER_SECONDS = {
+_PAPER_SECONDS = {
     "backward": (8.6, 18.1, 33.8, 80.8, 158.1),
     "forward": (20.8, 42.3, 82.0, 199.4, 380.2),
     "average": (21.2, 43.0, 83.4, 202.4, 386.2),
 }
-PAPER_ERRORS = {
+_PAPER_ERRORS = {
     "backward": (14.12, 6.81, 3.35, 1.32, 0.66),
     "forward": (-12.28, -6.39, -3.25, -1.32, -0.66),
     "average": (0.92, 0.21, 0.051, 0.004, -0.001),
@@ -28,21 +28,21 @@ PAPER_SLOPES = {"backward": 1, "forward": 1, "average": 2}
 _COUNT_ERROR = "error in the mean count (%)"
 
 
-def step_table(bench: Bench) -> Finding:
+def step_table(lab: Lab) -> Finding:
     """Run time and error against the step"""
-    stations, horizon, replications = bench.size((1000, 1000, 20), (50, 130, 8))
-    network = bench.network(stations, 200)
+    stations, horizon, replications = lab.size((1000, 1000, 20), (50, 130, 8))
+    network = lab.network(stations, 200)
     options = {"replications": replications, "warmup": WARMUP}
     rows = []
     for k, step in enumerate(STEPS):
-        for scheme, run in bench.paper_runs(network, horizon, step=step, **options).items():
+        for scheme, run in lab.paper_runs(network, horizon, step=step, **options).items():
             rows.append(
                 {"scheme": scheme, "step": step}
                 | relative_error(run.result)
-                | {"paper_error_%": PAPER_ERRORS[scheme][k], "seconds": run.seconds}
-                | {"paper_seconds": PAPER_SECONDS[scheme][k]}
+                | {"paper_error_%": _PAPER_ERRORS[scheme][k], "seconds": run.seconds}
+                | {"paper_seconds": _PAPER_SECONDS[scheme][k]}
             )
-    result, seconds = bench.run(network, horizon, "adaptive", **options)
+    result, seconds = lab.run(network, horizon, "adaptive", **options)
     rows.append(
         {"scheme": "adaptive", "step": result.step, "seconds": seconds} | relative_error(result)
     )
@@ -63,21 +63,21 @@ def step_table(bench: Bench) -> Finding:
         "The error is that of the mean number of customers. Seconds are for each replication, "
         "with all threads at work. Adaptive takes its own step."
     )
-    if bench.quick:
+    if lab.quick:
         setup += " The paper's seconds are for 1,000 stations and horizon 1,000."
     return Finding(setup, table, draw)
 
 
-def slopes(bench: Bench) -> Finding:
+def slopes(lab: Lab) -> Finding:
     """Error against the step on log scales"""
-    stations, horizon, replications = bench.size((100, 1000, 20), (100, 330, 10))
-    steps = bench.size((0.2, 0.14, 0.1, 0.07, 0.05, 0.035, 0.025), (0.25, 0.2, 0.15, 0.1))
-    network = bench.network(stations, 200)
+    stations, horizon, replications = lab.size((100, 1000, 20), (100, 330, 10))
+    steps = lab.size((0.2, 0.14, 0.1, 0.07, 0.05, 0.035, 0.025), (0.25, 0.2, 0.15, 0.1))
+    network = lab.network(stations, 200)
     rows = []
     for step in steps:
         options = {"step": step, "replications": replications, "warmup": WARMUP}
-        runs = bench.paper_runs(network, horizon, **options)
-        runs["adaptive"] = bench.run(network, horizon, "adaptive", **options)
+        runs = lab.paper_runs(network, horizon, **options)
+        runs["adaptive"] = lab.run(network, horizon, "adaptive", **options)
         rows += [{"scheme": k, "step": step} | relative_error(v.result) for k, v in runs.items()]
     table = by_scheme(rows, "step")
     schemes = table.index.get_level_values("scheme")
@@ -117,17 +117,17 @@ def _fit(errors: pd.DataFrame) -> tuple[float, float]:
     return slope, height
 
 
-def growing_servers(bench: Bench) -> Finding:
+def growing_servers(lab: Lab) -> Finding:
     """Relative error as the servers grow"""
-    sizes = bench.size((10, 30, 100, 300, 1000, 3000, 10_000), (10, 100, 1000))
+    sizes = lab.size((10, 30, 100, 300, 1000, 3000, 10_000), (10, 100, 1000))
     horizon, replications, load = 1000, 20, 0.8
     rows = []
     for servers in sizes:
         network = Network(arrival_rate=load * servers, service_rate=1, servers=servers)
         step = 0.4 / math.sqrt(servers)
         options = {"step": step, "replications": replications, "warmup": WARMUP}
-        runs = bench.paper_runs(network, horizon, **options)
-        runs["adaptive"] = bench.run(network, horizon, "adaptive", **options)
+        runs = lab.paper_runs(network, horizon, **options)
+        runs["adaptive"] = lab.run(network, horizon, "adaptive", **options)
         rows += [
             {"scheme": scheme, "servers": servers, "step": step} | relative_error(run.result)
             for scheme, run in runs.items()
@@ -147,21 +147,21 @@ def growing_servers(bench: Bench) -> Finding:
     return Finding(setup, table, draw)
 
 
-def queue_error(bench: Bench) -> Finding:
+def queue_error(lab: Lab) -> Finding:
     """Error in the queue against run time"""
-    width, horizon, replications = bench.size((10, 1000, 20), (2, 300, 10))
-    steps = bench.size((0.1, 0.05, 0.02, 0.01, 0.005), (0.1, 0.02))
+    width, horizon, replications = lab.size((10, 1000, 20), (2, 300, 10))
+    steps = lab.size((0.1, 0.05, 0.02, 0.01, 0.005), (0.1, 0.02))
     network = layered(3, width, servers=1000, utilization=0.97)
     options = {"replications": replications, "warmup": 2 * WARMUP}
     runs = [
         (f"step {step}", scheme, run)
         for step in steps
-        for scheme, run in bench.paper_runs(network, horizon, step=step, **options).items()
+        for scheme, run in lab.paper_runs(network, horizon, step=step, **options).items()
     ]
     for tolerance in (0.04, 0.01, 0.0025):
-        run = bench.run(network, horizon, "adaptive", tolerance=tolerance, **options)
+        run = lab.run(network, horizon, "adaptive", tolerance=tolerance, **options)
         runs.append((f"tolerance {tolerance}", "adaptive", run))
-    exact = bench.exact_run(network, horizon, replications, fewest=4, warmup=options["warmup"])
+    exact = lab.exact_run(network, horizon, replications, fewest=4, warmup=options["warmup"])
     runs.append(("", "exact", exact))
     rows = [
         {"scheme": scheme, "setting": setting, "seconds": run.seconds}

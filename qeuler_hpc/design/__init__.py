@@ -1,0 +1,1 @@
+"""All that can change a number of a run, settled before it starts."""

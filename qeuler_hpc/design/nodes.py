@@ -1,0 +1,102 @@
+"""The graph that the kernels walk: the model's stations, then pools, with self-loops folded."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..model.graph import Structure, analyse, structure
+from ..model.model import Model
+from ..record.schemes import Scheme
+
+_NARROWEST_POOL = 8  # routes in a row; sharing fewer saves less than a pool costs
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Routes between nodes, which are the *links* whose transfers a run can record."""
+
+    routing: sparse.csr_array
+    exit_chance: np.ndarray
+    graph: Structure
+    returning: np.ndarray | None  # by station: the chance of a self-loop that is folded away
+
+    @property
+    def size(self) -> int:
+        return len(self.exit_chance)
+
+    @property
+    def degree(self) -> np.ndarray:
+        return np.diff(self.routing.indptr)
+
+    @property
+    def width(self) -> np.ndarray:
+        """The ways on from each node, the way out included."""
+        return self.degree + (self.exit_chance > 0)
+
+    @property
+    def source(self) -> np.ndarray:
+        return np.repeat(np.arange(self.size, dtype=np.int32), self.degree)
+
+    @property
+    def target(self) -> np.ndarray:
+        return self.routing.indices
+
+
+def build_nodes(model: Model, scheme: Scheme) -> Nodes:
+    nodes = Nodes(model.routing, model.exit_probability, structure(model), None)
+    if scheme.by_leaps and not nodes.graph.acyclic and model.routing.diagonal().any():
+        nodes = _fold_self_loops(nodes)
+    # Backward may take a loop half a step at a time, which leaves no moment for a pool to pass on.
+    if scheme.by_leaps or (scheme.by_lumps and nodes.graph.acyclic):
+        nodes = _pool_shared_rows(nodes)
+    return nodes
+
+
+def _fold_self_loops(nodes: Nodes) -> Nodes:
+    """A return to the same station leaves its count as it is, so it only slows the leaving."""
+    routing, returning = nodes.routing.copy(), nodes.routing.diagonal()
+    routing.data[nodes.source == nodes.target] = 0
+    routing.eliminate_zeros()
+    leaving = routing.sum(axis=1) + nodes.exit_chance
+    routing.data /= np.repeat(leaving, np.diff(routing.indptr))
+    exit_chance = np.divide(nodes.exit_chance, leaving, out=np.ones(nodes.size), where=leaving > 0)
+    return Nodes(routing, exit_chance, analyse(routing), np.where(leaving > 0, returning, 1))
+
+
+def _pool_shared_rows(nodes: Nodes) -> Nodes:
+    """Send stations with the same wide row through one pool, which alone has that row."""
+    routing, size = nodes.routing, nodes.size
+    wide = np.flatnonzero((nodes.degree >= _NARROWEST_POOL) & ~nodes.graph.in_loop)
+    sharers: dict[bytes, list[int]] = {}
+    for station in wide[_may_repeat(routing, wide)].tolist():
+        row = slice(routing.indptr[station], routing.indptr[station + 1])
+        key = routing.indices[row].tobytes() + routing.data[row].tobytes()
+        sharers.setdefault(key, []).append(station)
+    pools = [stations for stations in sharers.values() if len(stations) > 1]
+    if not pools:
+        return nodes
+
+    # Append a row for each pool's members that leads to it; then pick every node's row.
+    to_pools = sparse.eye_array(len(pools), size + len(pools), k=size, format="csr")
+    widened = sparse.csr_array(
+        (routing.data, routing.indices, routing.indptr), shape=(size, size + len(pools))
+    )
+    row_of = np.concatenate([np.arange(size), [stations[0] for stations in pools]])
+    for number, stations in enumerate(pools):
+        row_of[stations] = size + number
+    pooled = sparse.vstack([widened, to_pools], format="csr")[row_of]
+    pooled.indices, pooled.indptr = pooled.indices.astype(np.int32), pooled.indptr.astype(np.int32)
+    exit_chance = np.append(nodes.exit_chance, np.zeros(len(pools)))[row_of]
+    return Nodes(pooled, exit_chance, analyse(pooled), nodes.returning)
+
+
+def _may_repeat(routing: sparse.csr_array, stations: np.ndarray) -> np.ndarray:
+    """Which of these stations' rows have the same checksum as another's."""
+    if len(stations) < 2:
+        return np.zeros(len(stations), bool)
+    checksums = (routing @ np.sqrt(np.arange(2, routing.shape[1] + 2)))[stations]
+    _, which, counts = np.unique(checksums, return_inverse=True, return_counts=True)
+    return counts[which] > 1

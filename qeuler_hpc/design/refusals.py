@@ -1,0 +1,54 @@
+"""What cannot be run: a model that the scheme has no method for, or too many customers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.graph import find_cycle, structure
+from ..model.model import Model
+from ..model.parameters import CONSTANTS
+from ..record.schemes import Scheme, schemes_that
+from ..theory.loads import Loads
+
+MAX_CUSTOMERS = 2.0**52  # half of what the kernels' float64 counters hold exactly
+
+_LONGEST_CYCLE_SHOWN = 8
+
+
+def check_scheme(model: Model, scheme: Scheme) -> None:
+    for parameter in CONSTANTS:
+        lacking = parameter.feature and parameter.feature not in scheme.features
+        if lacking and (used := model.uses(parameter)).any():
+            station = np.argmax(used)
+            able = schemes_that(lambda other: parameter.feature in other.features)  # noqa: B023
+            raise InputError(
+                f"{model.label(station)}: {parameter.name} is "
+                f"{getattr(model, parameter.name)[station]:g}, and the {scheme.name} scheme has no "
+                f"{parameter.feature}. Use {able}"
+            )
+    if not (scheme.loops or structure(model).acyclic):
+        cycle = find_cycle(model)
+        names = [
+            model.label(station).removeprefix("station ")
+            for station in cycle[:_LONGEST_CYCLE_SHOWN]
+        ]
+        path = [*names, *["..."] * (len(cycle) > len(names)), names[0]]
+        raise InputError(
+            f"the {scheme.name} scheme needs a network without loops, and this one has the cycle "
+            f"{' -> '.join(path)}. Use {schemes_that(lambda other: other.loops)}"
+        )
+
+
+def check_counters(model: Model, loads: Loads, horizon: float) -> None:
+    services = loads.flow * horizon
+    busiest = np.argmax(services)
+    for who, count in (
+        ("the network would take in", loads.population),
+        (f"{model.label(busiest)} would serve", services[busiest]),
+    ):
+        if not count <= MAX_CUSTOMERS:
+            raise InputError(
+                f"{who} about {count:.3g} customers, and the counters would overflow beyond "
+                f"{MAX_CUSTOMERS:.3g}. Shorten the horizon, or count customers in larger units"
+            )

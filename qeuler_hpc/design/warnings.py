@@ -1,0 +1,63 @@
+"""What a run warns of before it starts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.model import Model
+from ..record.options import Options
+from ..record.schemes import Scheme, schemes_that
+from ..theory.loads import Loads, by_roster
+from ..words import and_more
+
+_UNSOUND = 0.05  # relative error in the queue
+
+
+def find_warnings(model: Model, options: Options, loads: Loads, step: float) -> list[str]:
+    found = [*model.data_warnings(options.horizon), *_overload(model, loads, options.horizon)]
+    if options.abilities.by_lumps:
+        found += _unsound_waiting(model, options.abilities, loads, step)
+    return found
+
+
+def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
+    servers = by_roster(model, [roster.mean(horizon) for roster in model.rosters])
+    unbounded = ~model.limited & (servers < np.inf)
+    overloaded = unbounded & (loads.mean > 0) & (loads.mean >= servers * (1 - 1e-12))
+    if not overloaded.any():
+        return []
+    station = np.argmax(overloaded)
+    cause = (
+        f"it is offered work for {loads.mean[station]:.6g} servers and has {servers[station]:.6g}"
+    )
+    if loads.mean[station] == np.inf:
+        cause = "customers enter its loop and never leave"
+    return [
+        f"{_first_of(model, station, overloaded)} is overloaded: {cause}. Its queue grows with "
+        "time, so its averages depend on the horizon"
+    ]
+
+
+def _unsound_waiting(model: Model, scheme: Scheme, loads: Loads, step: float) -> list[str]:
+    """A lump shifts the count by half its size, and the queue's tail falls off by spare / load."""
+    exposure = model.service_rate * step
+    lump = loads.flow * step
+    at_risk = loads.can_queue(lump + model.initial.sum(dtype=float)) & (model.servers < np.inf)
+    servers = np.where(at_risk, model.servers, 0)
+    spare = servers - loads.peak
+    if not model.stationary or model.initial.any():
+        spare = np.sqrt(servers)
+    error = exposure * np.maximum(spare, 0) / 2
+    unsound = (0.7 * error**2 if scheme.mean_of else error) > _UNSOUND
+    if not unsound.any():
+        return []
+    station, spreading = np.argmax(error), schemes_that(lambda other: not other.by_lumps)
+    return [
+        f"at step {step:.3g} the {scheme.name} scheme's queue and waiting figures are unsound for "
+        f"{_first_of(model, station, unsound)}: arrivals land in lumps of about "
+        f"{lump[station]:.3g}. Use {spreading} for waiting, or a shorter step"
+    ]
+
+
+def _first_of(model: Model, station: np.intp, chosen: np.ndarray) -> str:
+    return model.label(station) + and_more(int(chosen.sum()) - 1)

@@ -1,0 +1,154 @@
+"""The structs that the kernels work on. `engine/packing.py` fills them.
+
+A *node* is a station or a pool. A *lane* is one node in one replication. A *crew* is up to
+`LANES` lanes that advance together on vector instructions. A *tile* is the crews that must
+advance together (one, unless they form a loop); it runs a whole block of steps before the next
+tile starts. A *group* is one copy of all the crews, which holds a few replications.
+
+Customers travel between lanes by *mail*: a table with a row for each step and a *slot* for each
+pair of sending tile and receiving lane. A slot has one writer, so threads never collide.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .lanes import LANES, lanes, scalars, struct
+from .tallies import TALLIES
+
+# How a tile advances.
+STATIONS, POOLS, STRANG, EVENTS = range(4)
+# The halves of a step under the backward scheme.
+DEPART, ARRIVE = 1, 2
+
+NOWHERE = -1
+TICKS_AHEAD = 32
+
+
+def _spans(names: str) -> list[tuple]:
+    """Fields that hold the start and the stop of a run of entries in another table."""
+    return [(name, np.int64, 2) for name in names.split()]
+
+
+CREW = struct(
+    ("tally", np.float64, (len(TALLIES), LANES)),
+    # A field with the name of one of the model's arrays is filled from that.
+    # leaving_rate is the service rate less the returns through a folded self-loop.
+    *lanes(np.float64, "count servers service_rate leaving_rate"),
+    *lanes(np.float64, "arrival_scale abandon_rate capacity"),
+    # copy is the replication within the group, and column the station's place in the output.
+    # A lane with a lag works that many steps behind the crew's first, which feeds it.
+    *lanes(np.int32, "node copy column lag profile roster unit first_choice choices"),
+    *_spans("pulls returns rounds deliveries"),
+    ("size", np.int64),
+    ("depth", np.int64),  # the largest lag
+    ("has_arrivals", np.int32),
+    ("has_schedules", np.int32),
+    ("has_choices", np.int32),
+    ("is_regular", np.int32),  # many lanes with trees alike, so a round takes one split of each
+)
+TILE = struct(("kind", np.int64), *_spans("crews"), ("inner_step", np.float64))
+
+# Routing splits a lane's departures down a binary tree of *cells*. Cell i < LANES starts with
+# lane i's departures; a crew's k-th split moves a binomial share of a cell to cell LANES + k.
+SPLIT = struct(("chance", np.float64), ("cell", np.uint32), ("salted_lane", np.uint32))
+DELIVERY = struct(("cell", np.uint32), ("address", np.uint32))
+LABEL = struct(("lane", np.int32), ("link", np.int32))  # of a delivery
+PULL = struct(("lane", np.uint32), ("address", np.uint32))
+# One route of a lane that routes its customers one by one, with its entry in Walker's alias table.
+CHOICE = struct(
+    ("cut", np.float64),
+    ("share", np.float64),  # its chance, given none of the routes before it
+    ("alias", np.int32),
+    ("address", np.uint32),
+    ("link", np.int32),
+    ("lane", np.int32),  # the target's lane in the same tile, or NOWHERE
+)
+
+# A worker's scratch space for one crew in one step.
+BENCH = struct(
+    *lanes(np.float64, "duration arrivals served exposure old_chance new_chance drawn"),
+    *lanes(np.float64, "first second"),  # for any pass to use
+    *lanes(np.uint64, "service_ticket route_ticket"),
+    *lanes(np.int32, "regime"),
+    *lanes(np.uint32, "queued"),
+)
+# Places in the service ticket's stream. Scalar code reads on from OWN_DRAWS.
+ARRIVAL_DRAW, FIRST_DRAW, SECOND_DRAW, ROUNDING_DRAW, OWN_DRAWS = range(5)
+
+# Scratch space for a crew under Strang splitting, and for a lane simulated event by event.
+LOOP = struct(*lanes(np.float64, "pending landed before"))
+SITE = struct(
+    *scalars(np.float64, "count servers leaving_rate abandon_rate capacity pending tilt"),
+    *scalars(np.int32, "first_choice choices"),
+    ("tally", np.float64, len(TALLIES)),
+)
+# See ladder.py. There are two levels for every exponent of a float.
+LADDER = struct(
+    ("total", np.float64),
+    *scalars(np.int64, "base bottom top"),
+    ("starts", np.int64, 4112),
+    *[(name, np.float64, 4112) for name in ("below", "ceiling", "inverse")],
+)
+RUNG = struct(("ceiling", np.float64), ("place", np.int32), ("item", np.int32))
+# The next ticks of a unit: their random numbers, then the site, height and route that those pick.
+TICKS = struct(
+    *[
+        (name, np.float64, TICKS_AHEAD)
+        for name in ("gap", "pick_uniform", "route_uniform", "height")
+    ],
+    *[(name, np.uint32, TICKS_AHEAD) for name in ("site", "choice")],
+)
+
+
+class Wiring(NamedTuple):
+    """The routes of all crews, the same for every group."""
+
+    rounds: np.ndarray  # splits rounds[k] to rounds[k + 1] are drawn together
+    splits: np.ndarray
+    deliveries: np.ndarray
+    labels: np.ndarray  # empty unless transfers are recorded or lanes lag
+    choices: np.ndarray
+    pulls: np.ndarray
+    slots: int  # the length of a row of mail
+
+
+class Steps(NamedTuple):
+    """What a block of steps needs to know about time."""
+
+    seed: np.uint64
+    first: int
+    duration: np.ndarray
+    row: np.ndarray  # where the step's end is recorded, or NOWHERE
+    staffing: np.ndarray  # [roster, step]
+    demand: np.ndarray  # [replication or 1, profile, step]: arrivals at scale 1
+    given: np.ndarray  # [profile]: the demand is a count, not a Poisson mean
+    tilt: np.ndarray  # [profile, step]: (end rate - start rate) / their sum; exact scheme only
+    wait_limit: float  # negative for none
+    longest_leap: float  # service rate times duration
+    # Backward may be taken half a step at a time: these phases of steps start to stop.
+    phases: int
+    start: int
+    stop: int
+
+
+class Output(NamedTuple):
+    """Where a block is recorded. `flows` and `transfers` have no steps unless asked for."""
+
+    first_replication: int
+    counts: np.ndarray  # [replication, row, column]
+    flows: np.ndarray  # [replication, step, field, column], the tallies not yet differenced
+    transfers: np.ndarray  # [replication, step, link]
+
+
+class Scratch(NamedTuple):
+    """Working space, with a first axis for the workers until one takes its own."""
+
+    bench: np.ndarray
+    requests: np.ndarray
+    cells: np.ndarray
+    loops: np.ndarray
+    sites: np.ndarray
+    ladders: np.ndarray  # one for departures and one for arrivals
+    rungs: np.ndarray
+    ticks: np.ndarray

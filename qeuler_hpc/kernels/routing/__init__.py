@@ -1,0 +1,1 @@
+"""Multinomial routing, and the tables that it reads."""

@@ -1,0 +1,145 @@
+"""The adaptive scheme outside loops: a leap for every lane that can take one, on vector code."""
+
+import numpy as np
+
+from ..arithmetic import lesser
+from ..jit import inline, kernel
+from ..lanes import Struct, padded
+from ..random.requests import POISSON, draw, request
+from ..random.streams import skip, uniform_at
+from ..records import FIRST_DRAW, ROUNDING_DRAW, SECOND_DRAW, Output, Scratch, Steps, Wiring
+from ..routing.multinomial import route
+from ..tallies import ARRIVALS, COUNT, SERVED
+from .crews import collect, draw_external, issue_tickets, set_clock, write_down
+from .departures import fill_finish_chances
+from .leap import (
+    CLEAR,
+    FEWEST_SERVERS,
+    HARD,
+    classify,
+    correct,
+    is_nearly,
+    is_saturated,
+    tally_ends,
+    tally_late_ends,
+)
+from .station import advance_station
+
+
+@kernel
+def run_adaptive(
+    crew: Struct,
+    mail: np.ndarray,
+    row: int,
+    wiring: Wiring,
+    steps: Steps,
+    output: Output,
+    scratch: Scratch,
+) -> None:
+    bench, requests = scratch.bench[0], scratch.requests[0]
+    replication = output.first_replication + row
+    for beat in range(len(steps.duration) + crew.depth):
+        set_clock(crew, bench, steps, beat)
+        issue_tickets(crew, bench, steps.seed, steps.first + beat, 0, replication)
+        draw_external(crew, bench, requests, steps, beat, row)
+        collect(crew.pulls, wiring.pulls, mail, beat * wiring.slots, bench.arrivals)
+        _serve(crew, bench, requests, steps.longest_leap, steps.wait_limit)
+        route(crew, bench, requests, scratch.cells, wiring, mail, output.transfers, beat, row)
+        write_down(crew, steps, output, beat, row)
+
+
+@kernel
+def _serve(
+    crew: Struct, bench: Struct, requests: Struct, longest_leap: float, wait_limit: float
+) -> None:
+    hard, nearly = _classify_lanes(crew, bench, longest_leap)
+    _draw_first(crew, bench, requests)
+    if hard < crew.size:
+        _draw_second(crew, bench, requests)
+        if nearly:
+            _correct_leaps(crew, bench)
+        _finish_leaps(crew, bench, wait_limit)
+    if hard:
+        for i in range(crew.size):
+            if bench.regime[i] == HARD:
+                bench.served[i] = advance_station(crew, bench, i, longest_leap, wait_limit)
+    for i in range(padded(crew.size)):
+        crew.tally[ARRIVALS, i] += bench.arrivals[i]
+        crew.tally[SERVED, i] += bench.served[i]
+
+
+@inline
+def _classify_lanes(crew: Struct, bench: Struct, longest_leap: float) -> tuple[int, int]:
+    """Set each lane's regime. Count the hard ones, and those that need the correction."""
+    hard = nearly = 0
+    for i in range(padded(crew.size)):
+        count, arrivals = crew.count[i], bench.arrivals[i]
+        exposure = crew.leaving_rate[i] * bench.duration[i]
+        limited = (crew.abandon_rate[i] > 0) | (count + arrivals > crew.capacity[i])
+        room = lesser(crew.servers[i], crew.capacity[i]) if limited else crew.servers[i]
+        regime = classify(count, arrivals, room, exposure, longest_leap)
+        regime = HARD if limited & (regime != CLEAR) & (bench.duration[i] > 0) else regime
+        bench.exposure[i], bench.regime[i] = exposure, regime
+        hard += regime == HARD
+        nearly += is_nearly(regime)
+    return hard, nearly
+
+
+@inline
+def _draw_first(crew: Struct, bench: Struct, requests: Struct) -> None:
+    """Set `bench.drawn` to the finishers among those present, or to the ticks of all servers."""
+    fill_finish_chances(bench, crew.size)
+    for i in range(padded(crew.size)):
+        regime, servers, count = bench.regime[i], crew.servers[i], crew.count[i]
+        ticking = is_saturated(regime) | ((regime == HARD) & (servers < FEWEST_SERVERS))
+        ticks, old_chance = servers * bench.exposure[i], bench.old_chance[i]
+        stream = skip(bench.service_ticket[i], FIRST_DRAW)
+        request(
+            requests, i, ticks if ticking else count, POISSON if ticking else old_chance, stream
+        )
+    draw(requests, crew.size)
+    for i in range(padded(crew.size)):
+        bench.drawn[i] = requests.drawn[i]
+
+
+@inline
+def _draw_second(crew: Struct, bench: Struct, requests: Struct) -> None:
+    """Add the finishers among the arrivals, where the first draw left them out."""
+    for i in range(padded(crew.size)):
+        arrivals, stream = bench.arrivals[i], skip(bench.service_ticket[i], SECOND_DRAW)
+        counted = is_saturated(bench.regime[i]) | (bench.regime[i] == HARD)
+        request(requests, i, 0.0 if counted else arrivals, bench.new_chance[i], stream)
+    draw(requests, crew.size)
+    for i in range(padded(crew.size)):
+        bench.drawn[i] += requests.drawn[i]
+        bench.served[i] = lesser(bench.drawn[i], crew.count[i] + bench.arrivals[i])
+
+
+@inline
+def _correct_leaps(crew: Struct, bench: Struct) -> None:
+    for i in range(padded(crew.size)):
+        u = uniform_at(skip(bench.service_ticket[i], ROUNDING_DRAW))
+        chances = bench.old_chance[i], bench.new_chance[i]
+        count, arrivals, servers = crew.count[i], bench.arrivals[i], crew.servers[i]
+        bench.served[i] = correct(
+            bench.regime[i], count, arrivals, servers, bench.exposure[i], chances, bench.drawn[i], u
+        )
+
+
+@inline
+def _finish_leaps(crew: Struct, bench: Struct, wait_limit: float) -> None:
+    """Move and tally. A hard lane passes through as if no time had."""
+    for i in range(padded(crew.size)):
+        regime, start, served = bench.regime[i], crew.count[i], bench.served[i]
+        arrivals, duration = bench.arrivals[i], bench.duration[i]
+        end = start if regime == HARD else start + arrivals - served
+        # The two ends say little of a step many services long. With no queue, Little's law does.
+        by_little = (regime == CLEAR) & (bench.exposure[i] > 1)
+        crew.tally[COUNT, i] += served / crew.leaving_rate[i] if by_little else 0.0
+        by_ends = (regime != HARD) & (not by_little)
+        arrivals = arrivals if by_ends else 0.0
+        tally_ends(crew, i, start, end, arrivals, duration if by_ends else 0.0)
+        bench.first[i], bench.second[i], crew.count[i] = start, arrivals, end
+    if wait_limit >= 0:
+        for i in range(crew.size):
+            tally_late_ends(crew, i, bench.first[i], crew.count[i], bench.second[i], wait_limit)

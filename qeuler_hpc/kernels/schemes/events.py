@@ -1,0 +1,281 @@
+"""Exact simulation, event by event, at a constant cost an event.
+
+A *unit* is the lanes that share one clock: a whole replication under the exact scheme, or one
+loop of small stations under the adaptive one. The clock counts down to the step's end, so a
+change of one customer adds or takes away that much of the step's integral at once.
+"""
+
+import numpy as np
+
+from ..arithmetic import greater, is_count, lesser, log64
+from ..jit import inline, kernel
+from ..lanes import LANES, Struct
+from ..random.streams import next_uniform, philox, skip, u64, uniform_at
+from ..records import NOWHERE, TICKS_AHEAD, Output, Scratch, Steps, Wiring
+from ..routing.multinomial import choose
+from ..tallies import ABANDONED, ARRIVALS, COUNT, LATE, LOST, QUEUE, SERVED, TALLIES, WAITED
+from .crews import collect, draw_external, issue_tickets, set_clock, write_down
+from .ladder import is_stale, move, pick, rank
+from .station import next_arrival
+from .waiting import late_chance
+
+_FIELDS = len(TALLIES)
+_FASTEST = 1e200  # a rate that stays finite whatever count multiplies it
+_LONGEST_STANDSTILL = 2**20  # rounds of ticks that do not move the clock
+
+
+@kernel
+def run_events(
+    crews: np.ndarray,
+    mail: np.ndarray,
+    row: int,
+    wiring: Wiring,
+    steps: Steps,
+    output: Output,
+    scratch: Scratch,
+) -> None:
+    """Advance a tile, whose crews are full but for the last, and whose units are in flow order."""
+    bench, requests, sites = scratch.bench[0], scratch.requests[0], scratch.sites
+    replication = output.first_replication + row
+    size = (len(crews) - 1) * LANES + crews[-1].size
+    for step in range(len(steps.duration)):
+        for k in range(len(crews)):
+            crew = crews[k]
+            set_clock(crew, bench, steps, step)
+            issue_tickets(crew, bench, steps.seed, steps.first + step, 0, replication)
+            draw_external(crew, bench, requests, steps, step, row)
+            collect(crew.pulls, wiring.pulls, mail, step * wiring.slots, bench.arrivals)
+            _load(crew, bench, sites[k * LANES :], steps.tilt, step)
+        first = 0
+        for stop in range(1, size + 1):
+            if stop == size or _unit(crews, stop) != _unit(crews, first):
+                row_of_mail = mail[step * wiring.slots :]
+                _run_unit(
+                    crews, first, stop, row_of_mail, row, step, wiring, steps, output, scratch
+                )
+                first = stop
+        for k in range(len(crews)):
+            _store(crews[k], sites[k * LANES :])
+            write_down(crews[k], steps, output, step, row)
+
+
+@inline
+def _unit(crews: np.ndarray, site: int) -> tuple[int, int]:
+    crew = crews[site // LANES]
+    return crew.unit[site % LANES], crew.copy[site % LANES]
+
+
+@inline
+def _load(crew: Struct, bench: Struct, sites: np.ndarray, tilt: np.ndarray, step: int) -> None:
+    """Gather each lane into one struct, since events visit the lanes at random."""
+    for i in range(crew.size):
+        site = sites[i]
+        site.count, site.servers, site.capacity = crew.count[i], crew.servers[i], crew.capacity[i]
+        site.leaving_rate, site.abandon_rate = crew.leaving_rate[i], crew.abandon_rate[i]
+        site.first_choice, site.choices = crew.first_choice[i], crew.choices[i]
+        site.pending = bench.arrivals[i]
+        site.tilt = tilt[crew.profile[i], step] if crew.profile[i] != NOWHERE else 0.0
+        for field in range(_FIELDS):
+            site.tally[field] = 0.0
+        site.tally[COUNT] = site.count * bench.duration[i]
+        site.tally[QUEUE] = max(site.count - site.servers, 0.0) * bench.duration[i]
+
+
+@inline
+def _store(crew: Struct, sites: np.ndarray) -> None:
+    for i in range(crew.size):
+        crew.count[i] = sites[i].count
+        for field in range(_FIELDS):
+            crew.tally[field, i] += sites[i].tally[field]
+
+
+@inline
+def _rates(site: Struct) -> tuple[float, float]:
+    """The rate of services, and that of services and abandonments together."""
+    busy = lesser(site.count, site.servers)
+    serving = busy * site.leaving_rate
+    return serving, serving + (site.count - busy) * site.abandon_rate
+
+
+@kernel
+def _run_unit(
+    crews: np.ndarray,
+    first: int,
+    stop: int,
+    mail: np.ndarray,
+    row: int,
+    step: int,
+    wiring: Wiring,
+    steps: Steps,
+    output: Output,
+    scratch: Scratch,
+) -> None:
+    sites, size, transfers = scratch.sites[first:], stop - first, output.transfers
+    leavers, leaver_rungs = scratch.ladders[0], scratch.rungs[:size]
+    comers, comer_rungs = scratch.ladders[1], scratch.rungs[size : 2 * size]
+    if not _can_run(sites[:size], steps.duration[step]):
+        sites[0].count = np.nan
+        return
+    due = _rank_sites(sites[:size], leavers, leaver_rungs, comers, comer_rungs)
+    crew, lane = crews[first // LANES], first % LANES
+    row += crew.copy[lane]
+    replication = output.first_replication + row
+    stream, _ = philox(steps.seed, steps.first + step, 1, crew.node[lane], replication)
+
+    left = duration = steps.duration[step]
+    arrival, stream = next_arrival(left, due, stream)
+    # Ticks up to `picked` have their site and route. Picking several at once overlaps their loads,
+    # but a move on the ladder voids them, so the run ahead grows only while nothing moves.
+    ticks, tick, picked, ahead = scratch.ticks[0], TICKS_AHEAD - 1, 0, 1
+    checked, standstill = left, 0
+    while standstill < _LONGEST_STANDSTILL:
+        tick += 1
+        if tick >= picked:
+            if tick == TICKS_AHEAD:
+                stream, tick = _draw_ticks(ticks, stream), 0
+                checked, standstill = left, 0 if left < checked else standstill + 1
+            ahead = min(2 * ahead, TICKS_AHEAD // 2)
+            picked = min(tick + ahead, TICKS_AHEAD)
+            _pick_ticks(ticks, tick, picked, leavers, leaver_rungs, sites, wiring.choices)
+        left = greater(left - ticks.gap[u64(tick)] / leavers.total, arrival)
+        if left > arrival:
+            index, height = ticks.site[u64(tick)], ticks.height[u64(tick)]
+            site = sites[index]
+            serving, leaving = _rates(site)
+            if height >= leaving:
+                # A ceiling that is too high only wastes ticks, so it is not worth voiding picks.
+                if (tick + 1 == picked) & is_stale(leaver_rungs, index, leaving):
+                    move(leavers, leaver_rungs, index, leaving)
+                    ahead = 1
+                continue
+            _leave(site, left, SERVED if height < serving else ABANDONED)
+            if height >= serving:
+                continue
+            choice = wiring.choices[ticks.choice[u64(tick)]]
+            if transfers.shape[1] and choice.link != NOWHERE:
+                transfers[row, step, choice.link] += 1
+            if choice.lane == NOWHERE:
+                mail[choice.address] += 1
+                continue
+            index = choice.lane - first
+            if index >= size:  # a later unit of this tile
+                sites[index].pending += 1
+                continue
+        elif due > 0:
+            index, stream = _take_pending(sites, comers, comer_rungs, stream)
+            due -= 1
+            arrival, stream = next_arrival(left, due, stream)
+            tilt, u = sites[index].tilt, ticks.route_uniform[tick]
+            if u * (1 + abs(tilt)) > 1 + tilt * (1 - 2 * left / duration):
+                continue
+        else:
+            return
+
+        site = sites[u64(index)]
+        if steps.wait_limit >= 0 and site.count < site.capacity:
+            crew, lane = crews[(first + index) // LANES], (first + index) % LANES
+            site.tally[LATE] += late_chance(crew, lane, site.count, steps.wait_limit)
+        _join(site, left)
+        _, leaving = _rates(site)
+        if leaving > leaver_rungs[u64(index)].ceiling:
+            move(leavers, leaver_rungs, index, leaving)
+            picked, ahead = 0, max(ahead // 4, 1)
+    sites[0].count = np.nan
+
+
+@inline
+def _can_run(sites: np.ndarray, duration: float) -> bool:
+    """Whether the ladders can rank these sites, and their arrivals can be counted down."""
+    sound = 0 <= duration < np.inf
+    for site in sites:
+        sound &= is_count(site.count) & is_count(site.pending) & (site.servers >= 0)
+        for rate in (site.leaving_rate, site.abandon_rate):
+            sound &= 0 <= rate < _FASTEST
+    return sound
+
+
+@kernel
+def _draw_ticks(ticks: Struct, stream: u64) -> u64:
+    for k in range(TICKS_AHEAD):
+        ticks.gap[k] = -log64(uniform_at(skip(stream, k)))
+        ticks.pick_uniform[k] = uniform_at(skip(stream, TICKS_AHEAD + k))
+        ticks.route_uniform[k] = uniform_at(skip(stream, 2 * TICKS_AHEAD + k))
+    return skip(stream, 3 * TICKS_AHEAD)
+
+
+@kernel
+def _pick_ticks(
+    ticks: Struct,
+    start: int,
+    stop: int,
+    ladder: Struct,
+    rungs: np.ndarray,
+    sites: np.ndarray,
+    choices: np.ndarray,
+) -> None:
+    for k in range(u64(start), u64(stop)):
+        ticks.site[k], ticks.height[k] = pick(ladder, rungs, ticks.pick_uniform[k])
+    for k in range(u64(start), u64(stop)):
+        site = sites[ticks.site[k]]
+        ticks.choice[k] = choose(choices, site.first_choice, site.choices, ticks.route_uniform[k])
+
+
+@inline
+def _rank_sites(
+    sites: np.ndarray,
+    leavers: Struct,
+    leaver_rungs: np.ndarray,
+    comers: Struct,
+    comer_rungs: np.ndarray,
+) -> float:
+    """Rank the sites by their rate of departures and by their arrivals to come; count those."""
+    slowest, due = np.inf, 0.0
+    for index in range(len(sites)):
+        site = sites[index]
+        _, leaver_rungs[index].ceiling = _rates(site)
+        comer_rungs[index].ceiling = site.pending
+        due += site.pending
+        for rate in (site.leaving_rate, site.abandon_rate):
+            slowest = lesser(rate, slowest) if rate > 0 else slowest
+    rank(leavers, leaver_rungs, lesser(slowest, 1e300))
+    rank(comers, comer_rungs, 1.0)
+    return due
+
+
+@inline
+def _take_pending(
+    sites: np.ndarray, ladder: Struct, rungs: np.ndarray, stream: u64
+) -> tuple[int, u64]:
+    """Draw the site of the next arrival, without replacement."""
+    index = 0
+    for _ in range(4 * len(rungs) + 256):  # A pick mends a ceiling, or is kept one time in two.
+        u, stream = next_uniform(stream)
+        index, height = pick(ladder, rungs, u)
+        site = sites[u64(index)]
+        if height < site.pending:
+            site.pending -= 1
+            break
+        if is_stale(rungs, index, site.pending):
+            move(ladder, rungs, index, site.pending)
+    return index, stream
+
+
+@inline
+def _leave(site: Struct, left: float, reason: int) -> None:
+    site.tally[reason] += 1
+    site.tally[COUNT] -= left
+    site.tally[QUEUE] -= left * (site.count > site.servers)
+    site.count -= 1
+
+
+@inline
+def _join(site: Struct, left: float) -> None:
+    site.tally[ARRIVALS] += 1
+    if site.count >= site.capacity:
+        site.tally[LOST] += 1
+        return
+    waits = np.float64(site.count >= site.servers)
+    site.tally[COUNT] += left
+    site.tally[QUEUE] += left * waits
+    site.tally[WAITED] += waits
+    site.count += 1

@@ -1,0 +1,1 @@
+"""Following single customers through the recorded steps of a run."""

@@ -1,0 +1,107 @@
+"""A visit to a station with many events in the step, at a cost that does not grow with them.
+
+Only those ahead of a customer can delay it. So the record gives the line that it finds, and the
+rest of the visit is drawn afresh.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import inline, kernel
+from ..lanes import Struct
+from ..random.erlang import erlang
+from ..random.quantiles import binomial, poisson
+from ..random.streams import GOLDEN, bits_at, u64
+from ..schemes.leap import CLEAR, SATURATED, classify
+from ..schemes.station import advance_station
+from .records import AS_RECORDED, AS_SPARE, GAVE_UP, delay
+
+
+@kernel
+def count_found(visit: Struct, crew: Struct, bench: Struct, longest_leap: float) -> float:
+    """The others present when the customer comes: the adaptive scheme's step, cut short."""
+    count, servers, elapsed = visit.count, visit.servers, visit.time - visit.start
+    if elapsed <= 0:
+        return count
+    others = visit.arrivals - (visit.comes == AS_RECORDED)
+    arrivals = _thin(visit, others, min(elapsed / (visit.end - visit.start), 1.0))
+    exposure = visit.leaving_rate * elapsed
+    limited = visit.abandon_rate > 0 or count + arrivals > visit.capacity
+    room = min(servers, visit.capacity) if limited else servers
+    regime = classify(count, arrivals, room, exposure, longest_leap)
+    if regime == CLEAR:
+        new_chance = -math.expm1(-exposure) / exposure if exposure > 0 else 1.0
+        return _thin(visit, count, math.exp(-exposure)) + _thin(visit, arrivals, new_chance)
+    ticks, visit.stream = poisson(room * exposure, visit.stream)
+    if regime == SATURATED and not limited:
+        return max(count + arrivals - ticks, 0.0)
+    crew.count[0], crew.servers[0], crew.capacity[0] = count, servers, visit.capacity
+    crew.leaving_rate[0], crew.abandon_rate[0] = visit.leaving_rate, visit.abandon_rate
+    bench.arrivals[0], bench.duration[0], bench.drawn[0] = arrivals, elapsed, ticks
+    bench.service_ticket[0] = _new_stream(visit)
+    advance_station(crew, bench, np.int64(0), longest_leap, -1.0)
+    return crew.count[0]
+
+
+@kernel
+def go_alone(customer: Struct, visit: Struct) -> None:
+    """Wait and be served from `visit.time` on, until the visit or the step ends."""
+    rate, left = visit.leaving_rate + visit.return_rate, max(visit.end - visit.time, 0.0)
+    if customer.ahead >= visit.servers:
+        patience = delay(visit, visit.abandon_rate)
+        waited = _wait(customer, visit, visit.servers * rate, min(patience, left))
+        customer.stay += waited
+        customer.wait += waited
+        if customer.ahead >= visit.servers:
+            customer.fate = GAVE_UP if patience < left else customer.fate
+            return
+        left -= waited
+    service = delay(visit, rate)
+    customer.stay += min(service, left)
+    if service < left:
+        visit.goes, visit.spare_goes, visit.time = AS_SPARE, True, visit.end - (left - service)
+    elif visit.rostered:  # When servers go off duty, the last to have come wait again.
+        customer.ahead = _thin(visit, customer.ahead, math.exp(-rate * left))
+
+
+@inline
+def _wait(customer: Struct, visit: Struct, service_rate: float, longest: float) -> float:
+    """Move up the line for at most so long, and give the time that took.
+
+    With j waiting ahead, the next move has rate c + j theta. The time for k moves down to j is
+    -log(B) / theta, with B ~ Beta(c / theta + j, k). Given that time, the earlier moves are
+    independent, with a density that falls at rate theta.
+    """
+    theta, waited = visit.abandon_rate, 0.0
+    for _ in range(2):  # With abandonment, the last move has a rate of another form.
+        if not customer.ahead >= visit.servers:
+            break
+        queue = customer.ahead - visit.servers
+        moves = max(queue, 1.0) if theta > 0 else queue + 1
+        last_rate = service_rate + (queue + 1 - moves) * theta
+        work = erlang(moves, _new_stream(visit))
+        time, left = work / last_rate, longest - waited
+        share = left / time
+        if theta > 0 and moves > 1:
+            time = math.log1p(work / erlang(last_rate / theta, _new_stream(visit))) / theta
+            share = math.expm1(-theta * left) / math.expm1(-theta * time)
+        if time > left:
+            customer.ahead -= _thin(visit, moves - 1, share)
+            return longest
+        customer.ahead -= moves
+        waited += time
+    return waited
+
+
+@inline
+def _new_stream(visit: Struct) -> u64:
+    """For a sampler that does not say how many numbers it took."""
+    visit.stream += GOLDEN
+    return bits_at(visit.stream - GOLDEN)
+
+
+@inline
+def _thin(visit: Struct, count: float, chance: float) -> float:
+    kept, visit.stream = binomial(count, chance, visit.stream)
+    return kept

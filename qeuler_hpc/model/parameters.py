@@ -1,0 +1,43 @@
+"""The station parameters. Checks, display, model files, result files and sweeps all read this."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Parameter(NamedTuple):
+    """A per-station argument of `Network`, and a station's key in model files and tables."""
+
+    name: str
+    default: float | None = None  # None if it must be given
+    whole: bool = False  # a count; otherwise a rate
+    infinite: bool = False  # may be inf
+    positive: bool = False  # may not be 0
+    # It may follow a schedule. One that cannot is an array of `Model` with the same name.
+    varies: bool = False
+    mean_time: str | None = None  # the key for its reciprocal, in model files and sweeps
+    factor: str | None = None  # the key by which a sweep multiplies it
+    feature: str | None = None  # what a scheme must be able to do, where it is not the default
+    loses: bool = False  # customers may then leave without service
+
+    @property
+    def dtype(self) -> type:
+        return np.int64 if self.whole and not self.infinite else np.float64
+
+
+PARAMETERS = (
+    Parameter("arrival_rate", varies=True, factor="demand"),
+    Parameter("service_rate", positive=True, mean_time="service_time", factor="speed"),
+    Parameter("servers", whole=True, infinite=True, varies=True),
+    Parameter("initial", 0, whole=True),
+    Parameter("abandon_rate", 0, mean_time="patience", feature="abandonment", loses=True),
+    Parameter(
+        "capacity", math.inf, whole=True, infinite=True, feature="finite capacity", loses=True
+    ),
+)
+CONSTANTS = tuple(parameter for parameter in PARAMETERS if not parameter.varies)
+FEATURES = frozenset(parameter.feature for parameter in PARAMETERS if parameter.feature)
+# By the key of a mean time, or of a factor: the name of the parameter that it sets.
+MEAN_TIMES = {each.mean_time: each.name for each in PARAMETERS if each.mean_time}
+FACTORS = {each.factor: each.name for each in PARAMETERS if each.factor}

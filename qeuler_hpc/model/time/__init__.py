@@ -1,0 +1,1 @@
+"""Clocks, and what changes with time: schedules and arrivals."""

@@ -1,0 +1,107 @@
+"""A schedule in model time, as a function that can be read off and integrated."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...checks import MAX_CHANGES, Floats
+from ...errors import InputError
+from .schedule import Schedule
+
+# A change at cycle * period + time is rounded, so a moment this close counts as being on it.
+_ROUNDING = 16 * np.finfo(np.float64).eps
+
+
+class _Pieces(NamedTuple):
+    """Straight pieces from time 0 on: of one period, or with a last one that never ends."""
+
+    start: Floats
+    value: Floats
+    slope: Floats
+    area: Floats  # up to each start, and then of the whole period
+
+
+class Curve:
+    """Made from a schedule that is unscaled, and whose times are numbers."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.schedule = schedule
+        self.times: Floats = schedule.times
+        self.values: Floats = schedule.values
+        self.period: float | None = schedule.period
+        self.linear = schedule.interpolate == "linear"
+
+    @cached_property
+    def _pieces(self) -> _Pieces:
+        start, value, period = self.times, self.values, self.period
+        if period is not None and start[-1] == period:
+            start, value, ends = start[:-1], value[:-1], value[1:]
+        else:
+            ends = np.append(value[1:], value[-1 if period is None else 0])
+        slope = np.zeros(len(start))
+        if self.linear:
+            slope = (ends - value) / np.diff(start, append=start[0] + (period or math.inf))
+        if start[0] > 0:  # the last piece wraps round
+            value = np.append(value[-1] + slope[-1] * (period - start[-1]), value)
+            start, slope = np.append(0.0, start), np.append(slope[-1], slope)
+        width = np.diff(start, append=period or start[-1])
+        area = np.append(0.0, np.cumsum(width * (value + slope * width / 2)))
+        return _Pieces(start, value, slope, area)
+
+    def _locate(self, times: ArrayLike) -> tuple[Floats, NDArray[np.intp], Floats]:
+        """The cycle, the piece and the time into it, just after each time."""
+        moments = np.asarray(times, np.float64)
+        nudged, cycle = moments * (1 + _ROUNDING), np.zeros_like(moments)
+        if self.period is not None:
+            cycle, nudged = np.divmod(nudged, self.period)
+            moments = moments - cycle * self.period
+        start = self._pieces.start
+        piece = np.searchsorted(start, nudged, "right") - 1
+        return cycle, piece, np.maximum(moments - start[piece], 0)
+
+    def at(self, times: ArrayLike) -> Floats:
+        """The value from each time on."""
+        _, piece, offset = self._locate(times)
+        return np.maximum(self._pieces.value[piece] + self._pieces.slope[piece] * offset, 0)
+
+    def integrals(self, edges: ArrayLike) -> Floats:
+        """The integral between each edge and the next, which depends on those two alone."""
+        _, value, slope, area = self._pieces
+        cycle, piece, offset = self._locate(edges)
+        partial = offset * (value[piece] + slope[piece] * offset / 2)
+        return np.maximum(np.diff(cycle) * area[-1] + np.diff(area[piece]) + np.diff(partial), 0)
+
+    def breaks(self, horizon: float) -> Floats:
+        """The sorted times in (0, horizon) at which the value or the slope changes."""
+        start, value, slope, _ = self._pieces
+        changes = (value != np.roll(value, 1)) | (slope != np.roll(slope, 1)) | (slope != 0)
+        breaks = start[changes]
+        if self.period is not None and len(breaks):
+            cycles = np.ceil(horizon / self.period)
+            if (cycles - 1) * len(breaks) > MAX_CHANGES:
+                raise InputError(
+                    f"a schedule with period {self.period:g} changes {cycles * len(breaks):.3g} "
+                    f"times up to the horizon {horizon:g}, and may change at most {MAX_CHANGES:,}"
+                )
+            breaks = (np.arange(cycles)[:, None] * self.period + breaks).ravel()
+        return breaks[(breaks > 0) & (breaks < horizon * (1 - _ROUNDING))]
+
+    def mean(self, horizon: float) -> float:
+        return float(self.integrals([0.0, horizon])[0]) / horizon
+
+    @property
+    def peak(self) -> float:
+        return float(self.values.max())
+
+    @property
+    def least(self) -> float:
+        return float(self.values.min())
+
+    @property
+    def steepest(self) -> float:
+        return float(np.abs(self._pieces.slope).max())

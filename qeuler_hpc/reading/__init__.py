@@ -1,0 +1,1 @@
+"""Model files and the tables that they name."""

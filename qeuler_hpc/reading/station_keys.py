@@ -1,0 +1,123 @@
+"""What each key of a station means, whether it stands in a model file or heads a column."""
+
+import math
+import re
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..checks import Floats, check_rates, require, shown
+from ..errors import InputError
+from ..model.network import Network
+from ..model.parameters import CONSTANTS, MEAN_TIMES, PARAMETERS, Parameter
+from ..model.time.clock import Clock
+from ..model.time.profile import Profile
+from .table import Dialect
+
+NUMBER_KEYS = (*(each.name for each in PARAMETERS), *MEAN_TIMES, "arrival_scale")
+STATION_KEYS = (*NUMBER_KEYS, "arrivals", "routes")
+WHOLE_KEYS = tuple(each.name for each in PARAMETERS if each.whole)
+
+_RATE = re.compile(r"\s*([-+\d.eE]+)\s*(?:[^\W\d]+\s*| 1)??(?:/|\bper\b)(.*)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A model file, and what its top-level keys settle for everything in it."""
+
+    path: Path
+    clock: Clock
+    dialect: Dialect
+    # The files over time that have been read, so that many stations can name one.
+    series: dict[Hashable, Any] = field(default_factory=dict)
+
+    def converter(self, key: str) -> Callable[[Any, str], float] | None:
+        """What reads this key's values when they have a unit."""
+        if key in MEAN_TIMES:
+            return self.clock.duration
+        return self._rate if key.endswith("_rate") else None
+
+    def _rate(self, value: Any, key: str) -> float:
+        match = _RATE.fullmatch(value[:100]) if isinstance(value, str) else None
+        try:
+            amount = float(match[1]) if match else math.nan
+        except ValueError:
+            amount = math.nan
+        span = self.clock.duration(match[2].strip(), f"{key}: the unit") if match else 0
+        if span > 0 and not math.isnan(amount):
+            return amount / span
+        raise InputError(f"{key} is {shown(value)}, and must be a number or a rate such as '5/min'")
+
+
+@dataclass
+class ListedStations:
+    """The stations as a file gives them."""
+
+    names: list[str] = field(default_factory=list)
+    # By key, with NaN where a station gives no number.
+    numbers: dict[str, Floats] = field(default_factory=dict)
+    # By key and station: the values that are tables, such as schedules and routes.
+    tables: dict[str, dict[int, Any]] = field(default_factory=dict)
+
+    def label(self, station: int) -> str:
+        return f"station {shown(self.names[station])}"
+
+    def network(
+        self, servers: dict[int, Profile], demand: dict[int, Profile], clock: Clock
+    ) -> Network:
+        """The stations without their routes, given the profiles made from their tables."""
+        self._require_one(("servers",))
+        for each in CONSTANTS:
+            keys = tuple(filter(None, [each.mean_time, each.name]))
+            self._require_one(keys, optional=each.default is not None)
+        self._require_one(("arrival_rate", "arrivals"), optional=True)
+        scale = self.column("arrival_scale", 1.0)
+        check_rates(scale, lambda k: f"{self.label(k)}: arrival_scale")
+        scaled = {k: p if scale[k] == 1 else p * scale[k] for k, p in demand.items()}
+        with np.errstate(all="ignore"):  # what is not finite is refused by Network
+            rate = self.column("arrival_rate", 0.0) * scale
+        return Network(
+            names=self.names,
+            arrival_rate=_mixed(rate, scaled),
+            servers=_mixed(self.column("servers", 0.0), servers),
+            time_unit=clock.time_unit,
+            **{each.name: self._constant(each) for each in CONSTANTS},
+        )
+
+    def column(self, key: str, default: float) -> Floats:
+        values = self.numbers.get(key)
+        if values is None:
+            return np.full(len(self.names), default)
+        return np.where(np.isnan(values), default, values)
+
+    def _require_one(self, keys: tuple[str, ...], optional: bool = False) -> None:
+        given = np.zeros(len(self.names), np.int8)
+        for key in keys:
+            given += ~np.isnan(self.column(key, math.nan))
+            given[list(self.tables.get(key, ()))] += 1
+        if given.max() > 1:
+            label = self.label(int(given.argmax()))
+            raise InputError(f"{label}: has both {' and '.join(keys)}, and may have only one")
+        if not optional and not given.all():
+            raise InputError(f"{self.label(int(given.argmin()))}: {' or '.join(keys)} is missing")
+
+    def _constant(self, parameter: Parameter) -> Any:
+        """The value as given, or one over the mean time."""
+        given, time_key = self.column(parameter.name, parameter.default or 0.0), parameter.mean_time
+        if time_key is None:
+            return given
+        time = self.column(time_key, math.nan)
+        absent, endless = np.isnan(time), not parameter.positive
+        good = absent | (time > 1e-100) & (endless | np.isfinite(time))
+        rule = "above 0" if endless else "above 0 and finite"
+        require(good, time, lambda k: f"{self.label(k)}: {time_key}", rule)
+        return np.where(absent, given, 1 / time)
+
+
+def _mixed(numbers: Floats, profiles: dict[int, Profile]) -> Any:
+    if not profiles:
+        return numbers
+    return [profiles.get(station, number) for station, number in enumerate(numbers.tolist())]

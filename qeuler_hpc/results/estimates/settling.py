@@ -1,0 +1,104 @@
+"""Has the run been long enough? The batches of a lone replication, and the warm-up."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...theory.relaxation import relaxation_time
+from .terms import nearest, slices
+
+if TYPE_CHECKING:
+    from ...record.record import Record
+
+# Batch means are nearly independent when a batch lasts this many relaxation times.
+RELAXATIONS_PER_BATCH = 10
+FEWEST_BATCHES = 4
+
+
+def batch_edges(record: Record, whole: np.ndarray, merge: bool = True) -> np.ndarray:
+    """The window edges of the batches within `whole`, merged while they are too short.
+
+    A model with no steady state has no honest batches: it gets one, and so no interval.
+    """
+    relaxation = relaxation_time(record.model)
+    if math.isinf(relaxation):
+        return whole
+    edges = np.unique(np.r_[whole, nearest(record.window_times, record.batch_times)].clip(*whole))
+    start, end = record.window_times[whole]
+    batches = max(FEWEST_BATCHES, int((end - start) / (RELAXATIONS_PER_BATCH * relaxation)))
+    if not merge or batches >= len(edges) - 1:
+        return edges
+    return edges[np.linspace(0, len(edges) - 1, batches + 1).round().astype(int)]
+
+
+def batch_caution(record: Record, measured: float) -> str | None:
+    """Why a lone replication that was measured for this long has no intervals, or poor ones."""
+    relaxation = relaxation_time(record.model)
+    if math.isinf(relaxation):
+        why = "has an overloaded station" if record.model.stationary else "varies over time"
+        return (
+            f"one replication of a model that {why} gives no confidence intervals; "
+            "run several replications"
+        )
+    needed = FEWEST_BATCHES * RELAXATIONS_PER_BATCH * relaxation
+    if measured >= needed:
+        return None
+    return (
+        "the run is too short for batch means, so the intervals may be too narrow; run several "
+        f"replications, or about {_roughly(1.1 * needed, record)} past the warm-up"
+    )
+
+
+def warmup_caution(records: Sequence[Record], replications: int) -> str | None:
+    """Say so if a stationary model had not settled by the warm-up's end."""
+    record = records[0]
+    warmup, horizon = record.options.warmup, record.options.horizon
+    if not all(each.complete for each in records):
+        return None
+    relaxation = relaxation_time(record.model)
+    if math.isinf(relaxation):
+        return None
+    settled = _settling_time(record, replications)
+    # A start within one relaxation time biases the means by about relaxation / horizon.
+    if warmup < relaxation and relaxation > 0.01 * horizon:
+        settled = max(settled, 3 * relaxation)
+    if settled <= warmup:
+        return None
+    advice = (
+        f"try a warm-up of {_roughly(1.25 * settled, record)}"
+        if settled < horizon / 2
+        else "try a longer horizon and warm-up"
+    )
+    return (
+        f"the warm-up of {record.model.clock.format_duration(warmup)} looks too short: the "
+        f"network had not settled, so the figures still show how it started; {advice}"
+    )
+
+
+def _roughly(time: float, record: Record) -> str:
+    return record.model.clock.format_duration(float(f"{time:.2g}"))
+
+
+def _settling_time(record: Record, replications: int) -> float:
+    """When the mean total first comes near its level in the run's last third; 0 if it began so."""
+    times = record.times
+    kept = times >= record.options.warmup
+    late = times >= (record.options.warmup + 2 * times[-1]) / 3
+    if late.sum() < 5:
+        return 0.0
+    path, squares = np.zeros(len(times)), 0.0
+    for rows in slices(replications, len(times)):
+        totals = np.asarray(record.totals[rows], dtype=float)
+        path += totals.sum(axis=0) / replications
+        squares += float((totals[:, late] ** 2).mean(axis=1).sum()) / replications
+    level = path[late].mean()
+    # A short stretch understates the spread. An open network's is at least about Poisson's.
+    noise = math.sqrt(max(squares - level**2, level) / replications)
+    near = np.abs(path - level) <= max(4 * noise, 0.005 * level)
+    if near[kept][0] or abs(path[kept].mean() - level) < 0.001 * level:
+        return 0.0
+    return float(times[(near & kept) | late][0])

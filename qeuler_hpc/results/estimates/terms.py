@@ -1,0 +1,82 @@
+"""From a record's tallies to the numerator and the denominator of each summary column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .figures import FIGURES, figure_terms
+
+if TYPE_CHECKING:
+    from ...model.model import Model
+    from ...record.record import Record
+
+# column -> (numerator, denominator), each [replication, span, station]
+Terms = dict[str, tuple[np.ndarray, np.ndarray]]
+
+# Values read at a time. Chunks depend on the record's shape alone, so that sums are taken in
+# the same order, and round alike, however the run was split or stored.
+CHUNK = 1 << 20
+
+
+def slices(length: int, cost: int) -> Iterator[slice]:
+    """Cut range(length) into slices of about CHUNK values, where one item has `cost` values."""
+    size = max(1, CHUNK // max(1, cost))
+    for first in range(0, length, size):
+        yield slice(first, min(first + size, length))
+
+
+def nearest(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The index of the nearest of the sorted `times`, for edges that differ by rounding."""
+    return np.searchsorted((times[:-1] + times[1:]) / 2, wanted)
+
+
+def read_terms(record: Record, rows: slice, stations: slice, edges: np.ndarray) -> Terms:
+    """Each column's terms over the spans between `edges`, which index the window times."""
+    windows = np.ascontiguousarray(record.tallies[rows, edges[0] : edges[-1], :, stations], float)
+    if len(edges) - 1 < windows.shape[1]:
+        windows = np.add.reduceat(windows, edges[:-1] - edges[0], axis=1)
+    tally = dict(zip(record.tally_names, np.moveaxis(windows, 2, 0), strict=True))
+    times, shape = record.window_times[edges], tally["count"].shape
+    staffed = staffed_sums(
+        tally["count"] - tally["queue"], server_time(record.model, stations, times)
+    )
+    duration = np.broadcast_to(np.diff(times)[:, None], shape)
+    return figure_terms(tally | staffed | {"duration": duration})
+
+
+def staffed_sums(busy: np.ndarray, staffed: np.ndarray) -> dict[str, np.ndarray]:
+    """Infinite servers have a utilization of 0, and must not weigh in the network's."""
+    endless = ~np.isfinite(staffed)
+    staffed = np.broadcast_to(np.where(endless, np.finfo(float).tiny, staffed), busy.shape)
+    return {"busy": np.where(endless, 0.0, busy), "staffed": staffed}
+
+
+def read_network_terms(record: Record, rows: slice, edges: np.ndarray) -> Terms:
+    """The terms of all stations together, as one station."""
+    cost = (rows.stop - rows.start) * window_values(record, edges)
+    sums: dict[str, np.ndarray] = {}
+    for stations in slices(record.model.size, cost):
+        for column, pair in read_terms(record, rows, stations, edges).items():
+            part = np.stack([term.sum(axis=2, keepdims=True) for term in pair])
+            sums[column] = sums[column] + part if column in sums else part
+    for column, pair_of_sums in sums.items():
+        if FIGURES[column].adds_up:
+            pair_of_sums[1] = np.diff(record.window_times[edges])[:, None]
+    return {column: (pair[0], pair[1]) for column, pair in sums.items()}
+
+
+def window_values(record: Record, edges: np.ndarray) -> int:
+    """How many tallies one station has in one replication between the outer `edges`."""
+    return int(edges[-1] - edges[0]) * len(record.tally_names)
+
+
+def server_time(model: Model, stations: slice, times: np.ndarray) -> np.ndarray:
+    """The integral of the servers over each span between `times`: [span, station]."""
+    total = np.diff(times)[:, None] * model.servers[stations]
+    roster = model.roster[stations]
+    for index in np.unique(roster[roster >= 0]):
+        total[:, roster == index] = model.rosters[index].integrals(times)[:, None]
+    return total

@@ -1,0 +1,193 @@
+"""Plots over time, and the distribution of the sojourn time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...checks import check_choice
+from ...errors import InputError
+from ...words import counted, number
+from ..estimates.figures import FIGURES, main_figure
+from ..estimates.paths import path_statistics, recorded_times, servers_at
+from ..estimates.statistics import replication_count
+from ..estimates.tables import (
+    interval_times,
+    network_interval_table,
+    on_clock,
+    station_interval_table,
+)
+from ..estimates.terms import slices
+from .pictures import new_axes, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ...model.model import Model
+    from ...record.record import Record
+
+SERVERS_STYLE: dict[str, Any] = {"color": "0.2", "linewidth": 1.1, "drawstyle": "steps-post"}
+
+
+def plot_path(records: Sequence[Record], station: int | None, ax: Axes | None, queue: bool) -> Axes:
+    model, replications = records[0].model, replication_count(records)
+    if model.size == 1 and records[0].counts is not None:
+        station = 0
+    mean, bands = path_statistics(records, [0.05, 0.25, 0.75, 0.95], station, queue)
+    ax = new_axes(ax)
+    times = on_clock(model, recorded_times(records))
+    label = f"mean of {replications:,} replications" if replications > 1 else "one replication"
+    colour = ax.plot(times, mean, label=label)[0].get_color()
+    if replications > 1:
+        for low, high, alpha, share in ((1, 2, 0.25, 50), (0, 3, 0.15, 90)):
+            style: dict[str, Any] = {"color": colour, "alpha": alpha, "linewidth": 0}
+            ax.fill_between(times, bands[low], bands[high], label=f"middle {share}%", **style)
+    moments, servers = _staffing(records, station)
+    if np.isfinite(servers).any() and not queue:
+        ax.plot(on_clock(model, moments), servers, label="servers", **SERVERS_STYLE)
+    elif np.isfinite(servers).all() and servers.min() < servers.max():
+        _servers_on_right(ax, on_clock(model, moments), servers)
+    ax.set_ylim(bottom=0)
+    return _finish(ax, model, station, "customers waiting" if queue else "customers present")
+
+
+def plot_bounds(records: Sequence[Record], station: int | None, ax: Axes | None) -> Axes:
+    if len(records) == 1:
+        raise InputError(
+            f'the bounds are the two runs of the scheme "average", and this run is '
+            f'"{records[0].scheme}"; run it again with scheme="average" (--scheme average)'
+        )
+    model, times = records[0].model, recorded_times(records)
+    upper, lower = (path_statistics([each], [], station)[0][: len(times)] for each in records)
+    ax = new_axes(ax)
+    times = on_clock(model, times)
+    ax.fill_between(times, lower, upper, color="0.9", linewidth=0)
+    ax.plot(times, upper, color="C3", linewidth=1, label="backward (upper)")
+    ax.plot(times, (upper + lower) / 2, color="0.2", label="average")
+    ax.plot(times, lower, color="C0", linewidth=1, label="forward (lower)")
+    return _finish(ax, model, station, "mean customers present")
+
+
+def plot_intervals(
+    records: Sequence[Record], station: int | None, column: str | None, ax: Axes | None
+) -> Axes:
+    model = records[0].model
+    if station is None:
+        table = network_interval_table(records)
+    else:
+        table = station_interval_table(records, station)
+    if column is None:
+        column = main_figure(table)
+    check_choice(column, "column", [name for name in table if f"{name}_ci" in table])
+    ax = new_axes(ax)
+    edges = on_clock(model, interval_times(records))
+    value, half, servers = (
+        np.append(table[name], table[name].iloc[-1]) for name in (column, f"{column}_ci", "servers")
+    )
+    # Each interval has both its edges, so that it still shows beside one with no value.
+    x, y, spread = np.repeat(edges, 2)[1:], np.repeat(value, 2)[:-1], np.repeat(half, 2)[:-1]
+    colour = ax.plot(x, y, label="estimate")[0].get_color()
+    is_share = FIGURES[column].unit == "share"
+    if np.isfinite(half).any():
+        low, high = np.clip([y - spread, y + spread], 0, 1 if is_share else None)
+        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, label="95% interval")
+    if np.isfinite(servers).all() and servers.min() < servers.max():
+        _servers_on_right(ax, edges, servers)
+    if is_share:
+        from matplotlib.ticker import PercentFormatter
+
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    label = FIGURES[column].axis_label(model.clock, records[0].options.wait_limit)
+    return _finish(ax, model, station, label)
+
+
+def plot_sojourn(model: Model, stays: np.ndarray, station: int, time: Any, ax: Axes | None) -> Axes:
+    done = stays[np.isfinite(stays)]
+    if not len(done):
+        raise InputError(
+            "every one of these customers is still inside at the horizon; "
+            "choose an earlier time, or run for longer"
+        )
+    ax = new_axes(ax)
+    # Scaled by all the customers, so that those still inside leave a visible lack of area.
+    heights, edges = np.histogram(done, bins=60, range=(0, np.quantile(done, 0.999)))
+    density = heights / (len(stays) * np.diff(edges))
+    ax.stairs(density, edges, fill=True, alpha=0.6, label=counted(len(stays), "customer"))
+    for level, name, dashes in ((0.5, "median", "-"), (0.95, "95th percentile", "--")):
+        value = float(np.quantile(stays, level, method="inverted_cdf"))
+        if np.isfinite(value):
+            ax.axvline(value, color="0.2", linestyle=dashes, label=f"{name} {number(value)}")
+    if inside := len(stays) - len(done):
+        ax.plot([], [], " ", label=f"{inside:,} still inside at the horizon")
+    window = time if isinstance(time, tuple | list | np.ndarray) else [time]
+    when = " to ".join(model.clock.format(model.clock.moment(each, "time")) for each in window)
+    ax.set_title(f"Entering {station_name(model, station, 30)}: {when}", loc="left")
+    ax.set(xlabel=_with_unit("time in the network", model), ylabel="probability density")
+    ax.set_xlim(left=0)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _staffing(records: Sequence[Record], station: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """Times, and the servers from each on: at a station's own changes, or the total's times."""
+    record, times = records[0], recorded_times(records)
+    model = record.model
+    if station is None:
+        parts = slices(model.size, len(times))
+        return times, np.sum([servers_at(record, part, times).sum(axis=1) for part in parts], 0)
+    if model.roster[station] >= 0:
+        times = np.r_[0, model.rosters[model.roster[station]].breaks(times[-1]), times[-1]]
+    servers = servers_at(
+        record, slice(station, station + 1), times[:-1] if len(times) > 1 else times
+    )
+    return times, np.append(servers, servers[-1])[: len(times)]
+
+
+def _servers_on_right(ax: Axes, times: np.ndarray, servers: np.ndarray) -> None:
+    right = ax.twinx()
+    right.plot(times, servers, alpha=0.6, **SERVERS_STYLE)
+    right.set(ylabel="servers", ylim=(0, None))
+    right.margins(x=0)
+    right.spines["top"].set_visible(False)
+    ax.plot([], [], label="servers (right)", alpha=0.6, **SERVERS_STYLE)
+
+
+def _finish(ax: Axes, model: Model, station: int | None, ylabel: str) -> Axes:
+    whole = station is None and model.size > 1
+    title = f"All {model.size:,} stations" if whole else station_name(model, station or 0)
+    # The padding leaves a row for the legend, which would cover a full plot anywhere inside.
+    ax.set_title(title, loc="left", pad=24)
+    ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0,
+        borderpad=0.2, columnspacing=1.2, fontsize="small",
+    )  # fmt: skip
+    ax.set_ylabel(ylabel)
+    ax.margins(x=0)
+    if ax.get_ylim()[1] >= 10_000:  # or Matplotlib puts a power of ten where the legend is
+        ax.yaxis.set_major_formatter("{x:,.0f}")
+    label_time_axis(ax, model)
+    return ax
+
+
+def label_time_axis(ax: Axes, model: Model) -> None:
+    if model.clock.origin is None:
+        ax.set_xlabel(_with_unit("time", model))
+        return
+    from matplotlib.dates import ConciseDateFormatter
+
+    formatter = ConciseDateFormatter(ax.xaxis.get_major_locator())
+    # Ticks that are days, and the midnights among ticks that are hours, name the weekday.
+    formatter.formats[2] = formatter.zero_formats[3] = "%a %d"
+    formatter.offset_formats[2:4] = "%B %Y", "%B %Y"
+    ax.xaxis.set_major_formatter(formatter)
+    ax.set_xlabel("time")
+
+
+def station_name(model: Model, station: int, width: int = 50) -> str:
+    return f"station {station}" if model.names is None else plain(model.names[station], width)
+
+
+def _with_unit(words: str, model: Model) -> str:
+    return f"{words} ({model.clock.time_unit}s)" if model.clock.time_unit else words

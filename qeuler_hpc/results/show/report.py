@@ -1,0 +1,208 @@
+"""The summary for people: what was run, the totals, the bottlenecks, and what to beware of."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...model.display import headline
+from ...record.record import Record
+from ...words import counted
+from ..estimates.exact import bounds_of, exact_figures
+from ..estimates.figures import FIGURES, SUMMARY_FIGURES
+from ..estimates.paths import recorded_times, scheme_name
+from ..estimates.settling import batch_caution, warmup_caution
+from ..estimates.statistics import measured_edges, replication_count
+from ..estimates.tables import interval_times, network_table, station_interval_table, station_table
+from .page import Page
+from .text import time_labels
+
+if TYPE_CHECKING:
+    from ...model.model import Model
+    from ...model.time.clock import Clock
+    from ...record.options import Options
+
+_MOST_STATIONS = 12  # listed in full; a larger network shows its bottlenecks
+BOTTLENECKS = 10
+MOST_INTERVALS = 100  # listed in full; of more, only the worst are shown
+WORST_INTERVALS = 12
+
+
+def result_page(records: Sequence[Record], station: int | None = None) -> Page:
+    """The report on a whole run, or on one of its stations."""
+    model, page = records[0].model, Page()
+    page.add(_heading(records))
+    if not _has_figures(records):
+        page.add("Nothing past the warm-up has been stored yet.")
+        return page
+    exact, exact_totals, _ = exact_figures(model)
+    if station is not None or model.size == 1:
+        station = station or 0
+        known = {name: float(values[station]) for name, values in exact.items()}
+        page.add(
+            *_figures(records, _title(model, station), station_table(records).iloc[station], known)
+        )
+    else:
+        totals = network_table(records).iloc[0]
+        page.add(*_figures(records, "Whole network", totals, exact_totals))
+        paragraph, table, station = _stations(records, exact)
+        page.add(paragraph, table)
+    if records[0].options.interval is not None:
+        page.add(*_intervals(records, station))
+    if (bounds := bounds_of(records)) is not None:
+        page.add(str(bounds))
+    return page
+
+
+def cautions(records: Sequence[Record]) -> list[str]:
+    """Why some of the figures need care."""
+    found: list[str | None] = []
+    if not records[0].complete:
+        found.append("the run is unfinished, and these figures are from the part that is stored")
+    if _has_figures(records):
+        replications = replication_count(records)
+        found.append(warmup_caution(records, replications))
+        if replications == 1:
+            start, end = records[0].window_times[measured_edges(records)]
+            found.append(batch_caution(records[0], end - start))
+    return [caution for caution in found if caution]
+
+
+def _has_figures(records: Sequence[Record]) -> bool:
+    try:
+        measured_edges(records)
+    except InputError:
+        return False
+    return True
+
+
+def _heading(records: Sequence[Record]) -> str:
+    record, times = records[0], recorded_times(records)
+    options, clock = record.options, record.model.clock
+    run = run_lines(options, scheme_name(records), record.step, clock)
+    lines = [headline(record.model), f"{run}; seed {options.seed}"]
+    done = replication_count(records)
+    if done < options.replications or not record.complete:
+        reached = clock.format_duration(times[-1] if len(times) else 0)
+        lines.append(f"Stored so far: {counted(done, 'replication')}, up to {reached}")
+    return "\n".join(lines)
+
+
+def run_lines(options: Options, scheme: str, step: float, clock: Clock) -> str:
+    """One line on the length of a run, and one on its scheme."""
+    length = clock.format_duration(options.horizon)
+    run = f"{counted(options.replications, 'replication')} of {length}"
+    if options.warmup:
+        run += f", measured after a warm-up of {clock.format_duration(options.warmup)}"
+    method = (
+        "event by event" if options.abilities.by_events else f"step {clock.format_duration(step)}"
+    )
+    if not options.abilities.by_events and options.step is None:
+        method += f" for a tolerance of {options.tolerance:g}"
+    return f"Run: {run}\nScheme: {scheme}, {method}"
+
+
+def _reported(records: Sequence[Record]) -> list[str]:
+    """The columns that this model and run give a meaning."""
+    return [name for name in SUMMARY_FIGURES if FIGURES[name].applies(records[0])]
+
+
+def _extra_figures(records: Sequence[Record]) -> list[str]:
+    return [name for name in _reported(records) if FIGURES[name].is_optional]
+
+
+def _brief(shares: pd.Series) -> list[str]:
+    return ["-" if np.isnan(share) else f"{share:.3f}" for share in shares]
+
+
+def _figures(
+    records: Sequence[Record], title: str, row: pd.Series, exact: dict[str, float]
+) -> tuple[str, pd.DataFrame]:
+    """One row of a summary, turned on its side and explained."""
+    record, names = records[0], _reported(records)
+    meanings = [
+        FIGURES[name].explained(record.model.clock, record.options.wait_limit) for name in names
+    ]
+    table = pd.DataFrame(
+        {"estimate": row[names].values, "estimate_ci": [row[f"{name}_ci"] for name in names]},
+        index=pd.MultiIndex.from_arrays([names, meanings], names=["figure", "meaning"]),
+    )
+    legend = []
+    if table["estimate_ci"].notna().any():
+        batches = replication_count(records) == 1
+        legend.append("± 95% confidence" + (", by batch means" if batches else ""))
+    if any(np.isfinite(value) for value in exact.values()):
+        table["estimate_exact"] = [exact.get(name, np.nan) for name in names]
+        legend.append("exact in the steady state")
+    return title + (f" ({'; '.join(legend)})" if legend else ""), table
+
+
+def _stations(
+    records: Sequence[Record],
+    exact: dict[str, np.ndarray],
+) -> tuple[str, pd.DataFrame, int]:
+    """The table of stations, and the worst of them."""
+    model, extras, summary = records[0].model, _extra_figures(records), station_table(records)
+    names = _reported(records)
+    # Ranked by their estimates, the worst of many like stations would be the unluckiest.
+    known = not np.isnan(exact["mean_count"]).any()
+    order = _worst_first(exact if known else summary)
+    if model.size <= _MOST_STATIONS:
+        title, rows = "Stations", np.arange(model.size)
+    else:
+        by = "exact wait" if known else "wait"
+        if model.limited.any():
+            by = f"customers lost, then {by}"
+        title = f"The {BOTTLENECKS} worst bottlenecks of {model.size:,} stations, by {by}"
+        rows, names = order[:BOTTLENECKS], ["mean_wait", "wait_probability", *extras]
+    shown = summary.iloc[rows]
+    table = pd.DataFrame(index=shown.index)
+    if "utilization" not in names:
+        table["utilization"] = _brief(shown["utilization"])
+    for name in names:
+        table[name], table[f"{name}_ci"] = shown[name], shown[f"{name}_ci"]
+        if name in exact and not np.isnan(exact[name][rows]).all():
+            table[f"{name}_exact"] = exact[name][rows]
+    return title, table, int(order[0])
+
+
+def _worst_first(figures: pd.DataFrame | dict[str, np.ndarray]) -> np.ndarray:
+    wait, busy, lost, abandoned = (
+        np.nan_to_num(np.asarray(figures[name]), posinf=np.inf)
+        for name in ("mean_wait", "utilization", "loss_probability", "abandon_probability")
+    )
+    return np.lexsort((-busy, -wait, -(lost + abandoned).round(3)))
+
+
+def _intervals(records: Sequence[Record], station: int) -> tuple[str, pd.DataFrame]:
+    model, interval = records[0].model, records[0].options.interval
+    full = station_interval_table(records, station).reset_index(drop=True)
+    short = {name: figure.short for name, figure in FIGURES.items() if figure.short}
+    extras = [name for name in _extra_figures(records) if name not in short or full[name].any()]
+    table = full[["servers"]].assign(utilization=_brief(full["utilization"]))
+    for name in ["mean_queue"] * (len(extras) < 2) + ["mean_wait", *extras]:
+        table[short.get(name, name)] = full[name]
+        table[f"{short.get(name, name)}_ci"] = full[f"{name}_ci"]
+    title = f"{_title(model, station)}, every {model.clock.format_duration(interval or 0)}"
+    starts, day = time_labels(interval_times(records)[:-1].tolist(), model.clock)
+    table.index = pd.Index(starts, name="start")
+    title += f" from {day}" if day else ""
+    if "service_level" in full:
+        order = np.argsort(full["service_level"].to_numpy(), kind="stable")
+    else:
+        order = _worst_first(full)
+    active = ((full["arrival_rate"] > 0) | (full["mean_count"] > 0)).to_numpy()
+    if active.sum() > MOST_INTERVALS:
+        title += f": the worst {WORST_INTERVALS} of {len(table):,}"
+        return title, table.iloc[np.sort(order[:WORST_INTERVALS])]
+    if not active.all():
+        title += f" ({counted((~active).sum(), 'interval')} with no customers left out)"
+    return title, table[active]
+
+
+def _title(model: Model, station: int) -> str:
+    return "S" + model.label(station)[1:]

@@ -1,0 +1,1 @@
+"""A whole run: `simulate`, the block loop, ranks, signals and progress."""

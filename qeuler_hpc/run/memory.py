@@ -1,0 +1,84 @@
+"""How much memory a run takes, and the refusal of one that cannot fit."""
+
+from __future__ import annotations
+
+import os
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..engine.cores import available_threads
+from ..engine.sizing import bundle_size, working_bytes
+from ..errors import InputError
+from ..record.options import smaller_record
+from ..words import format_bytes
+
+if TYPE_CHECKING:
+    from ..design.design import Design
+
+_ALWAYS_FITS = 64 * 2**20
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Bytes, beyond the interpreter and the model."""
+
+    working: int  # to advance one bundle of replications
+    record: int  # to hold the result
+    streamed: bool
+
+    @property
+    def memory(self) -> int:
+        return self.working + (0 if self.streamed else self.record)
+
+
+def estimate_memory(
+    design: Design,
+    *,
+    streamed: bool = False,
+    replications: int | None = None,
+    bundle: int | None = None,
+    partitions: int = 1,
+) -> Estimate:
+    """What one process needs; by default for the whole run, on every core."""
+    replications = replications or design.options.replications
+    bundle = bundle or bundle_size(design, replications, available_threads(), partitions)
+    working = len(design.options.abilities.runs) * int(working_bytes(design, bundle)) // partitions
+    record = design.shapes.nbytes(replications)
+    return Estimate(working, record, streamed)
+
+
+def check_memory(design: Design, estimate: Estimate, processes: int) -> None:
+    """Refuse a run of which so many `processes` on this node cannot hold one each."""
+    needed = estimate.memory * processes
+    if needed < _ALWAYS_FITS or needed <= (free := free_memory()):
+        return
+    if estimate.working * processes > free:
+        advice = "Use fewer threads or ranks on each node, or partitions over more nodes"
+    else:
+        advice = f"Stream it to a file with output, or {smaller_record(design.options)}"
+    ranks = f" for the {processes} ranks on this node" if processes > 1 else ""
+    raise InputError(
+        f"the run needs {format_bytes(needed)} of memory{ranks}, and {format_bytes(free)} "
+        f"is free. {advice}"
+    )
+
+
+def free_memory() -> int:
+    """What the machine has available, within the limits of a container or a SLURM job."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    with suppress(OSError):
+        available = re.findall(r"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_text())
+        limits += [1024 * int(kilobytes) for kilobytes in available]
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers not in ("", "memory"):
+                continue
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for folder in (Path(group), *Path(group).parents):
+                with suppress(OSError, ValueError):  # no such file, or "max"
+                    limit = Path(f"/sys/fs/cgroup/{controllers}/{folder}/{name}").read_text()
+                    limits.append(int(limit))
+    return min(limits)

@@ -1,0 +1,94 @@
+"""Who runs what. Ranks form teams of `partitions`, and each team takes a run of replications."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..engine.partition import partition_nodes
+from ..engine.sizing import bundle_size
+from ..errors import InputError
+from ..storage.checkpoints import Span
+
+if TYPE_CHECKING:
+    from ..design.design import Design
+
+
+@dataclass(frozen=True)
+class Share:
+    """One rank's work. It has no spans if there are more ranks than work."""
+
+    team: int
+    partition: int
+    partitions: int
+    owner: np.ndarray | None  # the partition that each node belongs to
+    spans: list[Span]
+    bundle: int
+    threads: int
+
+    @property
+    def replications(self) -> range:
+        """From the first replication of the share to its last."""
+        if not self.spans:
+            return range(0)
+        return range(self.spans[0].replications.start, self.spans[-1].replications.stop)
+
+    def bundles(self) -> Iterator[Span]:
+        for span in self.spans:
+            for start in range(0, len(span.replications), self.bundle):
+                yield span._replace(replications=span.replications[start : start + self.bundle])
+
+
+def share_work(
+    design: Design, spans: Sequence[Span], rank: int, threads: Sequence[int], partitions: int
+) -> Share:
+    """The share of one rank, given every rank's number of threads."""
+    ranks = len(threads)
+    if partitions > ranks:
+        raise InputError(
+            f"partitions is {partitions}, and may be at most the number of MPI ranks, {ranks}. "
+            f"Start the run with mpiexec -n {partitions} (and from Python, pass comm)"
+        )
+    owner = partition_nodes(design, partitions) if partitions > 1 else None
+    team, partition = divmod(rank, partitions)
+    mine = divide(spans, design.grid.steps, team, ranks // partitions)
+    # The ranks of a team must take the same bundles, even where their threads differ.
+    most = max(threads[team * partitions : (team + 1) * partitions])
+    longest = max((len(span.replications) for span in mine), default=1)
+    bundle = bundle_size(design, longest, most, partitions)
+    return Share(team, partition, partitions, owner, mine, bundle, threads[rank])
+
+
+def divide(spans: Sequence[Span], steps: int, team: int, teams: int) -> list[Span]:
+    """Lay the steps left end to end, cut them evenly, and take what begins in a team's piece."""
+    total = steps_left(spans, steps)
+    mine, before = [], 0
+    for span in spans:
+        each = steps - span.point
+        if each == 0:
+            continue
+        first, last = (
+            max(0, -((before * teams - cut * total) // (each * teams))) for cut in (team, team + 1)
+        )
+        if taken := span.replications[first:last]:
+            mine.append(span._replace(replications=taken))
+        before += each * len(span.replications)
+    return mine
+
+
+def steps_left(spans: Sequence[Span], steps: int) -> int:
+    return sum(len(span.replications) * (steps - span.point) for span in spans)
+
+
+def part_replications(part: tuple[int, int], replications: int) -> range:
+    """The replications of a job array's Kth part of N."""
+    number, parts = part
+    if parts > replications:
+        raise InputError(
+            f"part is {number}/{parts}, but replications is {replications}: "
+            "each part needs at least one"
+        )
+    return range(replications * (number - 1) // parts, replications * number // parts)

@@ -1,0 +1,1 @@
+"""Result files: the format and its migrations, shards, ledgers and locks."""

@@ -1,0 +1,90 @@
+"""The life of an output: begun as a header with a folder of shards, and finished as one file."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ..errors import RunError
+from ..record.options import Options, smaller_record
+from ..record.record import Record, arrays_of, with_arrays
+from ..words import format_bytes
+from .checkpoints import folder_of, read_ledgers
+from .header import Pending
+from .lock import publish, writing
+from .merge import write_result
+from .result_format import open_to_write, write_header
+from .unfinished import committed_records
+
+
+def begin_output(record: Record, path: Path, pending: Pending, size: int, merged: bool) -> None:
+    """Put an unfinished result at `path`. If its shards will be `merged`, they need more room."""
+    folder = folder_of(path)
+    with writing(path):
+        _check_room(record.options, path, size, merged and not pending.compression)
+        # In this order, a kill never leaves a header beside another run's shards.
+        path.unlink(missing_ok=True)
+        if folder.exists():
+            shutil.rmtree(folder)
+        folder.mkdir()
+        try:
+            publish_header(record, path, pending)
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+
+
+def publish_header(record: Record, path: Path, pending: Pending) -> None:
+    draft = folder_of(path) / "header.draft"
+    with open_to_write(draft) as file:
+        write_header(file, record, pending)
+    publish(draft, path)
+
+
+def finish_output(
+    records: Sequence[Record], path: Path, pending: Pending, between_slabs: Callable[[], None]
+) -> None:
+    """Replace the header by the whole result. Until that rename, the shards stay valid."""
+    folder = folder_of(path)
+    committed = committed_records(records, path, pending)
+    if len(committed[0].totals) != len(pending.replications):
+        raise RunError(f"a ledger has gone from {folder}: qeuler resume will redo its work")
+    ledgers = read_ledgers(path, pending.run)
+    shard = folder / ledgers[0].shard(0)
+    with writing(path, safe_advice(path)):
+        if len(ledgers) == 1 and _mark_complete(shard):
+            publish(shard, path)
+        else:
+            whole = with_arrays(records, arrays_of(committed))
+            write_result(whole, folder / "result.draft", path, pending.compression, between_slabs)
+    remove_shards(path)
+
+
+def remove_shards(path: Path) -> None:
+    shutil.rmtree(folder_of(path), ignore_errors=True)
+
+
+def safe_advice(path: Path) -> str:
+    return f". What was committed is safe: mend this, then run qeuler resume {path}"
+
+
+def _mark_complete(shard: Path) -> bool:
+    """Mark a shard as the finished result, if it was laid out as one."""
+    with open_to_write(shard, "r+") as file:
+        if "format" not in file.attrs:
+            return False
+        file.attrs.modify("complete", 1)
+    return True
+
+
+def _check_room(options: Options, path: Path, size: int, twice: bool) -> None:
+    disk = shutil.disk_usage(path.parent)
+    replaced = [path, *folder_of(path).glob("*")]
+    free = disk.free + sum(512 * file.stat().st_blocks for file in replaced if file.is_file())
+    if disk.total and size * (1 + twice) > free:  # some network file systems report nothing
+        merging = ", and as much again while its shards are merged" if twice else ""
+        raise RunError(
+            f"no space for {path}: it needs {format_bytes(size)}{merging}, and the disk has "
+            f"{format_bytes(free)} free. Choose another disk, or {smaller_record(options)}"
+        )

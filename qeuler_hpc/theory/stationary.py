@@ -1,0 +1,171 @@
+"""The exact long-run values of the tallies, from which those of the summary's figures follow."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Floats
+from ..model.graph import structure
+from ..model.model import Model
+from ..words import and_more
+from .closed import closed_moments
+from .erlang import BirthDeath, Moments, lossy_moments, patient_moments
+from .long_run import Mask, downstream, pinned_flows, saturated_flows
+from .traffic import closed_components
+
+_MOST_CLOSED_STATIONS = 100_000
+_TOO_LARGE = "the exact answer has too many likely states to work out"
+
+
+class LongRun(NamedTuple):
+    """Means for one unit of time by station, NaN without an exact answer, and the reasons for that.
+
+    The means are named as the tallies are, with "busy" for the servers at work.
+    """
+
+    means: dict[str, Floats]
+    notes: list[str]
+
+
+def long_run(model: Model) -> LongRun:
+    solver = _Solver(model)
+    if model.stationary:
+        solver.solve()
+    else:
+        varying = (model.profile >= 0) | (model.roster >= 0)
+        solver.note(varying, "arrivals or servers change with time, so there is no steady state")
+    return LongRun(solver.means(), solver.notes)
+
+
+class _Solver:
+    """Fills in the moments of one kind of station after another. The rest stay NaN."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.notes: list[str] = []
+        self.moments = np.full((4, model.size), np.nan)
+        self.offered = np.zeros(model.size)  # from elsewhere, where a station can be full
+        self.overloaded = np.zeros(model.size, bool)
+
+    def note(self, stations: Mask, text: str) -> None:
+        if stations.any():
+            first = self.model.label(stations.argmax())
+            self.notes.append(f"{first}{and_more(int(stations.sum()) - 1)}: {text}")
+
+    def solve(self) -> None:
+        model = self.model
+        impatient = (model.abandon_rate > 0) & np.isfinite(model.servers)
+        lossy = impatient | np.isfinite(model.capacity)
+        flow, overloaded, unsettled = saturated_flows(model, ignored=lossy)
+        fed = flow > 0
+        spoilt = self._after_losses(lossy & fed)
+        self.note(spoilt, "no exact answer exists after a station that loses customers")
+        self.note(
+            unsettled & ~spoilt, "no exact answer was found after so many overloaded stations"
+        )
+        known = ~(spoilt | unsettled)
+
+        trapping = closed_components(model) | (model.servers == 0)
+        # Those who never leave pile up even at infinite servers, unless a finite station in their
+        # loop holds them back or they are lost.
+        self.overloaded = known & (overloaded | (np.isinf(flow) & ~lossy))
+        self.note(self.overloaded, "overloaded, so the count grows without bound")
+        plain = known & ~self.overloaded & ~(lossy & fed)
+        load = flow[plain] / model.service_rate[plain]
+        self.moments[:, plain] = patient_moments(model.servers[plain], load)
+        if (single := known & lossy & fed).any():
+            self._solve_lossy(single, flow, overloaded)
+        if model.initial.any() and (trapped := plain & trapping & ~fed).any():
+            self._solve_trapped(trapped)
+
+    def _after_losses(self, lossy: Mask) -> Mask:
+        """What leaves a lossy station is not Poisson. A loop of its own does it no harm."""
+        if not lossy.any():
+            return lossy
+        entries = self.model.routing.tocoo()
+        following = np.zeros(self.model.size, bool)
+        following[entries.col[lossy[entries.row] & (entries.row != entries.col)]] = True
+        return following | downstream(self.model, following)
+
+    def _solve_lossy(self, stations: Mask, flow: Floats, overloaded: Mask) -> None:
+        model = self.model
+        output = np.where(overloaded, model.servers * model.service_rate, flow)
+        offered = model.arrival_scale + np.where(stations, 0, output) @ model.routing
+        self.offered[stations] = offered[stations]
+        leaving_rate = model.service_rate * (1 - model.routing.diagonal())
+        rates = (offered, leaving_rate, model.servers, model.abandon_rate, model.capacity)
+        self.moments[:, stations] = lossy_moments(BirthDeath(*(rate[stations] for rate in rates)))
+        self.note(stations & np.isnan(self.moments[0]), _TOO_LARGE)
+
+    def _solve_trapped(self, trapped: Mask) -> None:
+        """Closed parts and stations without servers, which only initial customers ever reach."""
+        model = self.model
+        closed = closed_components(model)
+        # A station without servers outside a closed part is a group of its own.
+        group = np.where(closed, structure(model).component, model.size + np.arange(model.size))
+        population = np.bincount(group, model.initial)[group]
+
+        def whole_groups(stations: Mask) -> Mask:
+            return trapped & np.isin(group, group[stations])
+
+        uncertain = downstream(model, (model.initial > 0) & ~closed & (model.servers > 0))
+        uncertain = whole_groups(uncertain | (closed & (model.servers == 0) & (population > 0)))
+        losing = (model.abandon_rate > 0) & (model.servers < population)
+        losing = whole_groups(closed & (losing | (model.capacity < population))) & ~uncertain
+        self.note(uncertain, "no exact answer is known for how many customers end up here")
+        self.note(losing, "no exact answer is known for a closed network that loses customers")
+        self.moments[:, uncertain | losing] = np.nan
+
+        occupied = trapped & (population > 0) & ~(uncertain | losing)
+        stuck = occupied & ~closed & (model.abandon_rate == 0)
+        self.moments[1, stuck] = model.initial[stuck]
+        circulating = occupied & closed
+        self.moments[:, circulating] = np.nan
+        if 0 < circulating.sum() <= _MOST_CLOSED_STATIONS:
+            self._solve_closed(np.flatnonzero(circulating), group[circulating], population)
+        self.note(circulating & np.isnan(self.moments[0]), _TOO_LARGE)
+
+    def _solve_closed(
+        self, stations: np.ndarray, group: np.ndarray, population: np.ndarray
+    ) -> None:
+        model = self.model
+        order = np.argsort(group, kind="stable")
+        parts = np.split(stations[order], np.flatnonzero(np.diff(group[order])) + 1)
+        first = np.zeros(model.size, bool)
+        first[[part[0] for part in parts]] = True
+        # Visits between two departures from each part's first station.
+        visits = pinned_flows(model, np.zeros(model.size), first, np.ones(model.size))
+        for part in parts:
+            if np.isfinite(visits[part]).all() and abs(visits[part[0]] - 1) < 1e-6:
+                rates, servers = model.service_rate[part], model.servers[part]
+                found = closed_moments(visits[part], rates, servers, int(population[part[0]]))
+                self.moments[:, part] = np.nan if found is None else found
+
+    def means(self) -> dict[str, Floats]:
+        model, over = self.model, self.overloaded
+        busy, queue, queueing, full = Moments(*self.moments)
+        limited = np.isfinite(model.servers)
+        servers = np.where(limited, model.servers, 0)
+        busy, queue = (
+            np.where(over, servers, busy),
+            np.where(over, np.where(limited, np.inf, 0), queue),
+        )
+
+        served, abandoned = busy * model.service_rate, np.where(over, 0, queue) * model.abandon_rate
+        lost = np.where(over, 0, self.offered * full)
+        # As many arrive to join a queue as depart from a state with a queue. For a closed network
+        # this is the arrival theorem.
+        waited = queueing * servers * model.service_rate + abandoned
+        # An overloaded station's figures for each arrival do not depend on how many come.
+        return {
+            "count": np.where(over, np.inf, busy + queue),
+            "queue": queue,
+            "busy": busy,
+            "arrivals": np.where(over, 1, served + abandoned + lost),
+            "waited": np.where(over, limited, waited),
+            "served": np.where(over & ~limited, np.inf, served),
+            "abandoned": abandoned,
+            "lost": lost,
+        }
