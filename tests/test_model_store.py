@@ -9,9 +9,11 @@ import pytest
 from scipy import sparse
 
 from qeuler_hpc import Arrivals, InputError, Network, Schedule
+from qeuler_hpc.model.parameters import CONSTANTS
 from qeuler_hpc.model.time.curve import Curve
 from qeuler_hpc.model.time.demand import Demand
 from qeuler_hpc.model.topologies import layered
+from qeuler_hpc.storage.migrations import FORMAT_VERSION
 from qeuler_hpc.storage.model_store import read_model, write_model
 
 
@@ -61,7 +63,7 @@ def test_round_trip(build, tmp_path):
     with h5py.File(tmp_path / "model.h5", "w") as file:
         write_model(file.create_group("model"), model)
     with h5py.File(tmp_path / "model.h5") as file:
-        assert plain(read_model(file["model"])) == plain(model)
+        assert plain(read_model(file["model"], FORMAT_VERSION)) == plain(model)
 
 
 @pytest.mark.parametrize("key", ["routing/indices", "roster", "servers"])
@@ -73,4 +75,15 @@ def test_damage_is_an_error(key, tmp_path):
         else:
             file[key][0] = 99
         with pytest.raises(InputError, match="the stored model is damaged"):
-            read_model(file)
+            read_model(file, FORMAT_VERSION)
+
+
+def test_a_parameter_that_is_newer_than_the_file_gets_its_default(tmp_path, monkeypatch):
+    later = [each._replace(since=2 if each.name == "capacity" else 1) for each in CONSTANTS]
+    monkeypatch.setattr("qeuler_hpc.storage.model_store.CONSTANTS", later)
+    with h5py.File(tmp_path / "model.h5", "w") as file:
+        write_model(file, layered(3, 5)._model)
+        del file["capacity"]
+        assert plain(read_model(file, 1)) == plain(layered(3, 5)._model)
+        with pytest.raises(InputError, match="the stored model is damaged"):
+            read_model(file, 2)

@@ -20,6 +20,7 @@ class Parameter(NamedTuple):
     factor: str | None = None  # the key by which a sweep multiplies it
     feature: str | None = None  # what a scheme must be able to do, where it is not the default
     loses: bool = False  # customers may then leave without service
+    since: int = 1  # the first result format that holds it; earlier files get the default
 
     @property
     def dtype(self) -> type:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..model.model import STATION_ARRAYS, Model
+from ..model.parameters import CONSTANTS
 from ..model.time.arrivals import ArrivalData
 from ..model.time.clock import Clock
 from ..model.time.curve import Curve
@@ -44,17 +45,17 @@ def write_model(group: Any, model: Model) -> None:
             entry.attrs.update({key: getattr(source, key) for key in ("mode", *_ARRIVAL_NUMBERS)})
 
 
-def read_model(group: Any) -> Model:
-    """The model that `write_model` stored, bit for bit."""
+def read_model(group: Any, version: int) -> Model:
+    """The model that `write_model` stored in this version of the format, bit for bit."""
     try:
-        model = _read(group)
+        model = _read(group, version)
         _check_indices(model)
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{group.file.filename}: the stored model is damaged: {error}") from None
     return model
 
 
-def _read(group: Any) -> Model:
+def _read(group: Any, version: int) -> Model:
     origin = group.attrs.get("origin")
     clock = Clock(group.attrs.get("time_unit"), origin and datetime.fromisoformat(origin))
     rates = _read_schedules(group["profiles"])
@@ -69,7 +70,12 @@ def _read(group: Any) -> Model:
         )
         profiles[int(number)] = Demand.from_data(source, clock)
     size = len(group["servers"])
-    arrays: dict[str, Any] = _read_arrays(group, STATION_ARRAYS)
+    arrays: dict[str, Any] = {
+        each.name: np.full(size, each.default, each.dtype)
+        for each in CONSTANTS
+        if each.since > version
+    }
+    arrays |= _read_arrays(group, {k: v for k, v in STATION_ARRAYS.items() if k not in arrays})
     csr = tuple(_read_arrays(group["routing"], _ROUTING).values())
     return Model(
         names=tuple(group["names"].asstr()[()]) if "names" in group else None,

@@ -188,7 +188,7 @@ def _read_header(file: h5py.File, path: Path, model: Model | None) -> Header:
     }
     scales = {name: file[name][...] for name in _NUMBER_SCALES if name in file}
     scales |= {name: file[name].asstr()[...] for name in ("tally", "flow") if name in file}
-    return Header(attributes, scales, model or read_model(file["model"]))
+    return Header(attributes, scales, model or read_model(file["model"], version))
 
 
 def _arrays(file: h5py.File, path: Path, options: Options) -> dict[str, StoredArray]:
