@@ -4,7 +4,7 @@ DEMO := .venv-demo
 DEV := .venv
 PYTEST := PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m pytest
 
-.PHONY: demo test test-bounds test-slurm lint bench bench-check clean
+.PHONY: demo test test-bounds test-random test-slurm lint bench bench-check clean
 
 demo: $(DEMO)/ready
 	$(DEMO)/bin/qeuler run layered
@@ -15,7 +15,11 @@ test: $(DEV)/ready
 # The kernels' tests with every array index checked.
 test-bounds: $(DEV)/ready
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q tests/test_samplers.py tests/test_departures.py \
-		tests/test_paths.py tests/test_sojourn.py
+		tests/test_paths.py tests/test_pinned_paths.py tests/test_sojourn.py
+
+# The default scheme against the exact one, in accuracy and in time. Run nothing else meanwhile.
+test-random: $(DEV)/ready
+	$(DEV)/bin/python tests/random_models.py 0 400
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: $(DEV)/ready

@@ -219,7 +219,7 @@ def test_loops_converge_at_second_order():
     )
     truth = initial @ expm(rates[:, None] * (routing - np.eye(3)) * 0.8)
     errors = []
-    for step in (0.4, 0.2, 0.1):
+    for step in (0.2, 0.1, 0.05):
         result = qe.simulate(network, 0.8, step=step, tolerance=1, replications=32, seed=1)
         errors.append(abs(result.mean_counts[-1] - truth).max())
     assert min(errors) > 10 * HALF_WIDTHS * math.sqrt(1e10 / 32)

@@ -56,13 +56,10 @@ def test_the_papers_rule_is_the_tolerance_over_the_fastest_rate():
     assert design(network, scheme="average", tolerance=0.05).timetable.step == pytest.approx(0.01)
 
 
-def test_a_tighter_tolerance_and_quicker_demand_shorten_the_adaptive_step():
-    def step(period, **options):
-        demand = qe.Schedule([0, period / 2], [0, 50], period, "linear")
-        return design(station(arrival_rate=demand, servers=99), 1000, **options).timetable.step
-
-    assert step(400, tolerance=0.0025) == pytest.approx(step(400) / 2, rel=0.05)
-    assert step(0.4) < 0.8 * step(400)
+def test_the_adaptive_step_goes_with_the_root_of_the_tolerance():
+    busy = station(arrival_rate=1800, servers=1000)
+    usual, tight = (design(busy, 1000, tolerance=t).timetable.step for t in (0.01, 0.0025))
+    assert tight == pytest.approx(usual / 2, rel=0.05)
 
 
 @pytest.mark.parametrize("scheme", ["forward", "average"])
@@ -133,9 +130,9 @@ def test_partitions_are_balanced_and_follow_the_flow():
 @pytest.mark.parametrize("size", [30, 900])
 def test_flows_and_order_on_random_graphs(size):
     rng = np.random.default_rng(size)
-    for routes in (0.8, 1.5, 4):
+    for routes, staying in ((0.8, 0.9), (1.5, 0.9), (4, 0.5), (12, 0.99)):
         routing = rng.random((size, size)) * (rng.random((size, size)) < routes / size)
-        routing *= 0.9 / np.maximum(routing.sum(axis=1, keepdims=True), 1e-9)
+        routing *= staying / np.maximum(routing.sum(axis=1, keepdims=True), 1e-9)
         model = station(service_rate=np.ones(size), routing=routing)._model
         external = rng.random(size)
         exact = np.linalg.solve(np.eye(size) - routing.T, external)
@@ -152,7 +149,7 @@ def test_an_edit_to_any_kernel_invalidates_the_cache(tmp_path):
         "import numpy as np\n"
         "from qeuler_hpc.kernels import graph, jit\n"
         "with jit.on_compile(lambda: print('compiled')):\n"
-        "    graph.greedy_colours(np.zeros(2, int), np.zeros(0, int))"
+        "    graph.hops(np.zeros(2, int), np.zeros(0, int), np.zeros(1, int), np.ones(1, bool))"
     )
 
     def compiles():

@@ -77,6 +77,7 @@ def test_the_finest_scenario_is_the_run_of_its_network(scheme, replications):
     options = {"scheme": scheme, "replications": replications}
     found = qe.sweep(DESK, 300, {"service_time": [3, 2]}, seed=3, **options)
     quicker = qe.Network(arrival_rate=10 / 3, service_rate=1 / 2, servers=14)
+    options["step"] = found.step if scheme == "exact" else None  # Alone, it needs no short steps.
     alone = qe.simulate(quicker, 300, seed=3, **options).summary()
     np.testing.assert_allclose(found.summary().loc[1, alone.columns].astype(float), alone.iloc[0])
 

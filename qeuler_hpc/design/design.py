@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numba
@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from .. import __version__
+from ..kernels.records import EVENTS
 from ..kernels.tallies import FLOW_NAMES
 from ..model.graph import structure
 from ..model.model import Model
@@ -19,12 +20,16 @@ from ..record.options import Options
 from ..record.record import Flows, Record
 from ..record.shapes import Shapes, kept_tallies
 from ..theory.loads import Loads, estimate_loads
-from .methods import Methods, choose_methods, choose_routing
-from .nodes import Nodes, build_nodes
+from .choice import Choice, choose_for_run, choose_steps
+from .costs import busiest_seconds
+from .methods import Methods, choose_routing
+from .nodes import Nodes
 from .refusals import check_counters, check_scheme
 from .revision import DRAWS
-from .timing import HUGE_NETWORK, choose_timetable
+from .timetable import BLOCK_SECONDS, HUGE_NETWORK, lay_timetable
 from .warnings import find_warnings
+
+_LONGEST_BLOCK = 4  # at the busiest moment, in usual blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +42,13 @@ class Design:
     routed_singly: np.ndarray  # by node: customer by customer, and not by a tree of binomials
     count_type: type
     warnings: list[str]
+    marks: np.ndarray  # the times that were put on the grid for the start's sake
+    tally_names: tuple[str, ...]
+    pace: float  # the seconds that a unit of time is taken to need, when work is cut into blocks
 
     @property
     def grid(self) -> Grid:
         return self.timetable.grid
-
-    @cached_property
-    def tally_names(self) -> tuple[str, ...]:
-        return kept_tallies(self.model, self.options)
 
     @cached_property
     def flow_names(self) -> tuple[str, ...]:
@@ -55,7 +59,7 @@ class Design:
         lengths = {
             "times": len(self.timetable.record_times),
             "window": len(self.timetable.window_times) - 1,
-            "step": self.grid.steps,
+            "step": self.grid.steps * self.timetable.slices,
             "tally": len(self.tally_names),
             "flow": len(self.flow_names),
             "station": self.model.size,
@@ -69,7 +73,7 @@ class Design:
         """The run's records, without their big arrays."""
         timetable, options, flows = self.timetable, self.options, None
         if options.record == "flows":
-            edges = self.grid.edges(0, self.grid.steps)
+            edges = timetable.slice_edges(0, self.grid.steps)
             flows = Flows(self.flow_names, edges, None, None, self.nodes.source, self.nodes.target)
         return tuple(
             Record(
@@ -94,16 +98,49 @@ class Design:
         )
 
 
-def design_run(model: Model, options: Options, timetable: Timetable | None = None) -> Design:
-    """Lay out a run, or refuse it. One that is under way keeps the `timetable` that it has."""
+def design_run(model: Model, options: Options, stepping: bool = False) -> Design:
+    """Lay out a run, or refuse it. With `stepping`, even events take short steps."""
+    loads = _checked_loads(model, options)
+    choice = choose_for_run(model, options, loads, stepping)
+    step = choice.step
+    if seconds := _pace(model, loads, choice.methods) + choice.methods.lone_seconds:
+        step = min(step, BLOCK_SECONDS / seconds)  # Signals are answered only between steps.
+    timetable = lay_timetable(model, options, step, choice.marks, choice.slice)
+    return _design(model, options, loads, choice, timetable)
+
+
+def design_rest(record: Record, grid: Grid) -> Design:
+    """For a run that is under way, which keeps its grid, its tallies and the links of its flows."""
+    model, options, timetable = record.model, record.options, record.timetable(grid)
+    loads = _checked_loads(model, options)
+    # Another release chose the grid by other rules, and made no units but loops.
+    if record.draws != (DRAWS,):
+        options = replace(options, step=timetable.step)
+    choice = choose_for_run(model, options, loads, stepping=False)
+    if record.flows and not np.array_equal(choice.nodes.target, record.flows.target):
+        choice = choose_steps(model, options, loads, timetable.step, timed=False)
+    design = _design(model, record.options, loads, choice, timetable)
+    return replace(design, tally_names=record.tally_names)
+
+
+def _pace(model: Model, loads: Loads, methods: Methods) -> float:
+    """The mean cost of a unit of time, unless events can come far faster than their mean."""
+    busiest = busiest_seconds(model, loads, methods.kind[: model.size] == EVENTS)
+    return max(float(methods.time_seconds.sum(dtype=float)), busiest / _LONGEST_BLOCK)
+
+
+def _checked_loads(model: Model, options: Options) -> Loads:
     check_scheme(model, options.abilities)
     with np.errstate(over="ignore", invalid="ignore"):  # Absurd sizes are refused just below.
         loads = estimate_loads(model, options.horizon)
         check_counters(model, loads, options.horizon)
-    nodes = build_nodes(model, options.abilities)
-    methods = choose_methods(model, options, nodes, loads)
-    timetable = timetable or choose_timetable(model, options, loads, methods)
-    step = timetable.step
+    return loads
+
+
+def _design(
+    model: Model, options: Options, loads: Loads, choice: Choice, timetable: Timetable
+) -> Design:
+    nodes, methods, step = choice.nodes, choice.methods, timetable.step
     return Design(
         model,
         options,
@@ -112,7 +149,10 @@ def design_run(model: Model, options: Options, timetable: Timetable | None = Non
         methods,
         choose_routing(nodes, methods, loads, step),
         _count_type(model, loads, options.horizon, step),
-        find_warnings(model, options, loads, step),
+        find_warnings(model, options, loads, step, choice.untimed),
+        np.asarray(choice.marks),
+        kept_tallies(model, options),
+        _pace(model, loads, methods),
     )
 
 

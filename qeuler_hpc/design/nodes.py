@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +20,7 @@ class Nodes:
 
     routing: sparse.csr_array
     exit_chance: np.ndarray
-    graph: Structure
+    graph: Structure  # whose loops are the *units*: tight routes count as leading both ways
     returning: np.ndarray | None  # by station: the chance of a self-loop that is folded away
 
     @property
@@ -45,14 +45,31 @@ class Nodes:
         return self.routing.indices
 
 
-def build_nodes(model: Model, scheme: Scheme) -> Nodes:
+def build_nodes(model: Model, scheme: Scheme, tight: np.ndarray | None = None) -> Nodes:
+    """`tight` marks the model's routes whose two ends must be in one unit."""
     nodes = Nodes(model.routing, model.exit_probability, structure(model), None)
+    back = None
+    if tight is not None and tight.any():
+        ends = nodes.target[tight], nodes.source[tight]
+        back = sparse.csr_array((np.ones(len(ends[0])), ends), shape=model.routing.shape)
     if scheme.by_leaps and not nodes.graph.acyclic and model.routing.diagonal().any():
         nodes = _fold_self_loops(nodes)
+    nodes = _tied(nodes, back)
     # Backward may take a loop half a step at a time, which leaves no moment for a pool to pass on.
     if scheme.by_leaps or (scheme.by_lumps and nodes.graph.acyclic):
-        nodes = _pool_shared_rows(nodes)
+        pooled = _pool_shared_rows(nodes)
+        nodes = nodes if pooled is nodes else _tied(pooled, back)
     return nodes
+
+
+def _tied(nodes: Nodes, back: sparse.csr_array | None) -> Nodes:
+    if back is None:
+        return nodes
+    back = back.copy()
+    back.resize(nodes.routing.shape)
+    both = nodes.routing + back
+    both.indices, both.indptr = both.indices.astype(np.int32), both.indptr.astype(np.int32)
+    return replace(nodes, graph=analyse(both))
 
 
 def _fold_self_loops(nodes: Nodes) -> Nodes:

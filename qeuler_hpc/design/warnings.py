@@ -8,15 +8,23 @@ from ..model.model import Model
 from ..record.options import Options
 from ..record.schemes import Scheme, schemes_that
 from ..theory.loads import Loads, by_roster
-from ..words import and_more
 
 _UNSOUND = 0.05  # relative error in the queue
 
 
-def find_warnings(model: Model, options: Options, loads: Loads, step: float) -> list[str]:
+def find_warnings(
+    model: Model, options: Options, loads: Loads, step: float, untimed: np.ndarray | None
+) -> list[str]:
     found = [*model.data_warnings(options.horizon), *_overload(model, loads, options.horizon)]
     if options.abilities.by_lumps:
         found += _unsound_waiting(model, options.abilities, loads, step)
+    if untimed is not None:
+        station = np.argmin(untimed)
+        found.append(
+            f"the figures of {_first_of(model, station, np.isfinite(untimed))} may miss their "
+            f"accuracy: its arrivals are too uneven for a step of {step:.3g}, and shorter ones "
+            f"were not taken. To have them, set step to {0.95 * untimed[station]:.2g}"
+        )
     return found
 
 
@@ -60,4 +68,5 @@ def _unsound_waiting(model: Model, scheme: Scheme, loads: Loads, step: float) ->
 
 
 def _first_of(model: Model, station: np.intp, chosen: np.ndarray) -> str:
-    return model.label(station) + and_more(int(chosen.sum()) - 1)
+    others = int(chosen.sum()) - 1
+    return model.label(station) + (f" (and {others:,} more)" if others else "")

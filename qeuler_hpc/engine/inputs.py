@@ -54,14 +54,17 @@ class Inputs:
             if k in self._drawn and not self._given[k]:
                 intervals, levels = self._drawn[k]
                 demand[:, k] *= levels[:, intervals.searchsorted(middles) - 1]
-            if options.abilities.by_events and rate.steepest:
+            if not options.abilities.by_lumps and rate.steepest:
                 before, after = rate.at((edges[:-1] + middles) / 2), rate.at(middles)
                 np.divide(2 * (after - before), after, out=tilt[k], where=after > 0)
 
         limit = -1.0 if options.wait_limit is None else options.wait_limit
+        # In a steady state, chance alone should seldom look like a surge.
+        surge = 3.5 if model.stationary else 2.0
         steps = Steps(
-            self._seed, first, np.diff(edges), row, staffing, demand, self._given, tilt,
-            limit, longest_leap(options.tolerance), DEPART | ARRIVE, 0, count,
+            self._seed, first, self._replications.start, np.diff(edges), row, staffing, demand,
+            self._given, tilt, limit, longest_leap(options.tolerance), surge,
+            DEPART | ARRIVE, 0, count,
         )  # fmt: skip
         return steps, rows
 

@@ -9,7 +9,19 @@ import numpy as np
 from ..design.design import Design
 from ..kernels.jit import read_only
 from ..kernels.lanes import LANES
-from ..kernels.records import CHOICE, CREW, DELIVERY, LABEL, NOWHERE, PULL, SPLIT, STRANG, Wiring
+from ..kernels.records import (
+    CHOICE,
+    CREW,
+    DELIVERY,
+    EVENTS,
+    LABEL,
+    NOWHERE,
+    PULL,
+    ROUNDS,
+    SPLIT,
+    SUBSTEPS,
+    Wiring,
+)
 from ..kernels.routing.wiring import Post, RouteRows, wire
 from ..model.model import STATION_ARRAYS
 from .tiling import Tiling
@@ -69,6 +81,7 @@ def pack(
         latest_slot=np.full(len(lane_at), NOWHERE, np.int32),
         place=np.empty(len(imports) + deliveries + len(wiring.choices), np.int32),
         first_slot=np.full(len(tiling.tiles) + 1, len(imports)),
+        opened=np.zeros(1, int),
     )
     post.place[: len(imports)] = imports
     wire(tiling.tiles, crews, rows, post, wiring, np.zeros((3, most_cells), np.int32))
@@ -89,7 +102,7 @@ def _fill_crews(
 ) -> np.ndarray:
     model, returning = design.model, design.nodes.returning
     crews = np.zeros(len(filled), CREW)
-    crews["size"] = tiling.crew_sizes
+    crews["size"], crews["colour_stop"] = tiling.crew_sizes, tiling.colour_stops
     crews["profile"] = crews["roster"] = NOWHERE
     for name in ("node", "copy", "lag", "unit"):
         crews[name][filled] = getattr(tiling, name)
@@ -101,14 +114,32 @@ def _fill_crews(
     values = {name: getattr(model, name) for name in STATION_ARRAYS if name in (CREW.names or ())}
     is_station = filled & (crews["node"] < model.size)
     station = crews["node"][is_station]
-    for name, value in {**values, "column": column, "leaving_rate": leaving}.items():
+    for name, value in {
+        **values,
+        "thins": _thinning(design),
+        "column": column,
+        "leaving_rate": leaving,
+    }.items():
         crews[name][is_station] = value[station]
 
     crews["depth"] = crews["lag"].max(axis=1)
     crews["has_arrivals"] = crews["arrival_scale"].any(axis=1)
+    crews["has_returns"] = (crews["leaving_rate"] < crews["service_rate"]).any(axis=1)
     crews["has_choices"] = crews["choices"].any(axis=1)
     crews["has_schedules"] = np.maximum(crews["profile"], crews["roster"]).max(axis=1) != NOWHERE
     return crews
+
+
+def _thinning(design: Design) -> np.ndarray:
+    """The stations in units of events whose arrivals from outside the unit are all external."""
+    nodes, size = design.nodes, design.model.size
+    thins = (design.methods.kind[:size] == EVENTS) & (design.model.profile >= 0)
+    if thins.any() and not design.methods.one_clock:
+        fed = nodes.target[
+            nodes.graph.component[nodes.source] != nodes.graph.component[nodes.target]
+        ]
+        thins[fed[fed < size]] = False
+    return thins
 
 
 def _address_by_lag(
@@ -127,11 +158,11 @@ def _address_by_lag(
 def _list_pulls(
     crews: np.ndarray, tiles: np.ndarray, post: Post, places: np.ndarray, depth: int
 ) -> np.ndarray:
-    """The slots that each crew empties. Under Strang splitting a loop's own are its `returns`."""
+    """The slots that each crew empties. In lockstep, the tile's own are its `returns`."""
     slot = np.flatnonzero(post.lane_at[places] != NOWHERE)
     crew, lane = np.divmod(post.lane_at[places[slot]], LANES)
     tile = np.repeat(np.arange(len(tiles)), np.diff(tiles["crews"]).ravel())
-    returns = tiles["kind"][tile] == STRANG
+    returns = np.isin(tiles["kind"][tile], (SUBSTEPS, ROUNDS))
     key = 2 * crew + (returns[crew] & (slot >= post.first_slot[tile][crew]))
     order = np.argsort(key, kind="stable")
     bounds = np.searchsorted(key[order], np.arange(2 * len(crews) + 1))

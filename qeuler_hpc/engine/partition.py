@@ -6,6 +6,7 @@ import numpy as np
 
 from ..design.design import Design
 from ..errors import InputError
+from ..model.graph import structure
 from .sizing import node_seconds
 
 _WORTH_CUTTING_A_LOOP = 1.25  # imbalance; a cut loop needs a message every step
@@ -22,6 +23,12 @@ def partition_nodes(design: Design, partitions: int) -> np.ndarray:
             f"partitions is {partitions}, and must be 1 for the {scheme.name} scheme, whose "
             "stations share one clock. Spread replications over the ranks instead"
         )
+    own_pieces = int(structure(design.model).component.max()) + 1 + size - design.model.size
+    if scheme.by_leaps:
+        # Stations that share a clock or inner steps stay together, and may leave partitions over.
+        units = 1 if design.methods.one_clock else int(graph.component.max()) + 1
+        if units < partitions <= own_pieces:
+            return partition_nodes(design, units)
     done = np.concatenate([[0], np.cumsum(work[graph.order])])
     borders = np.flatnonzero(np.diff(graph.component[graph.order], prepend=-1, append=size))
     cuts = _even_cuts(done, borders, partitions)
@@ -30,7 +37,7 @@ def partition_nodes(design: Design, partitions: int) -> np.ndarray:
     ):
         cuts = _even_cuts(done, np.arange(size + 1), partitions)
     if cuts is None:
-        pieces = size if scheme.lands_last else len(borders) - 1
+        pieces = size if scheme.lands_last else own_pieces
         reason = "each needs a station"
         if pieces < size:
             reason = f"the {scheme.name} scheme keeps each loop on one rank (backward can cut one)"

@@ -9,7 +9,7 @@ import numpy as np
 from ..design.design import Design
 from ..kernels.lanes import LANES
 from ..kernels.records import CREW
-from ..kernels.tallies import ARRIVALS, COUNT, QUEUE, SERVED, TALLY_NAMES, WAITED
+from ..kernels.tallies import ARRIVALS, COUNT, QUEUE, SERVED, TALLY_NAMES
 
 
 def _offset(name: str) -> int:
@@ -59,17 +59,9 @@ class Readout:
     def _add_returns(self, tallies: np.ndarray, chance: np.ndarray) -> None:
         """Count the visits through folded self-loops, by their expected numbers.
 
-        A return waits if it leaves a queue behind. Such services are as frequent as arrivals who
-        wait and do not abandon, since the count crosses each level as often up as down.
+        The kernels have tallied those of them who wait.
         """
-        names = self._design.tally_names
         rate = self._design.model.service_rate[self._stations]
         returns = rate * chance * (tallies[COUNT] - tallies[QUEUE])
-        odds = chance / np.maximum(1 - chance, 1e-100)
-        abandoned = tallies[names.index("abandoned")] if "abandoned" in names else 0
-        trapped = (chance == 1) & (tallies[QUEUE] > 0)
-        for field in (WAITED, *([names.index("late")] if "late" in names else [])):
-            share = np.minimum(np.maximum(tallies[field] - abandoned, 0) * odds, returns)
-            tallies[field] += np.where(trapped, returns, share)
         tallies[ARRIVALS] += returns
         tallies[SERVED] += returns

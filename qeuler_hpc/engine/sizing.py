@@ -12,9 +12,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..design.design import Design
-from ..design.timing import BLOCK_SECONDS
+from ..design.timetable import BLOCK_SECONDS
 from ..kernels.lanes import LANES
-from ..kernels.records import CREW, STRANG
+from ..kernels.records import CREW, EVENTS
 
 _BLOCK_BYTES = 2**27
 _FEWEST_BLOCK_STEPS, _MOST_BLOCK_STEPS = 8, 4096
@@ -28,29 +28,38 @@ def node_seconds(design: Design) -> np.ndarray:
     return seconds + design.methods.step_seconds * design.grid.steps
 
 
+def _step_seconds(design: Design) -> float:
+    """What one replication is taken to need for a step."""
+    mean_step = design.options.horizon / design.grid.steps
+    return design.pace * mean_step + float(design.methods.step_seconds.sum(dtype=float))
+
+
 def filling_copies(design: Design) -> int:
     """The replications side by side that fill a crew at a typical level."""
-    levels = 1 if design.options.abilities.by_events else int(design.nodes.graph.level.max()) + 1
-    colours = 4 if (design.methods.kind == STRANG).any() else 1
+    levels = 1 if design.methods.one_clock else int(design.nodes.graph.level.max()) + 1
+    colours = int(design.methods.colour.max()) + 1
     return max(LANES * levels * colours // design.nodes.size, 1)
 
 
 def bundle_size(design: Design, replications: int, threads: int, partitions: int = 1) -> int:
     size = design.nodes.size // partitions
-    threads_fit_in_one = design.nodes.graph.acyclic and not design.options.abilities.by_events
+    threads_fit_in_one = not (design.methods.kind == EVENTS).any() and (
+        design.nodes.graph.acyclic or design.options.abilities.by_leaps
+    )
     if size > 8 * _BUNDLE_LANES * threads and threads_fit_in_one and filling_copies(design) == 1:
         return 1
-    one_step = float(node_seconds(design).sum()) / design.grid.steps / partitions
+    one_step = _step_seconds(design) / partitions
     each = max(min(_BUNDLE_LANES // max(size, 1), int(BLOCK_SECONDS / one_step)), 1)
+    each = max(min(each, _BLOCK_BYTES // _step_bytes(design, 1)), 1)
     bundles = math.ceil(replications / (each * threads))
     return min(replications, threads * math.ceil(replications / (bundles * threads)))
 
 
 def block_steps(design: Design, bundle: int, partitions: int = 1) -> int:
     """The most steps in a block."""
-    by_memory = max(_BLOCK_BYTES * partitions // _step_bytes(design, bundle), _FEWEST_BLOCK_STEPS)
-    seconds = float(node_seconds(design).sum()) * bundle
-    by_time = BLOCK_SECONDS * design.grid.steps * partitions / seconds
+    fewest = max(_FEWEST_BLOCK_STEPS // design.timetable.slices, 1)
+    by_memory = max(_BLOCK_BYTES * partitions // _step_bytes(design, bundle), fewest)
+    by_time = BLOCK_SECONDS * partitions / (_step_seconds(design) * bundle)
     longest_window = int(np.diff(design.timetable.window_points).max())
     steps = min(by_memory, max(int(by_time), 1), longest_window, _MOST_BLOCK_STEPS)
     if partitions > 1:
@@ -79,5 +88,5 @@ def _step_bytes(design: Design, bundle: int) -> int:
     size, links = design.nodes.size, design.nodes.routing.nnz
     entries = 2 * size + links // 2
     if design.options.record == "flows":
-        entries += 2 * (len(design.flow_names) * size + links)
+        entries += 2 * (len(design.flow_names) * size + links) * design.timetable.slices
     return 8 * bundle * entries

@@ -9,12 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ..design.design import Design
+from ..design.methods import Methods
 from ..errors import RunError
 from ..kernels import records as layout
 from ..kernels.lanes import LANES
 from ..kernels.random.requests import REQUESTS
-from ..kernels.records import ARRIVE, DEPART, EVENTS, STRANG, Output, Scratch, Steps
+from ..kernels.records import (
+    ARRIVE,
+    CREW,
+    DEPART,
+    EVENTS,
+    POOLS,
+    ROUNDS,
+    SUBSTEPS,
+    WORK,
+    Output,
+    Scratch,
+    Steps,
+)
 from ..kernels.schemes.driver import advance
+from ..kernels.sharing import QUEUE_LENGTH
 from ..kernels.threads import usable_threads, using_threads
 from ..record.record import State
 from ..record.schemes import SCHEMES, Scheme
@@ -27,6 +41,7 @@ from .tiling import tile_lanes
 
 _LARGEST_LOOP_TILE = 8192  # stations; backward takes a larger loop in lockstep, on all threads
 _MOST_LAG = 63
+_FEWEST_SHARED_CREWS = 32  # in a tile in lockstep that threads work on together
 
 
 class Block(NamedTuple):
@@ -101,7 +116,7 @@ class Stepper:
             (groups, (self._most_steps + 2 * packing.depth) * packing.wiring.slots)
         )
         self._packing, self._scratch = packing, _scratch(packing, self._threads)
-        self._methods = _methods(scheme, packing.tiles["kind"])
+        self._methods = _methods(scheme, design.methods)
         self._readout = Readout(design, self._crews, packing.station_lanes, self.stations)
         self._buffers: dict[str, np.ndarray] = {}
 
@@ -128,12 +143,10 @@ class Stepper:
         design, first, size = self._design, self._point, len(self._replications)
         steps, rows = self._inputs.block(first, last)
         groups, columns = math.ceil(size / self._copies), len(self.stations)
-        padded, kept = (
-            groups * self._copies,
-            last - first if design.options.record == "flows" else 0,
-        )
+        padded = groups * self._copies
+        kept = (last - first) * design.timetable.slices if design.options.record == "flows" else 0
         output = Output(
-            self._replications.start,
+            design.timetable.slices,
             self._buffer("counts", padded, rows.stop - rows.start, columns),
             self._buffer("flows", padded, kept, len(design.flow_names), columns),
             np.zeros((padded, kept, len(self.links))),
@@ -186,24 +199,41 @@ class Stepper:
     def _run(
         self, groups: int, steps: Steps, output: Output, receive: bool = True, send: bool = True
     ) -> None:
-        packing, size, tiles = self._packing, len(self._replications), len(self._packing.tiles)
-        if groups % self._threads == 0 or len(packing.stages) > tiles:
-            stages, strands = np.array([0, 1]), np.array([0, tiles])  # Threads take whole groups.
-        else:
-            stages, strands = packing.stages, np.arange(tiles + 1)
+        packing, size = self._packing, len(self._replications)
+        stages, strands = _schedule(packing, groups, self._threads)
         crews, mail = self._crews[:groups], self._mail[:groups]
         if self._border and self._exchange:
             rows = slice(packing.depth + steps.start, packing.depth + steps.stop)
             crossing = mail.reshape(groups, -1, max(packing.wiring.slots, 1))[:, rows]
             if receive:
                 self._border.receive(self._exchange, crossing, size)
+        queues = np.zeros((len(stages), QUEUE_LENGTH), np.int64)
         with using_threads(self._threads):
             advance(
-                *self._methods, stages, np.zeros_like(stages), strands, packing.tiles, crews, mail,
+                *self._methods, stages, queues, strands, packing.tiles, crews, mail,
                 packing.wiring, steps, output, self._scratch,
             )  # fmt: skip
         if self._border and self._exchange and send:
             self._border.send(self._exchange, crossing, size)
+
+
+def _in_lockstep(packing: Packing) -> np.ndarray:
+    return np.isin(packing.tiles["kind"], (SUBSTEPS, ROUNDS))
+
+
+def _schedule(packing: Packing, groups: int, threads: int) -> tuple[np.ndarray, np.ndarray]:
+    """The stages and the strands of `advance`."""
+    tiles = len(packing.tiles)
+    shared = np.zeros(0, int)
+    if groups == 1 and threads > 1:
+        large = np.diff(packing.tiles["crews"]).ravel() >= _FEWEST_SHARED_CREWS
+        shared = np.flatnonzero(large & _in_lockstep(packing))
+    if groups % threads == 0 or (len(packing.stages) > tiles and not len(shared)):
+        return np.array([[0, 1]]), np.array([0, tiles])  # Threads take whole groups.
+    edges = np.union1d(packing.stages, [*shared, *shared + 1]).astype(int)
+    starts, stops = edges[:-1], edges[1:]
+    stops = np.where(np.isin(starts, shared), starts, stops)
+    return np.column_stack([starts, stops]), np.arange(tiles + 1)
 
 
 def _repeat(crews: np.ndarray, groups: int) -> np.ndarray:
@@ -211,13 +241,13 @@ def _repeat(crews: np.ndarray, groups: int) -> np.ndarray:
     return np.tile(crews.view(np.uint8), (groups, 1)).view(crews.dtype)
 
 
-def _methods(scheme: Scheme, kinds: np.ndarray) -> tuple[bool | None, ...]:
+def _methods(scheme: Scheme, methods: Methods) -> tuple[bool | None, ...]:
     """The first arguments of `advance`. Each mix of None and bool is compiled separately."""
-    if scheme.by_events:
+    if methods.one_clock:
         return None, None, None, True
     if scheme.by_leaps:
-        loops = True if (kinds >= STRANG).any() else None
-        return None, True, loops, loops
+        units = True if (methods.kind > POOLS).any() else None
+        return None, True, units, units
     return scheme.lands_last, None, None, None
 
 
@@ -228,7 +258,8 @@ def _scratch(packing: Packing, workers: int) -> Scratch:
         bench=np.zeros((workers, 1), layout.BENCH),
         requests=np.zeros((workers, 1), REQUESTS),
         cells=np.zeros((workers, packing.most_cells + 16)),  # spare, so workers share no cache line
-        loops=np.zeros((workers, crews.max(where=kind == STRANG, initial=0)), layout.LOOP),
+        spare=np.zeros((workers, 1), CREW),
+        works=np.zeros((workers, 1 + crews.max(where=_in_lockstep(packing), initial=0)), WORK),
         sites=np.zeros((workers, sites), layout.SITE),
         ladders=np.zeros((workers, 2), layout.LADDER),
         rungs=np.zeros((workers, 2 * sites), layout.RUNG),

@@ -4,7 +4,7 @@ The lanes are lined up in the order of flow, and the line is cut into tiles from
 tile is fed only by itself and by those before it. Three things decide where it ends:
 
 - Its lanes are advanced in one way: they have one kind and one inner step.
-- A *unit* is never cut. That is a loop in one replication or, under `exact`, a whole replication.
+- A *unit* is never cut. That is the nodes of one replication that share a clock or an inner step.
 - A crew should be nearly full, since a draw for few lanes costs almost as much as one for all.
 
 A *tier* is the lanes of one level that are advanced in one way. Its units do not feed each other.
@@ -18,13 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..design.design import Design
-from ..design.nodes import Nodes
-from ..kernels.graph import greedy_colours
 from ..kernels.lanes import LANES, VECTOR
-from ..kernels.records import POOLS, STATIONS, STRANG, TILE
+from ..kernels.records import POOLS, ROUNDS, STATIONS, SUBSTEPS, TILE
 from ..record.schemes import Scheme
 
 _WIDE = LANES // 2  # a tier of so many lanes gets crews of its own
+_LOCKSTEP = (SUBSTEPS, ROUNDS)
 
 
 class Tiling(NamedTuple):
@@ -33,6 +32,7 @@ class Tiling(NamedTuple):
     lag: np.ndarray
     unit: np.ndarray
     crew_sizes: np.ndarray
+    colour_stops: np.ndarray  # by crew: the first of its tile with a later colour
     tiles: np.ndarray
     stages: np.ndarray  # tiles stages[s] to stages[s + 1] do not feed each other
 
@@ -58,7 +58,7 @@ class _Line:
     def __init__(self, design: Design, own: np.ndarray, copies: int, lockstep: bool) -> None:
         graph, methods = design.nodes.graph, design.methods
         level, unit = graph.level[own], graph.component[own]
-        if design.options.abilities.by_events:
+        if methods.one_clock:
             level = unit = np.zeros(len(own), np.int32)
         elif lockstep:  # All tiles take the same half step, so any lanes can share a crew.
             level, unit = np.zeros(len(own), np.int32), np.arange(len(own), dtype=np.int32)
@@ -67,6 +67,7 @@ class _Line:
         order = order[index]
         self.node, self.level, self.unit = own[order], level[order], unit[order]
         self.kind, self.inner_step = methods.kind[self.node], methods.inner_step[self.node]
+        self.colour = methods.colour[self.node]
         self.units = _Runs(self.unit, self.copy)
         self.tiers = _Runs(self.level, self.kind, self.inner_step)
         self.alike = _Runs(self.kind, self.inner_step)
@@ -77,12 +78,12 @@ def tile_lanes(
 ) -> Tiling:
     """Tile `copies` of the nodes `own`. No lane lags by more than `most_lag` steps."""
     line = _Line(design, own, copies, lockstep)
-    colour = _colours(design.nodes) if (line.kind == STRANG).any() else np.zeros(0, int)
     lag = np.zeros(len(line.node), np.int32)
     tiles: list[tuple] = []
     crew_sizes: list[int] = []
+    colour_stops: list[int] = []
     stages = []
-    start, previous_level = 0, -1
+    start, previous_level, phases = 0, -1, 1 + _colours_feed_themselves(design)
     while start < len(line.node):
         kind, level = line.kind[start], line.level[start]
         # In one crew, a lane works a step behind those that feed it, so that a chain runs as a
@@ -94,23 +95,45 @@ def tile_lanes(
             lag[tile] = line.level[tile] - level
 
         first_crew = len(crew_sizes)
-        for size in _sort_by_colour(line, tile, colour) if kind == STRANG else [stop - start]:
+        for size in _sort_by_colour(line, tile) if kind in _LOCKSTEP else [stop - start]:
             crew_sizes += [min(LANES, size - done) for done in range(0, size, LANES)]
+            colour_stops += [len(crew_sizes) - first_crew] * (len(crew_sizes) - len(colour_stops))
         # Tiles that lie within one level cannot feed each other, so threads may share them.
         if not previous_level == level == line.level[stop - 1]:
             stages.append(len(tiles))
-        tiles.append((kind, (first_crew, len(crew_sizes)), line.inner_step[start]))
+        passes = design.methods.passes if kind == ROUNDS else 1
+        tiles.append((kind, (first_crew, len(crew_sizes)), line.inner_step[start], passes, phases))
         start, previous_level = stop, level
     sizes, stage_ends = np.array(crew_sizes), np.array([*stages, len(tiles)])
-    return Tiling(line.node, line.copy, lag, line.unit, sizes, np.array(tiles, TILE), stage_ends)
+    return Tiling(
+        line.node,
+        line.copy,
+        lag,
+        line.unit,
+        sizes,
+        np.array(colour_stops),
+        np.array(tiles, TILE),
+        stage_ends,
+    )
+
+
+def _colours_feed_themselves(design: Design) -> bool:
+    nodes, methods = design.nodes, design.methods
+    in_lockstep = np.isin(methods.kind, _LOCKSTEP)
+    if not in_lockstep.any():
+        return False
+    source, target, unit = nodes.source, nodes.target, nodes.graph.component
+    alike = (unit[source] == unit[target]) & (methods.colour[source] == methods.colour[target])
+    return bool((alike & in_lockstep[source]).any())
 
 
 def _tile_stop(line: _Line, start: int, most_lag: int | None) -> int:
     """Where the tile that begins at this lane ends."""
     tier_stop = line.tiers.stop(start)
-    if line.kind[start] == STRANG:
-        # A loop has at least two colours, each with its own crew.
-        stop = min(start + 2 * LANES, tier_stop)
+    if line.kind[start] in _LOCKSTEP:
+        # Each colour has its own crew.
+        colours = int(line.colour[start : line.units.stop(start)].max()) + 1
+        stop = min(start + colours * LANES, tier_stop)
     elif tier_stop - line.tiers.start(start) >= _WIDE:
         # Equal crews of whole vectors, so that the tier's last crew is not nearly empty.
         left = tier_stop - start
@@ -136,17 +159,8 @@ def _repeat_runs(key: np.ndarray, copies: int) -> tuple[np.ndarray, np.ndarray]:
     return index, copy.astype(np.int32)
 
 
-def _sort_by_colour(line: _Line, tile: slice, colour: np.ndarray) -> list[int]:
+def _sort_by_colour(line: _Line, tile: slice) -> list[int]:
     """Put a tile's lanes in the order of their colours, and give how many have each."""
-    order = np.argsort(colour[line.node[tile]], kind="stable")
+    order = np.argsort(line.colour[tile], kind="stable")
     line.node[tile], line.copy[tile] = line.node[tile][order], line.copy[tile][order]
-    return np.bincount(colour[line.node[tile]]).tolist()
-
-
-def _colours(nodes: Nodes) -> np.ndarray:
-    """Stations of one loop and one colour have no route between them, so they can move at once."""
-    within = nodes.routing.copy()
-    within.data[nodes.graph.component[nodes.source] != nodes.graph.component[nodes.target]] = 0
-    within.eliminate_zeros()
-    neighbours = (within + within.T).tocsr()
-    return greedy_colours(neighbours.indptr.astype(np.int64), neighbours.indices.astype(np.int64))
+    return np.bincount(line.colour[tile]).tolist()

@@ -49,44 +49,90 @@ def push_flows(
     chance: np.ndarray,
     component: np.ndarray,
     nodes: np.ndarray,
+    most: np.ndarray,
     flow: np.ndarray,
 ) -> None:
-    """Pass the flow of each of `nodes`, in order, along the edges that leave its component."""
+    """Pass on the flow of each of `nodes` in order, up to its `most`, out of its component."""
     for node in nodes:
         for edge in range(indptr[node], indptr[node + 1]):
             if component[target[edge]] != component[node]:
-                flow[target[edge]] += flow[node] * chance[edge]
+                flow[target[edge]] += min(flow[node], most[node]) * chance[edge]
 
 
 @entry
-def greedy_colours(indptr: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
-    """Colour an undirected graph so that no two neighbours match."""
-    nodes = len(indptr) - 1
-    colour = np.zeros(nodes, np.int32)
-    barred_for = np.zeros(nodes + 1, np.int64) - 1
-    for node in range(nodes):
-        for edge in range(indptr[node], indptr[node + 1]):
-            if neighbour[edge] < node:
-                barred_for[colour[neighbour[edge]]] = node
-        while barred_for[colour[node]] == node:
-            colour[node] += 1
-    return colour
-
-
-@entry
-def push_paces(
+def circulate(
     indptr: np.ndarray,
     target: np.ndarray,
+    chance: np.ndarray,
     nodes: np.ndarray,
-    own: np.ndarray,
-    rate: np.ndarray,
-    incoming: np.ndarray,
+    pending: np.ndarray,
+    flow: np.ndarray,
 ) -> None:
-    """Raise `incoming` to the quickest pace of any sender, taking `nodes` in order.
+    """Add what is `pending` at each of `nodes` to its flow and pass it on: a Gauss-Seidel sweep."""
+    for node in nodes:
+        amount, pending[node] = pending[node], 0.0
+        flow[node] += amount
+        for edge in range(indptr[node], indptr[node + 1]):
+            pending[target[edge]] += amount * chance[edge]
 
-    A node sends at its `own` pace, or at its incoming one, held to its `rate`.
+
+@entry
+def hops(
+    indptr: np.ndarray, target: np.ndarray, unit: np.ndarray, entered: np.ndarray
+) -> np.ndarray:
+    """The fewest routes within its unit that lead to each node from one that is `entered`.
+
+    A node that none leads to counts as entered itself.
+    """
+    depth, line = np.full(len(unit), -1, np.int32), np.zeros(len(unit), np.int32)
+    found = done = 0
+    for node in range(len(unit)):
+        if entered[node]:
+            depth[node], line[found] = 0, node
+            found += 1
+    for start in range(len(unit) + 1):
+        while done < found:
+            node = line[done]
+            done += 1
+            for following in target[indptr[node] : indptr[node + 1]]:
+                if depth[following] < 0 and unit[following] == unit[node]:
+                    depth[following], line[found] = depth[node] + 1, following
+                    found += 1
+        if start < len(unit) and depth[start] < 0:
+            depth[start], line[found] = 0, start
+            found += 1
+    return depth
+
+
+@entry
+def push_unevenness(
+    indptr: np.ndarray,
+    target: np.ndarray,
+    chance: np.ndarray,
+    nodes: np.ndarray,
+    rate: np.ndarray,
+    most: np.ndarray,
+    inflow: np.ndarray,
+    outflow: np.ndarray,
+) -> None:
+    """Pass the rows of `theory.timing.Unevenness` on, taking `nodes` in order.
+
+    `outflow` comes with what each station causes itself. A station follows its inflow at its
+    service `rate`, and sends no more than its `most`.
     """
     for node in nodes:
-        pace = max(own[node], min(incoming[node], rate[node]))
+        jump = min(max(outflow[0, node], inflow[0, node]), most[node])
+        slope = max(
+            min(outflow[0, node], jump) * rate[node], min(inflow[1, node], jump * rate[node])
+        )
+        smoothness = max(outflow[2, node], inflow[2, node])
+        speed = max(outflow[3, node], min(inflow[3, node], rate[node]))
+        outflow[0, node], outflow[1, node] = jump, slope
+        outflow[2, node], outflow[3, node] = smoothness, speed
         for edge in range(indptr[node], indptr[node + 1]):
-            incoming[target[edge]] = max(incoming[target[edge]], pace)
+            following, share = target[edge], chance[edge]
+            if following != node:
+                inflow[0, following] += share * jump
+                inflow[1, following] += share * slope
+                inflow[2, following] += share * share * smoothness
+                inflow[3, following] = max(inflow[3, following], speed)

@@ -17,7 +17,7 @@ from .lanes import LANES, lanes, scalars, struct
 from .tallies import TALLIES
 
 # How a tile advances.
-STATIONS, POOLS, STRANG, EVENTS = range(4)
+STATIONS, POOLS, SUBSTEPS, ROUNDS, EVENTS = range(5)
 # The halves of a step under the backward scheme.
 DEPART, ARRIVE = 1, 2
 
@@ -39,15 +39,25 @@ CREW = struct(
     # copy is the replication within the group, and column the station's place in the output.
     # A lane with a lag works that many steps behind the crew's first, which feeds it.
     *lanes(np.int32, "node copy column lag profile roster unit first_choice choices"),
+    # Its sloping arrivals are drawn at their highest rate, and thinned as they come.
+    *lanes(np.int8, "thins"),
     *_spans("pulls returns rounds deliveries"),
     ("size", np.int64),
     ("depth", np.int64),  # the largest lag
     ("has_arrivals", np.int32),
     ("has_schedules", np.int32),
     ("has_choices", np.int32),
+    ("has_returns", np.int32),  # through folded self-loops
+    ("colour_stop", np.int32),  # the first crew of its tile with a later colour
     ("is_regular", np.int32),  # many lanes with trees alike, so a round takes one split of each
 )
-TILE = struct(("kind", np.int64), *_spans("crews"), ("inner_step", np.float64))
+TILE = struct(
+    ("kind", np.int64),
+    *_spans("crews"),
+    ("inner_step", np.float64),
+    ("passes", np.int64),
+    ("phases", np.int64),  # of a colour: 2 if all its crews must collect before any serves
+)
 
 # Routing splits a lane's departures down a binary tree of *cells*. Cell i < LANES starts with
 # lane i's departures; a crew's k-th split moves a binomial share of a cell to cell LANES + k.
@@ -67,7 +77,7 @@ CHOICE = struct(
 
 # A worker's scratch space for one crew in one step.
 BENCH = struct(
-    *lanes(np.float64, "duration arrivals served exposure old_chance new_chance drawn"),
+    *lanes(np.float64, "duration arrivals served exposure old_chance new_chance drawn substeps"),
     *lanes(np.float64, "first second"),  # for any pass to use
     *lanes(np.uint64, "service_ticket route_ticket"),
     *lanes(np.int32, "regime"),
@@ -76,8 +86,17 @@ BENCH = struct(
 # Places in the service ticket's stream. Scalar code reads on from OWN_DRAWS.
 ARRIVAL_DRAW, FIRST_DRAW, SECOND_DRAW, ROUNDING_DRAW, OWN_DRAWS = range(5)
 
-# Scratch space for a crew under Strang splitting, and for a lane simulated event by event.
-LOOP = struct(*lanes(np.float64, "pending landed before"))
+# Scratch space for a crew over the substeps of a step, and over one round.
+WORK = struct(
+    *lanes(np.float64, "pending tilt duration arrivals"),
+    *lanes(np.uint64, "ticket route_ticket stream"),
+    # So far: the arrivals, the services sent on, those who abandoned, and the last turn's services.
+    *lanes(np.float64, "ups served early sent"),
+    *lanes(np.float64, "started finished"),  # in expectation, so not whole
+    *lanes(np.float64, "new_chance depth pull rounding before lost straight"),
+    *scalars(np.int64, "capped impatient received"),
+)
+# Scratch space for a lane that is simulated event by event.
 SITE = struct(
     *scalars(np.float64, "count servers leaving_rate abandon_rate capacity pending tilt"),
     *scalars(np.int32, "first_choice choices"),
@@ -118,14 +137,16 @@ class Steps(NamedTuple):
 
     seed: np.uint64
     first: int
+    first_replication: int
     duration: np.ndarray
     row: np.ndarray  # where the step's end is recorded, or NOWHERE
     staffing: np.ndarray  # [roster, step]
     demand: np.ndarray  # [replication or 1, profile, step]: arrivals at scale 1
     given: np.ndarray  # [profile]: the demand is a count, not a Poisson mean
-    tilt: np.ndarray  # [profile, step]: (end rate - start rate) / their sum; exact scheme only
+    tilt: np.ndarray  # [profile, step]: (end rate - start rate) / their sum
     wait_limit: float  # negative for none
     longest_leap: float  # service rate times duration
+    surge: float  # the deviations by which a count must move in a step to be followed more closely
     # Backward may be taken half a step at a time: these phases of steps start to stop.
     phases: int
     start: int
@@ -135,10 +156,10 @@ class Steps(NamedTuple):
 class Output(NamedTuple):
     """Where a block is recorded. `flows` and `transfers` have no steps unless asked for."""
 
-    first_replication: int
+    slices: int  # of each step, for which flows are kept
     counts: np.ndarray  # [replication, row, column]
-    flows: np.ndarray  # [replication, step, field, column], the tallies not yet differenced
-    transfers: np.ndarray  # [replication, step, link]
+    flows: np.ndarray  # [replication, slice, field, column], the tallies not yet differenced
+    transfers: np.ndarray  # [replication, slice, link]
 
 
 class Scratch(NamedTuple):
@@ -147,7 +168,8 @@ class Scratch(NamedTuple):
     bench: np.ndarray
     requests: np.ndarray
     cells: np.ndarray
-    loops: np.ndarray
+    spare: np.ndarray  # a crew
+    works: np.ndarray  # the spare crew's, then those of a tile in lockstep
     sites: np.ndarray
     ladders: np.ndarray  # one for departures and one for arrivals
     rungs: np.ndarray

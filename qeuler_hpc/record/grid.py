@@ -68,6 +68,7 @@ class Timetable:
     record_times: np.ndarray
     window_times: np.ndarray
     batch_times: np.ndarray  # the edges of the batches for batch means, among the window times
+    slices: int = 1  # equal pieces of each step, for which flows are kept
 
     @cached_property
     def record_points(self) -> np.ndarray:
@@ -77,10 +78,16 @@ class Timetable:
     def window_points(self) -> np.ndarray:
         return self.grid.points_at(self.window_times)
 
+    def slice_edges(self, first: int, last: int) -> np.ndarray:
+        """The times of the slices from point `first` to `last`."""
+        edges = self.grid.edges(first, last)
+        within = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(self.slices) / self.slices
+        return np.append(within, edges[-1])
+
     def extent(self, name: str, point: int) -> int:
         """How much of an array's time axis is written once the run has reached a grid point."""
         if point == 0 or DIMENSIONS[name][1] == "step":
-            return point
+            return point * self.slices
         ends = self.window_points[1:] if DIMENSIONS[name][1] == "window" else self.record_points
         return int(np.searchsorted(ends, point, side="right"))
 

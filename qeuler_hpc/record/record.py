@@ -62,7 +62,8 @@ class Record:
     draws: tuple[int, ...] = ()  # the revisions of the draws that have worked on it
 
     def timetable(self, grid: Grid) -> Timetable:
-        return Timetable(grid, self.step, self.times, self.window_times, self.batch_times)
+        slices = (len(self.flows.edges) - 1) // grid.steps if self.flows else 1
+        return Timetable(grid, self.step, self.times, self.window_times, self.batch_times, slices)
 
     def shapes(self) -> Shapes:
         lengths = {"times": len(self.times), "window": len(self.window_times) - 1}

@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..design.design import Design, design_run
+from ..design.design import Design, design_rest
 from ..design.revision import DRAWS
 from ..errors import Interrupted, QeulerWarning
 from ..record.options import Handling
@@ -84,7 +84,7 @@ class Job:
         with catch_signals() as stop:
             ledgers = []
             with ranks.together():
-                design = design_run(record.model, record.options, record.timetable(pending.grid))
+                design = design_rest(record, pending.grid)
                 if ranks.rank == 0:
                     ledgers = read_ledgers(path, pending.run)
                     for ledger in ledgers:
@@ -163,7 +163,7 @@ def _taken_over(
     """The header's records from now on. They note every revision of the draws that had a hand."""
     records = design.outline(pending.replications)
     draws = tuple(sorted({DRAWS, *(stored.draws if begun else ())}))
-    notes = list(stored.warnings)
+    notes = [*stored.warnings, *design.warnings]
     if len(draws) > 1:
         notes.append(_MIXED_DRAWS)
         warnings.warn(f"{stored.path}: {_MIXED_DRAWS}", QeulerWarning, stacklevel=4)

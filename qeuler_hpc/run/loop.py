@@ -89,8 +89,9 @@ def block_values(design: Design, scheme: str, block: Block) -> Values:
     if block.window is not None and block.tallies is not None:
         yield key("tallies"), block.window, block.tallies[:, None]
     if block.flows is not None and block.transfers is not None:
-        yield key("flows"), block.first, block.flows
-        yield key("transfers"), block.first, block.transfers
+        first = block.first * design.timetable.slices
+        yield key("flows"), first, block.flows
+        yield key("transfers"), first, block.transfers
 
 
 def _run_share(design: Design, share: Share, store: Store, channel: Channel) -> bool:

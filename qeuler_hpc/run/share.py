@@ -53,6 +53,7 @@ def share_work(
             f"Start the run with mpiexec -n {partitions} (and from Python, pass comm)"
         )
     owner = partition_nodes(design, partitions) if partitions > 1 else None
+    partitions = 1 if owner is None else int(owner.max()) + 1
     team, partition = divmod(rank, partitions)
     mine = divide(spans, design.grid.steps, team, ranks // partitions)
     # The ranks of a team must take the same bundles, even where their threads differ.

@@ -66,7 +66,8 @@ def committed_records(
         times=record.times[: timetable.extent("totals", point)],
         window_times=window_times,
         batch_times=record.batch_times[record.batch_times <= window_times[-1]],
-        flows=record.flows and replace(record.flows, edges=record.flows.edges[: point + 1]),
+        flows=record.flows
+        and replace(record.flows, edges=record.flows.edges[: point * timetable.slices + 1]),
         numbers=numbers,
     )
 

@@ -22,7 +22,7 @@ from .scenarios import Scenarios
 class Plan:
     scenarios: Scenarios
     options: Options  # with the shortest step that any scenario needs, and its recorded times
-    changes: np.ndarray  # the times at which the staffing changes in any scenario
+    changes: np.ndarray  # the times that any scenario's staffing or start puts on the grid
 
     def run(self, scenario: int) -> tuple[Model, Options]:
         """A scenario's model and options, with the other scenarios' changes marked on its grid."""
@@ -38,9 +38,11 @@ def plan_sweep(scenarios: Scenarios, options: Options, ranks: Ranks) -> Plan:
         for scenario in range(ranks.rank, len(scenarios), ranks.size):
             try:
                 model = scenarios.model(scenario)
-                timetable = design_run(model, options).timetable
+                design = design_run(model, options, stepping=True)
             except InputError as error:
                 raise InputError(f"{scenarios.label(scenario)}: {error}") from None
+            timetable = design.timetable
+            changes = np.union1d(changes, design.marks[design.marks < options.horizon])
             finest = min(finest, (timetable.step, timetable.record_times[1]))
             changes = np.union1d(changes, model.staffing_changes(options.horizon))
     changes = np.unique(np.concatenate(ranks.gather(changes)))

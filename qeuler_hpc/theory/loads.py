@@ -5,10 +5,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from ..model.graph import structure
 from ..model.model import Model
 from .traffic import flows, mean_external, peak_external
+
+_MIXING = 40  # moves, after which the visits to a closed loop's stations are about in proportion
 
 
 class Loads(NamedTuple):
@@ -17,6 +20,8 @@ class Loads(NamedTuple):
     mean: np.ndarray
     peak: np.ndarray
     flow: np.ndarray  # a generous, finite guess at the highest rate of services
+    arrivals: np.ndarray  # a fair guess at the mean rate of arrivals
+    services: np.ndarray  # and at that of services
     fewest_servers: np.ndarray
     population: float  # about the most customers who could be in the network
 
@@ -37,7 +42,68 @@ def estimate_loads(model: Model, horizon: float) -> Loads:
         busy = peak + np.bincount(component, model.initial)[component]
     flow = np.minimum(np.minimum(busy, model.servers), population) * model.service_rate
     fewest = by_roster(model, [roster.least for roster in model.rosters])
-    return Loads(mean, peak, flow, fewest, population)
+    most = by_roster(model, [roster.mean(horizon) for roster in model.rosters]) * model.service_rate
+    arrivals = mean * model.service_rate
+    if model.initial.any() or not (arrivals < most).all():
+        arrivals = _mean_arrivals(model, horizon, most)
+    return Loads(mean, peak, flow, arrivals, np.minimum(arrivals, most), fewest, population)
+
+
+def _mean_arrivals(model: Model, horizon: float, most: np.ndarray) -> np.ndarray:
+    """With those present at the start, and with stations that cannot keep up."""
+    external = mean_external(model, horizon)
+    entering = external + model.initial / horizon
+    arrivals, graph = flows(model, entering, most), structure(model)
+    if model.initial.any() and model.limited.any():
+        most = _most_with_losses(model, horizon, most, flows(model, external, most), arrivals)
+        arrivals = flows(model, entering, most)
+    if graph.acyclic:
+        return arrivals
+    # A loop goes no faster than its slowest station, nor than its customers if none ever waits.
+    inside, loop = graph.in_loop, graph.component
+    source = np.repeat(np.arange(model.size), np.diff(model.routing.indptr))
+    within = model.routing.copy()
+    within.data[loop[source] != loop[within.indices]] = 0
+    outside = np.where(inside, 0, np.minimum(arrivals, most)) @ model.routing
+    customers = np.bincount(loop, model.initial + (external + outside) * horizon / 2)[loop]
+    visits = inside * 1.0
+    for _ in range(_MIXING):
+        visits = (visits + visits @ within) / 2 + 1e-12
+    visits = np.where(np.isfinite(arrivals), arrivals, visits)
+    limit = np.full(model.size, np.inf)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        np.fmin.at(limit, loop[inside], (most / visits)[inside])
+        limit = np.fmin(
+            limit[loop], customers / np.bincount(loop, visits / model.service_rate)[loop]
+        )
+        circling = np.nan_to_num(visits * limit) + outside + external
+    return np.where(inside, np.minimum(arrivals, circling), arrivals)
+
+
+def _most_with_losses(
+    model: Model, horizon: float, most: np.ndarray, steady: np.ndarray, arrivals: np.ndarray
+) -> np.ndarray:
+    """A station that loses customers serves a backlog only while that lasts, not all the run."""
+    theta = model.abandon_rate
+    with np.errstate(all="ignore"):
+        backlog = np.minimum((arrivals - steady) * horizon, model.capacity)
+        lasts = backlog / np.maximum(most - steady, 0)
+        lasts = np.where(theta > 0, np.fmin(lasts, np.log1p(backlog * theta / most) / theta), lasts)
+        longest = np.max(lasts + 3 / model.service_rate, where=model.initial > 0, initial=0)
+        bound = np.fmin(most, steady + most * longest / horizon)
+    return np.where(model.limited & ~structure(model).in_loop, bound, most)
+
+
+def share_reached(model: Model, horizon: float) -> np.ndarray | float:
+    """About the share of the run for which each station has traffic, in a deep, empty network."""
+    stay = 1 / model.service_rate
+    entered = np.flatnonzero((model.arrival_scale > 0) | (model.initial > 0))
+    if int(structure(model).level.max()) * stay.mean() < horizon / 2 or not len(entered):
+        return 1.0
+    delays = model.routing.copy()
+    delays.data = np.repeat(stay, np.diff(delays.indptr))
+    first = csgraph.dijkstra(delays, indices=entered, min_only=True)
+    return np.clip(1.2 - first / horizon, 0, 1)
 
 
 def by_roster(model: Model, values: list[float]) -> np.ndarray:

@@ -10,13 +10,14 @@ from contextlib import contextmanager, nullcontext
 import numpy as np
 from scipy import sparse
 
-from ..kernels.graph import push_flows
+from ..kernels.graph import circulate, hops, push_flows
 from ..model.graph import structure
 from ..model.model import Model
 from ..model.time.curve import Curve
 
 # Factorising a random graph fills it in, so large loops are solved by iteration.
 _LARGEST_DIRECT = 500
+_MOST_SWEEPS, _NEGLIGIBLE = 150, 1e-14  # of the inflow, still to be passed on
 _LARGEST_UNTHREADED = 64  # unknowns, for which no BLAS starts threads
 _blas_turn = threading.Lock()  # its limit is the whole process's, and must be restored in order
 
@@ -50,17 +51,20 @@ def closed_components(model: Model) -> np.ndarray:
     return ~leaks[graph.component]
 
 
-def flows(model: Model, external: np.ndarray) -> np.ndarray:
-    """The rate of visits to each station if every customer is served.
+def flows(model: Model, external: np.ndarray, most: np.ndarray | None = None) -> np.ndarray:
+    """The rate of visits to each station if every customer is served, or each passes on its `most`.
 
     A closed loop gets infinity if customers enter it, and 0 if none do.
     """
     graph, routing = structure(model), model.routing
     flow = np.array(external, float)
     closed = closed_components(model)
+    limits = np.full(model.size, np.inf) if most is None else np.array(most)
 
     def push(stations: np.ndarray) -> None:
-        push_flows(routing.indptr, routing.indices, routing.data, graph.component, stations, flow)
+        push_flows(
+            routing.indptr, routing.indices, routing.data, graph.component, stations, limits, flow
+        )
 
     # Loops on one level do not feed each other, so they are solved together.
     loop_levels = np.unique(graph.level[graph.in_loop & ~closed])
@@ -93,6 +97,8 @@ def _solve_loops(routing: sparse.csr_array, inflow: np.ndarray) -> np.ndarray:
     if len(inflow) <= _LARGEST_DIRECT:
         with _one_blas_thread() if len(inflow) > _LARGEST_UNTHREADED else nullcontext():
             return np.linalg.solve(np.eye(len(inflow)) - routing.T.toarray(), inflow).clip(0)
+    if (flow := _by_sweeps(routing, inflow)) is not None:
+        return flow
     from scipy.sparse import linalg
 
     system = sparse.eye_array(len(inflow), format="csc") - routing.T
@@ -100,6 +106,18 @@ def _solve_loops(routing: sparse.csr_array, inflow: np.ndarray) -> np.ndarray:
         flow, failed = linalg.gmres(system, inflow, rtol=1e-12, restart=30, maxiter=10)
         # Iteration is slow on long rings, which are the graphs that factorise well.
         return (linalg.spsolve(system, inflow) if failed else flow).clip(0)
+
+
+def _by_sweeps(routing: sparse.csr_array, inflow: np.ndarray) -> np.ndarray | None:
+    """Follow the customers round, which is quickest unless they go round very often."""
+    links = routing.indptr, routing.indices
+    order = np.argsort(hops(*links, np.zeros(len(inflow), np.int32), inflow > 0), kind="stable")
+    pending, flow = inflow.copy(), np.zeros(len(inflow))
+    for _ in range(_MOST_SWEEPS):
+        circulate(*links, routing.data, order, pending, flow)
+        if pending.sum() <= _NEGLIGIBLE * inflow.sum():
+            return flow
+    return None
 
 
 @contextmanager

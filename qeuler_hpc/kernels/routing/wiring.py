@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit import entry, inline, kernel
 from ..lanes import LANES, Struct
-from ..records import EVENTS, NOWHERE, Wiring
+from ..records import EVENTS, NOWHERE, ROUNDS, SUBSTEPS, Wiring
 
 
 class RouteRows(NamedTuple):
@@ -26,6 +26,7 @@ class Post(NamedTuple):
     latest_slot: np.ndarray  # [place]
     place: np.ndarray  # [slot]
     first_slot: np.ndarray  # [tile], and then the next free one; [0] is given
+    opened: np.ndarray  # [1]: the first slot of the present writer
 
 
 @entry
@@ -45,7 +46,10 @@ def wire(
     for number in range(len(tiles)):
         tile = tiles[number]
         post.first_slot[number + 1] = post.first_slot[number]
+        post.opened[0] = post.first_slot[number]
         for crew in crews[tile.crews[0] : tile.crews[1]]:
+            if tile.kind in (SUBSTEPS, ROUNDS):  # whose crews may be on different threads
+                post.opened[0] = post.first_slot[number + 1]
             crew.rounds[0], crew.deliveries[0] = rounds, deliveries
             rounds, deliveries = _grow_trees(crew, number, rows, post, wiring, work)
             crew.rounds[1], crew.deliveries[1] = rounds, deliveries
@@ -79,8 +83,8 @@ def _destination(crew: Struct, lane: int, column: int, rows: RouteRows) -> tuple
 
 @inline
 def _slot(post: Post, tile: int, place: int) -> int:
-    """The tile's slot for a place, which is opened at its first use."""
-    if post.latest_slot[place] < post.first_slot[tile]:
+    """The present writer's slot for a place, which is opened at its first use."""
+    if post.latest_slot[place] < post.opened[0]:
         post.latest_slot[place] = post.first_slot[tile + 1]
         post.place[post.first_slot[tile + 1]] = place
         post.first_slot[tile + 1] += 1

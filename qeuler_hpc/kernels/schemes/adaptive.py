@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arithmetic import lesser
+from ..arithmetic import greater, lesser
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
 from ..random.requests import POISSON, draw, request
@@ -20,10 +20,11 @@ from .leap import (
     correct,
     is_nearly,
     is_saturated,
+    is_surging,
     tally_ends,
     tally_late_ends,
 )
-from .station import advance_station
+from .station import advance_hard
 
 
 @kernel
@@ -37,41 +38,49 @@ def run_adaptive(
     scratch: Scratch,
 ) -> None:
     bench, requests = scratch.bench[0], scratch.requests[0]
-    replication = output.first_replication + row
+    replication = steps.first_replication + row
     for beat in range(len(steps.duration) + crew.depth):
         set_clock(crew, bench, steps, beat)
         issue_tickets(crew, bench, steps.seed, steps.first + beat, 0, replication)
         draw_external(crew, bench, requests, steps, beat, row)
         collect(crew.pulls, wiring.pulls, mail, beat * wiring.slots, bench.arrivals)
-        _serve(crew, bench, requests, steps.longest_leap, steps.wait_limit)
+        serve_step(crew, steps, scratch)
         route(crew, bench, requests, scratch.cells, wiring, mail, output.transfers, beat, row)
         write_down(crew, steps, output, beat, row)
 
 
 @kernel
-def _serve(
-    crew: Struct, bench: Struct, requests: Struct, longest_leap: float, wait_limit: float
-) -> None:
-    hard, nearly = _classify_lanes(crew, bench, longest_leap)
-    _draw_first(crew, bench, requests)
+def serve_step(crew: Struct, steps: Steps, scratch: Scratch) -> None:
+    """Take in `bench.arrivals` over `bench.duration`, and set `bench.served`."""
+    bench, requests, wait_limit = scratch.bench[0], scratch.requests[0], steps.wait_limit
+    hard, nearly, small = _classify_lanes(crew, bench, steps)
+    if hard < crew.size or small:
+        _draw_first(crew, bench, requests)
     if hard < crew.size:
         _draw_second(crew, bench, requests)
         if nearly:
             _correct_leaps(crew, bench)
         _finish_leaps(crew, bench, wait_limit)
     if hard:
-        for i in range(crew.size):
-            if bench.regime[i] == HARD:
-                bench.served[i] = advance_station(crew, bench, i, longest_leap, wait_limit)
+        advance_hard(
+            crew,
+            bench,
+            requests,
+            scratch.spare[0],
+            scratch.works[0],
+            steps.longest_leap,
+            wait_limit,
+        )
     for i in range(padded(crew.size)):
         crew.tally[ARRIVALS, i] += bench.arrivals[i]
         crew.tally[SERVED, i] += bench.served[i]
 
 
 @inline
-def _classify_lanes(crew: Struct, bench: Struct, longest_leap: float) -> tuple[int, int]:
-    """Set each lane's regime. Count the hard ones, and those that need the correction."""
-    hard = nearly = 0
+def _classify_lanes(crew: Struct, bench: Struct, steps: Steps) -> tuple[int, int, int]:
+    """Set each lane's regime. Count the hard ones, those to correct, and small ones that tick."""
+    hard = nearly = small = 0
+    longest_leap, surge, limit = steps.longest_leap, steps.surge, greater(steps.wait_limit, 0.0)
     for i in range(padded(crew.size)):
         count, arrivals = crew.count[i], bench.arrivals[i]
         exposure = crew.leaving_rate[i] * bench.duration[i]
@@ -79,10 +88,13 @@ def _classify_lanes(crew: Struct, bench: Struct, longest_leap: float) -> tuple[i
         room = lesser(crew.servers[i], crew.capacity[i]) if limited else crew.servers[i]
         regime = classify(count, arrivals, room, exposure, longest_leap)
         regime = HARD if limited & (regime != CLEAR) & (bench.duration[i] > 0) else regime
-        bench.exposure[i], bench.regime[i] = exposure, regime
+        surging = is_surging(crew, i, arrivals, exposure, limit, surge)
+        regime = HARD if surging else regime
+        bench.exposure[i], bench.regime[i], bench.substeps[i] = exposure, regime, surging
+        small += (regime == HARD) & (crew.servers[i] < FEWEST_SERVERS)
         hard += regime == HARD
         nearly += is_nearly(regime)
-    return hard, nearly
+    return hard, nearly, small
 
 
 @inline
@@ -136,10 +148,17 @@ def _finish_leaps(crew: Struct, bench: Struct, wait_limit: float) -> None:
         # The two ends say little of a step many services long. With no queue, Little's law does.
         by_little = (regime == CLEAR) & (bench.exposure[i] > 1)
         crew.tally[COUNT, i] += served / crew.leaving_rate[i] if by_little else 0.0
+        # Euler and Maclaurin's term for the curve of the path, whose mean is 0 in a steady state.
+        more_busy = lesser(end, crew.servers[i]) - lesser(start, crew.servers[i])
+        curve = lesser(bench.exposure[i], 1.0) * duration * more_busy / 12
+        crew.tally[COUNT, i] += 0.0 if by_little else curve
         by_ends = (regime != HARD) & (not by_little)
         arrivals = arrivals if by_ends else 0.0
         tally_ends(crew, i, start, end, arrivals, duration if by_ends else 0.0)
         bench.first[i], bench.second[i], crew.count[i] = start, arrivals, end
-    if wait_limit >= 0:
+    if wait_limit >= 0 or crew.has_returns:
         for i in range(crew.size):
-            tally_late_ends(crew, i, bench.first[i], crew.count[i], bench.second[i], wait_limit)
+            duration = 0.0 if bench.regime[i] == HARD else bench.duration[i]
+            tally_late_ends(
+                crew, i, bench.first[i], crew.count[i], bench.second[i], duration, wait_limit
+            )

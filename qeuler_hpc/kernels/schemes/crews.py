@@ -47,7 +47,7 @@ def draw_external(
 ) -> None:
     """Set `bench.arrivals` to the arrivals from outside. `row` is the group's first replication.
 
-    A tilted rate is drawn at its highest, for the caller to thin.
+    A lane that `thins` draws a sloping rate at its highest.
     """
     size = crew.size
     if not crew.has_arrivals:
@@ -67,7 +67,7 @@ def draw_external(
                 )
                 if steps.given[profile]:
                     requests.chance[i] = 1.0
-                else:
+                elif crew.thins[i]:
                     requests.trials[i] *= 1 + abs(steps.tilt[profile, step])
     draw(requests, size)
     for i in range(padded(size)):
@@ -99,6 +99,7 @@ def write_down(crew: Struct, steps: Steps, output: Output, beat: int, row: int) 
         if steps.row[step] != NOWHERE:
             output.counts[replication, np.uint64(steps.row[step]), column] = crew.count[i]
         if flows.shape[1]:
-            flows[replication, step, 0, column] = crew.count[i]
+            last = (np.int64(step) + 1) * output.slices - 1
+            flows[replication, last, 0, column] = crew.count[i]
             for field in range(1, flows.shape[2]):
-                flows[replication, step, field, column] = crew.tally[FLOW_TALLIES[field - 1], i]
+                flows[replication, last, field, column] = crew.tally[FLOW_TALLIES[field - 1], i]

@@ -17,12 +17,12 @@ from ..records import FIRST_DRAW, OWN_DRAWS
 
 EXACT, NAIVE, REFINED = range(3)
 
-_SERIES_LIMIT = 0.75
+SERIES_LIMIT = 0.75
 _SERIES = tuple((-1) ** k / math.factorial(k + 2) for k in range(15, -1, -1))
 
 
 @inline
-def _short_chances(exposure: float) -> tuple[float, float]:
+def short_chances(exposure: float) -> tuple[float, float]:
     new = exposure * polynomial(exposure, _SERIES)
     return exposure * (1 - new), new
 
@@ -33,8 +33,8 @@ def finish_chances(exposure: float) -> tuple[float, float]:
 
     With z the exposure, they are 1 - exp(-z) and 1 - (1 - exp(-z)) / z.
     """
-    if exposure <= _SERIES_LIMIT:
-        return _short_chances(exposure)
+    if exposure <= SERIES_LIMIT:
+        return short_chances(exposure)
     old = -math.expm1(-exposure)
     return old, 1 - old / exposure
 
@@ -44,11 +44,11 @@ def fill_finish_chances(bench: Struct, size: int) -> None:
     """`finish_chances` of every lane's exposure: by the series first, since that is vector code."""
     long = 0
     for i in range(padded(size)):
-        bench.old_chance[i], bench.new_chance[i] = _short_chances(bench.exposure[i])
-        long |= bench.exposure[i] > _SERIES_LIMIT
+        bench.old_chance[i], bench.new_chance[i] = short_chances(bench.exposure[i])
+        long |= bench.exposure[i] > SERIES_LIMIT
     if long:
         for i in range(size):
-            if bench.exposure[i] > _SERIES_LIMIT:
+            if bench.exposure[i] > SERIES_LIMIT:
                 bench.old_chance[i], bench.new_chance[i] = finish_chances(bench.exposure[i])
 
 

@@ -31,7 +31,7 @@ def run_euler(
 ) -> None:
     """Advance a tile. Only backward has tiles of several crews, or takes one phase at a time."""
     bench, requests = scratch.bench[0], scratch.requests[0]
-    replication = output.first_replication + row
+    replication = steps.first_replication + row
     order = (DEPART, ARRIVE) if backward else (ARRIVE, DEPART)
     for beat in range(steps.start, steps.stop + crews[0].depth):
         for phase in order:

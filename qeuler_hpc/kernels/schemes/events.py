@@ -1,7 +1,7 @@
 """Exact simulation, event by event, at a constant cost an event.
 
-A *unit* is the lanes that share one clock: a whole replication under the exact scheme, or one
-loop of small stations under the adaptive one. The clock counts down to the step's end, so a
+A *unit* is the lanes that share one clock: a whole replication under the exact scheme, or some
+small stations under the adaptive one. The clock counts down to the step's end, so a
 change of one customer adds or takes away that much of the step's integral at once.
 """
 
@@ -13,11 +13,22 @@ from ..lanes import LANES, Struct
 from ..random.streams import next_uniform, philox, skip, u64, uniform_at
 from ..records import NOWHERE, TICKS_AHEAD, Output, Scratch, Steps, Wiring
 from ..routing.multinomial import choose
-from ..tallies import ABANDONED, ARRIVALS, COUNT, LATE, LOST, QUEUE, SERVED, TALLIES, WAITED
+from ..tallies import (
+    ABANDONED,
+    ARRIVALS,
+    COUNT,
+    FLOW_TALLIES,
+    LATE,
+    LOST,
+    QUEUE,
+    SERVED,
+    TALLIES,
+    WAITED,
+)
 from .crews import collect, draw_external, issue_tickets, set_clock, write_down
 from .ladder import is_stale, move, pick, rank
 from .station import next_arrival
-from .waiting import late_chance
+from .waiting import late_chance, tally_returns
 
 _FIELDS = len(TALLIES)
 _FASTEST = 1e200  # a rate that stays finite whatever count multiplies it
@@ -36,7 +47,7 @@ def run_events(
 ) -> None:
     """Advance a tile, whose crews are full but for the last, and whose units are in flow order."""
     bench, requests, sites = scratch.bench[0], scratch.requests[0], scratch.sites
-    replication = output.first_replication + row
+    replication = steps.first_replication + row
     size = (len(crews) - 1) * LANES + crews[-1].size
     for step in range(len(steps.duration)):
         for k in range(len(crews)):
@@ -74,7 +85,7 @@ def _load(crew: Struct, bench: Struct, sites: np.ndarray, tilt: np.ndarray, step
         site.leaving_rate, site.abandon_rate = crew.leaving_rate[i], crew.abandon_rate[i]
         site.first_choice, site.choices = crew.first_choice[i], crew.choices[i]
         site.pending = bench.arrivals[i]
-        site.tilt = tilt[crew.profile[i], step] if crew.profile[i] != NOWHERE else 0.0
+        site.tilt = tilt[crew.profile[i], step] if crew.thins[i] else 0.0
         for field in range(_FIELDS):
             site.tally[field] = 0.0
         site.tally[COUNT] = site.count * bench.duration[i]
@@ -119,10 +130,18 @@ def _run_unit(
     due = _rank_sites(sites[:size], leavers, leaver_rungs, comers, comer_rungs)
     crew, lane = crews[first // LANES], first % LANES
     row += crew.copy[lane]
-    replication = output.first_replication + row
+    replication = steps.first_replication + row
     stream, _ = philox(steps.seed, steps.first + step, 1, crew.node[lane], replication)
 
     left = duration = steps.duration[step]
+    has_returns = False
+    for k in range(first // LANES, (stop - 1) // LANES + 1):
+        has_returns |= crews[k].has_returns != 0
+    for index in range(size if has_returns else 0):
+        _change_returns(crews, first + index, 0.0, sites[index].count, left, steps.wait_limit)
+    # The slice that flows go to, and the time left at its end.
+    piece, last_piece = step * output.slices, (step + 1) * output.slices - 1
+    piece_end = duration * (1 - 1 / output.slices) if output.flows.shape[1] else 0.0
     arrival, stream = next_arrival(left, due, stream)
     # Ticks up to `picked` have their site and route. Picking several at once overlaps their loads,
     # but a move on the ladder voids them, so the run ahead grows only while nothing moves.
@@ -138,6 +157,10 @@ def _run_unit(
             picked = min(tick + ahead, TICKS_AHEAD)
             _pick_ticks(ticks, tick, picked, leavers, leaver_rungs, sites, wiring.choices)
         left = greater(left - ticks.gap[u64(tick)] / leavers.total, arrival)
+        while left < piece_end:
+            _write_slice(crews, first, sites[:size], output.flows[row, piece])
+            piece += 1
+            piece_end = duration * (last_piece - piece) / output.slices
         if left > arrival:
             index, height = ticks.site[u64(tick)], ticks.height[u64(tick)]
             site = sites[index]
@@ -149,11 +172,15 @@ def _run_unit(
                     ahead = 1
                 continue
             _leave(site, left, SERVED if height < serving else ABANDONED)
+            if has_returns:
+                _change_returns(
+                    crews, first + index, site.count + 1, site.count, left, steps.wait_limit
+                )
             if height >= serving:
                 continue
             choice = wiring.choices[ticks.choice[u64(tick)]]
             if transfers.shape[1] and choice.link != NOWHERE:
-                transfers[row, step, choice.link] += 1
+                transfers[row, piece, choice.link] += 1
             if choice.lane == NOWHERE:
                 mail[choice.address] += 1
                 continue
@@ -175,12 +202,35 @@ def _run_unit(
         if steps.wait_limit >= 0 and site.count < site.capacity:
             crew, lane = crews[(first + index) // LANES], (first + index) % LANES
             site.tally[LATE] += late_chance(crew, lane, site.count, steps.wait_limit)
+        found = site.count
         _join(site, left)
+        if has_returns:
+            _change_returns(crews, first + index, found, site.count, left, steps.wait_limit)
         _, leaving = _rates(site)
         if leaving > leaver_rungs[u64(index)].ceiling:
             move(leavers, leaver_rungs, index, leaving)
             picked, ahead = 0, max(ahead // 4, 1)
     sites[0].count = np.nan
+
+
+@kernel
+def _change_returns(
+    crews: np.ndarray, site: int, before: float, after: float, left: float, limit: float
+) -> None:
+    """For the rest of the step, a site has one count in place of another."""
+    tally_returns(crews[site // LANES], site % LANES, before, -left, limit)
+    tally_returns(crews[site // LANES], site % LANES, after, left, limit)
+
+
+@kernel
+def _write_slice(crews: np.ndarray, first: int, sites: np.ndarray, flows: np.ndarray) -> None:
+    """As `write_down` does for the step's last slice. Slices change no random number."""
+    for index in range(len(sites)):
+        crew, lane = crews[(first + index) // LANES], (first + index) % LANES
+        flows[0, crew.column[lane]] = sites[index].count
+        for field in range(1, len(flows)):
+            tally = FLOW_TALLIES[field - 1]
+            flows[field, crew.column[lane]] = crew.tally[tally, lane] + sites[index].tally[tally]
 
 
 @inline

@@ -13,7 +13,8 @@ from ..arithmetic import greater, lesser
 from ..jit import inline
 from ..lanes import Struct
 from ..tallies import COUNT, LATE, QUEUE, WAITED
-from .waiting import late_chance
+from .waiting import late_chance, tally_returns
+from .walks import queue_bulge
 
 # CLEAR and SATURATED hold for the whole step. The NEARLY ones need the correction.
 CLEAR, SATURATED, NEARLY_CLEAR, NEARLY_SATURATED, HARD = range(5)
@@ -39,6 +40,27 @@ def classify(
     regime = regime if (servers >= FEWEST_SERVERS) & (exposure <= longest_leap) else HARD
     regime = SATURATED if saturated else regime
     return CLEAR if clear else regime
+
+
+@inline
+def is_surging(
+    crew: Struct, lane: int, arrivals: float, exposure: float, limit: float, deviations: float
+) -> bool:
+    """Whether the count will sweep past the servers, or the queue that makes arrivals late.
+
+    The step's two ends then say too little of who waited.
+    """
+    count, servers = crew.count[lane], crew.servers[lane]
+    services = lesser(count, servers) * exposure
+    move, variance = arrivals - services, arrivals + services + 4
+    # A fast station settles within the step, at its load, if it has the servers for that.
+    settling = arrivals / exposure - count
+    settles = (arrivals < servers * exposure) & (abs(settling) < abs(move))
+    move = lesser(settling if settles else move, crew.capacity[lane] - count)
+    middle, reach = count + move / 2, abs(move)
+    last_in_time = servers * (1 + crew.service_rate[lane] * limit)
+    near = (abs(middle - servers) < reach) | (abs(middle - last_in_time) < reach)
+    return near & (move * move > deviations * deviations * variance) & (servers >= FEWEST_SERVERS)
 
 
 @inline
@@ -78,11 +100,7 @@ def correct(
     # The trapezoid rule is implicit in the end, but linear on each side of zero.
     end = drawn_end + start_weight * start_excess
     first_end = end * feedback if side * end > 0 else end
-    # Simpson's rule adds the middle, which varies as a Brownian bridge between the two ends.
-    middle = (start + first_end) / 2
-    bulge = _smoothing(middle, np.sqrt(arrivals + drawn) / 2) + greater(middle, 0.0)
-    bulge -= (greater(start, 0.0) + greater(first_end, 0.0)) / 2
-    end += (start_weight + end_weight) * bulge * (2 / 3)
+    end += (start_weight + end_weight) * queue_bulge(start, first_end, arrivals + drawn)
     end = end * feedback if side * end > 0 else end
 
     # Fewer services vary less: the deviation shrinks with the root of the share that remains.
@@ -91,14 +109,6 @@ def correct(
     taken_back *= 1 + (drawn - mean) / (2 * greater(servers * exposure, 1.0))
     served = drawn - np.floor(taken_back + u) if is_nearly(regime) else drawn
     return lesser(greater(served, 0.0), count + arrivals)
-
-
-@inline
-def _smoothing(y: float, sigma: float) -> float:
-    """E[(y + sigma Z)+] - y+, as the quartic bump with the same kink and the same area."""
-    reach = np.sqrt(10.0) * sigma
-    height = greater(1 - abs(y) / reach, 0.0)
-    return reach / 8 * (height * height) * (height * height)
 
 
 @inline
@@ -116,8 +126,17 @@ def tally_ends(
 
 @inline
 def tally_late_ends(
-    crew: Struct, lane: int, start: float, end: float, arrivals: float, limit: float
+    crew: Struct,
+    lane: int,
+    start: float,
+    end: float,
+    arrivals: float,
+    duration: float,
+    limit: float,
 ) -> None:
+    if crew.has_returns:
+        for count in (start, end):
+            tally_returns(crew, lane, count, duration / 2, limit)
     if limit >= 0 and arrivals > 0:
         late = late_chance(crew, lane, start, limit) + late_chance(crew, lane, end - 1, limit)
         crew.tally[LATE, lane] += arrivals * late / 2

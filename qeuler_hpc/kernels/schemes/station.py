@@ -1,58 +1,94 @@
-"""One station over one step, where a single leap would be wrong.
+"""The stations of a crew that one leap cannot take: by rounds, or exactly, one at a time.
 
-Each method takes arrivals that come at independent uniform times, updates the lane's count and
-tallies, and gives the number served.
+Each exact method takes arrivals that come at independent uniform times, updates the lane's count
+and tallies, and gives the number served.
 """
 
 import math
 
 import numpy as np
 
-from ..arithmetic import MOST_EXACT, is_count
+from ..arithmetic import MOST_EXACT, greater, is_count, lesser, reinterpret
 from ..jit import inline, kernel
-from ..lanes import Struct
+from ..lanes import Struct, padded
 from ..random.erlang import exponential
 from ..random.quantiles import binomial, poisson
 from ..random.streams import GOLDEN, HALF, LOW, bits_at, next_uniform, skip, u64
 from ..records import OWN_DRAWS
 from ..tallies import ABANDONED, COUNT, LATE, LOST, QUEUE, WAITED
-from .departures import finish_chances
-from .leap import FEWEST_SERVERS, classify, correct, is_saturated, tally_ends, tally_late_ends
-from .waiting import late_chance
+from .leap import FEWEST_SERVERS, HARD, classify, is_saturated, tally_ends, tally_late_ends
+from .rounds import is_cramped, longest_round
+from .substeps import run_in_rounds
+from .waiting import late_chance, tally_returns
 
-FINE_SHARE = 0.04  # a fine step's exposure, as a share of the longest leap's
-_EVENTS_PER_FINE_STEP = 8  # that take as long to simulate
+ROUND_SHARE = 0.84  # the longest round's exposure, as a share of the longest leap's
+EVENTS_PER_ROUND = 12  # that take as long to simulate
+_SURGE_ROUNDS = 6
 _IDLE_TICKS_PER_CUSTOMER = 8
 _LONGEST_SHUFFLE = 2.0**20  # arrivals
-_FEW_LEAPS = 4096  # which take no time worth saving
+
+
+@kernel
+def advance_hard(
+    crew: Struct,
+    bench: Struct,
+    requests: Struct,
+    spare: Struct,
+    work: Struct,
+    longest_leap: float,
+    wait_limit: float,
+) -> None:
+    """Advance the HARD lanes. A small one's ticks are in `bench.drawn`.
+
+    `bench.substeps` comes with 1 for a surge, and 0 otherwise.
+    """
+    in_rounds = 0
+    for i in range(padded(crew.size)):
+        bench.substeps[i] = _rounds_needed(crew, bench, i, longest_leap)
+        in_rounds |= bench.substeps[i] > 0
+    for i in range(crew.size):
+        if (bench.regime[i] == HARD) & (bench.substeps[i] == 0):
+            bench.served[i] = _exactly(crew, bench, i, wait_limit)
+    if in_rounds:
+        run_in_rounds(crew, bench, requests, spare, work, wait_limit)
 
 
 @inline
-def advance_station(
-    crew: Struct, bench: Struct, lane: int, longest_leap: float, wait_limit: float
-) -> float:
-    """Choose a method. A small station's ticks are in `bench.drawn`."""
+def _rounds_needed(crew: Struct, bench: Struct, lane: int, longest_leap: float) -> float:
+    """0 for a lane that is not HARD, or that an exact method takes more quickly."""
+    count, arrivals, servers = crew.count[lane], bench.arrivals[lane], crew.servers[lane]
+    rate, theta, duration = crew.leaving_rate[lane], crew.abandon_rate[lane], bench.duration[lane]
+    capped = count + arrivals > crew.capacity[lane]
+    longest = longest_round(servers, capped, ROUND_SHARE * longest_leap)
+    rounds = greater(np.ceil(greater(rate, theta) * duration / longest), 1.0)
+    rounds = greater(rounds, _SURGE_ROUNDS * bench.substeps[lane])
+    # Rounded up to 1, 2, 3, 4, 6, 8, 12, ..., so that lanes are more often alike.
+    rounds = reinterpret(u64(((reinterpret(rounds) - 1 >> 51) + 1) << 51))
+    leaving = (servers * rate + count * theta) * duration
+    events = arrivals + lesser(count + arrivals, leaving)
+    shuffles = (servers < FEWEST_SERVERS) & (theta == 0) & (not capped)
+    # A small station's rounds are the least accurate, so they must save more.
+    worth = EVENTS_PER_ROUND * rounds * (1.0 if servers >= FEWEST_SERVERS else 4.0)
+    sound = is_count(count) & is_count(arrivals)
+    exact = shuffles | (capped & is_cramped(crew, lane, duration / rounds)) | (events <= worth)
+    return rounds if (bench.regime[lane] == HARD) & sound & (not exact) else 0.0
+
+
+@inline
+def _exactly(crew: Struct, bench: Struct, lane: int, wait_limit: float) -> float:
     arrivals, duration = bench.arrivals[lane], bench.duration[lane]
     stream = skip(bench.service_ticket[lane], OWN_DRAWS)
     servers, rate, theta = crew.servers[lane], crew.leaving_rate[lane], crew.abandon_rate[lane]
-    most, leaps = crew.count[lane] + arrivals, rate * duration / longest_leap
+    most = crew.count[lane] + arrivals
     timed = (duration >= 0) & (min(rate, theta) >= 0) & ((rate + theta) * duration < np.inf)
     if not (is_count(crew.count[lane]) & is_count(arrivals) & timed & (servers >= 0)):
         crew.count[lane] = np.nan
         return np.nan
-    if theta > 0 or most > crew.capacity[lane]:
-        substeps = np.ceil(max(rate, theta) * duration / (FINE_SHARE * longest_leap))
-        if arrivals + min(most, servers * rate * duration) > _EVENTS_PER_FINE_STEP * max(
-            substeps, 1
-        ):
-            return _fine_steps(crew, lane, arrivals, duration, max(substeps, 1), wait_limit, stream)
-    elif servers >= FEWEST_SERVERS:
-        if leaps <= max(most, _FEW_LEAPS):
-            return _leaps(crew, lane, arrivals, duration, longest_leap, wait_limit, stream)
-    elif arrivals > _LONGEST_SHUFFLE:
-        return _flood(crew, lane, arrivals, duration, wait_limit, stream)
-    elif servers * rate * duration <= _IDLE_TICKS_PER_CUSTOMER * (most + 4):
-        return _shuffle(crew, lane, arrivals, bench.drawn[lane], duration, wait_limit, stream)
+    if theta == 0 and most <= crew.capacity[lane] and servers < FEWEST_SERVERS:
+        if arrivals > _LONGEST_SHUFFLE:
+            return _flood(crew, lane, arrivals, duration, wait_limit, stream)
+        if servers * rate * duration <= _IDLE_TICKS_PER_CUSTOMER * (most + 4):
+            return _shuffle(crew, lane, arrivals, bench.drawn[lane], duration, wait_limit, stream)
     return _events(crew, lane, arrivals, duration, wait_limit, stream)
 
 
@@ -73,6 +109,9 @@ def _shuffle(
     count, servers, due = int(crew.count[lane]), int(crew.servers[lane]), int(arrivals)
     events = due + int(ticks)
     count_sum, queue_sum, waited = count, max(count - servers, 0), 0
+    gap = duration / (events + 1)
+    if crew.has_returns:
+        tally_returns(crew, lane, float(count), gap, wait_limit)
     for left in range(events, 0, -1):
         bits = bits_at(stream)
         stream += GOLDEN
@@ -85,8 +124,10 @@ def _shuffle(
         count += int(arrives) - int(finds_busy & (not arrives))
         count_sum += count
         queue_sum += max(count - servers, 0)
-    crew.tally[COUNT, lane] += count_sum * duration / (events + 1)
-    crew.tally[QUEUE, lane] += queue_sum * duration / (events + 1)
+        if crew.has_returns:
+            tally_returns(crew, lane, float(count), gap, wait_limit)
+    crew.tally[COUNT, lane] += count_sum * gap
+    crew.tally[QUEUE, lane] += queue_sum * gap
     crew.tally[WAITED, lane] += waited
     served = crew.count[lane] + arrivals - count
     crew.count[lane] = count
@@ -105,7 +146,7 @@ def _flood(
             served = min(poisson(servers * rate * duration, stream)[0], count + arrivals)
             crew.count[lane] += arrivals - served
             tally_ends(crew, lane, count, crew.count[lane], arrivals, duration)
-            tally_late_ends(crew, lane, count, crew.count[lane], arrivals, wait_limit)
+            tally_late_ends(crew, lane, count, crew.count[lane], arrivals, duration, wait_limit)
             return total + served
         fraction = min(piece / arrivals, 1.0)
         share, stream = binomial(arrivals, fraction, stream)
@@ -139,6 +180,8 @@ def _events(
         event = max(left - gap / leaving, arrival)
         crew.tally[COUNT, lane] += count * (left - event)
         crew.tally[QUEUE, lane] += queue * (left - event)
+        if crew.has_returns:
+            tally_returns(crew, lane, count, left - event, wait_limit)
         left = event
         if event > arrival:
             u, stream = next_uniform(stream)
@@ -159,96 +202,3 @@ def _events(
             arrival, stream = next_arrival(left, arrivals, stream)
     crew.count[lane] = count
     return served
-
-
-@kernel
-def _leaps(
-    crew: Struct,
-    lane: int,
-    arrivals: float,
-    duration: float,
-    longest_leap: float,
-    wait_limit: float,
-    stream: u64,
-) -> float:
-    """Several leaps, for a station that is fast beside the step."""
-    servers, total = crew.servers[lane], 0.0
-    substeps = np.ceil(crew.leaving_rate[lane] * duration / longest_leap)
-    exposure = crew.leaving_rate[lane] * duration / substeps
-    chances = finish_chances(exposure)
-    for left in range(int(substeps), 0, -1):
-        count = crew.count[lane]
-        share, stream = binomial(arrivals, 1 / left, stream)
-        regime = classify(count, share, servers, exposure, np.inf)
-        if is_saturated(regime):
-            drawn, stream = poisson(servers * exposure, stream)
-        else:
-            old, stream = binomial(count, chances[0], stream)
-            new, stream = binomial(share, chances[1], stream)
-            drawn = old + new
-        u, stream = next_uniform(stream)
-        served = correct(regime, count, share, servers, exposure, chances, drawn, u)
-        crew.count[lane] += share - served
-        tally_ends(crew, lane, count, crew.count[lane], share, duration / substeps)
-        tally_late_ends(crew, lane, count, crew.count[lane], share, wait_limit)
-        arrivals -= share
-        total += served
-    return total
-
-
-@kernel
-def _fine_steps(
-    crew: Struct,
-    lane: int,
-    arrivals: float,
-    duration: float,
-    substeps: float,
-    wait_limit: float,
-    stream: u64,
-) -> float:
-    """Short steps with frozen rates, for a large station with abandonment or a capacity in reach.
-
-    Within one, the count is a random walk. Those lost are how far it would pass the capacity.
-    """
-    servers, capacity, total = crew.servers[lane], crew.capacity[lane], 0.0
-    span = duration / substeps
-    for left in range(int(substeps), 0, -1):
-        count = crew.count[lane]
-        queue = max(count - servers, 0.0)
-        share, stream = binomial(arrivals, 1 / left, stream)
-        served, stream = poisson((count - queue) * crew.leaving_rate[lane] * span, stream)
-        abandoned, stream = poisson(queue * crew.abandon_rate[lane] * span, stream)
-        served = min(served, count + min(share, capacity))
-        abandoned = min(abandoned, count + min(share, capacity) - served)
-        lost = 0.0
-        if count + share > capacity:
-            u, stream = next_uniform(stream)
-            lost = max(count + _highest(share, served + abandoned, u) - capacity, 0.0)
-            lost = min(lost, count + share - served - abandoned)
-        crew.count[lane] += share - lost - served - abandoned
-
-        # At a full station the admitted see one fewer than the capacity.
-        end, admitted = crew.count[lane], share - lost
-        tally_ends(crew, lane, count, end, 0.0, span)
-        seen = min(count, capacity - 1)
-        crew.tally[WAITED, lane] += admitted * (int(seen >= servers) + int(end > servers)) / 2
-        tally_late_ends(crew, lane, seen, end, admitted, wait_limit)
-        crew.tally[ABANDONED, lane] += abandoned
-        crew.tally[LOST, lane] += lost
-        arrivals -= share
-        total += served
-    return total
-
-
-@inline
-def _highest(ups: float, downs: float, u: float) -> float:
-    """The top of a walk with these moves in a random order.
-
-    By the reflection principle it reaches k with chance C(ups + downs, downs + k) / C(., downs).
-    """
-    top = max(ups - downs, 0.0)
-    chance = (ups - top) / (downs + top + 1)
-    while u < chance and top < ups:
-        top += 1
-        chance *= (ups - top) / (downs + top + 1)
-    return top

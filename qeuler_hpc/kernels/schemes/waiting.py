@@ -1,11 +1,24 @@
-"""The chance that an arrival is not in service within the wait limit, given those ahead."""
+"""The waits that are tallied by their chances: lateness, and those of folded self-loops."""
 
 import math
 
 from ..jit import kernel
 from ..lanes import Struct
+from ..tallies import LATE, WAITED
 
 _LONGEST_SUM = 200
+
+
+@kernel
+def tally_returns(crew: Struct, lane: int, count: float, span: float, limit: float) -> None:
+    """While there is a queue, whoever returns through a self-loop waits behind all the others."""
+    servers, rate = crew.servers[lane], crew.service_rate[lane] - crew.leaving_rate[lane]
+    if count > servers and rate > 0:
+        crew.tally[WAITED, lane] += servers * rate * span
+        if limit >= 0:
+            crew.tally[LATE, lane] += (
+                servers * rate * span * late_chance(crew, lane, count - 1, limit)
+            )
 
 
 @kernel

@@ -6,20 +6,18 @@ rest of the visit is drawn afresh.
 
 import math
 
-import numpy as np
-
 from ..jit import inline, kernel
 from ..lanes import Struct
 from ..random.erlang import erlang
 from ..random.quantiles import binomial, poisson
 from ..random.streams import GOLDEN, bits_at, u64
-from ..schemes.leap import CLEAR, SATURATED, classify
-from ..schemes.station import advance_station
-from .records import AS_RECORDED, AS_SPARE, GAVE_UP, delay
+from ..schemes.leap import CLEAR, HARD, SATURATED, classify
+from ..schemes.station import advance_hard
+from .records import AS_RECORDED, AS_SPARE, GAVE_UP, Kit, delay
 
 
 @kernel
-def count_found(visit: Struct, crew: Struct, bench: Struct, longest_leap: float) -> float:
+def count_found(visit: Struct, kit: Kit, longest_leap: float) -> float:
     """The others present when the customer comes: the adaptive scheme's step, cut short."""
     count, servers, elapsed = visit.count, visit.servers, visit.time - visit.start
     if elapsed <= 0:
@@ -36,11 +34,13 @@ def count_found(visit: Struct, crew: Struct, bench: Struct, longest_leap: float)
     ticks, visit.stream = poisson(room * exposure, visit.stream)
     if regime == SATURATED and not limited:
         return max(count + arrivals - ticks, 0.0)
+    crew, bench = kit.crews[0], kit.benches[0]
+    crew.size, bench.regime[0], bench.substeps[0] = 1, HARD, 0.0
     crew.count[0], crew.servers[0], crew.capacity[0] = count, servers, visit.capacity
     crew.leaving_rate[0], crew.abandon_rate[0] = visit.leaving_rate, visit.abandon_rate
     bench.arrivals[0], bench.duration[0], bench.drawn[0] = arrivals, elapsed, ticks
     bench.service_ticket[0] = _new_stream(visit)
-    advance_station(crew, bench, np.int64(0), longest_leap, -1.0)
+    advance_hard(crew, bench, kit.requests[0], kit.crews[1], kit.works[0], longest_leap, -1.0)
     return crew.count[0]
 
 

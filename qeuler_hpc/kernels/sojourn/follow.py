@@ -24,6 +24,7 @@ from .records import (
     TURNED_AWAY,
     Atlas,
     Episode,
+    Kit,
     uniform,
 )
 from .walk import follow_path, join_party
@@ -37,7 +38,7 @@ _COUNT, _ARRIVALS, _SERVED, _ABANDONED, _LOST = map(
 @parallel_entry
 def follow(
     backward: bool | None,
-    scratch: tuple[np.ndarray, np.ndarray, np.ndarray] | None,
+    scratch: Kit | None,
     visits: np.ndarray,
     customers: np.ndarray,
     atlas: Atlas,
@@ -45,8 +46,8 @@ def follow(
 ) -> None:
     """Advance `customers[row, sample]`, with a worker for each of `visits`.
 
-    The paper's schemes give `backward`, and the others `scratch`: each worker's CREW, BENCH and
-    WALK. Numba leaves the code for the one that is None uncompiled.
+    The paper's schemes give `backward`, and the others `scratch`.
+    Numba leaves the code for the one that is None uncompiled.
     """
     if len(visits) == 1:  # Starting no threads keeps a one-thread run safe to fork.
         _work(backward, scratch, np.int64(0), visits, customers, atlas, episode)
@@ -58,7 +59,7 @@ def follow(
 @kernel
 def _work(
     backward: bool | None,
-    scratch: tuple[np.ndarray, np.ndarray, np.ndarray] | None,
+    scratch: Kit | None,
     worker: int,
     visits: np.ndarray,
     customers: np.ndarray,
@@ -148,17 +149,23 @@ def _read(
 
 
 @inline
-def _visit(customer: Struct, visit: Struct, scratch: tuple, worker: int, episode: Episode) -> None:
+def _visit(customer: Struct, visit: Struct, scratch: Kit, worker: int, episode: Episode) -> None:
     """A visit under the adaptive or the exact scheme."""
-    crew, bench, walk = scratch[0][worker], scratch[1][worker], scratch[2][worker]
+    kit = Kit(
+        scratch.walks[worker],
+        scratch.crews[worker],
+        scratch.benches[worker],
+        scratch.requests[worker],
+        scratch.works[worker],
+    )
     overtime, leap = episode.overtime, episode.longest_leap
     if visit.with_customer and visit.comes != STAYS:
         customer.detached = visit.comes == RETURNS
     if not (overtime or (visit.with_customer and customer.detached)) and draw_path(visit):
-        follow_path(customer, visit, walk)
+        follow_path(customer, visit, kit.walks[0])
     elif visit.with_customer:
         if visit.comes != STAYS:
-            found = visit.count if overtime else count_found(visit, crew, bench, leap)
+            found = visit.count if overtime else count_found(visit, kit, leap)
             if visit.with_spare and visit.comes == AS_RECORDED:
                 found += not visit.spare_comes or visit.spare_time < visit.time
             customer.ahead = min(found, visit.capacity - (visit.comes == RETURNS))

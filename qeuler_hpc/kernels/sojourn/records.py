@@ -63,6 +63,16 @@ WALK = struct(
 )
 
 
+class Kit(NamedTuple):
+    """Scratch for the schemes without lumps. Until a worker takes its own, axis 0 is theirs."""
+
+    walks: np.ndarray
+    crews: np.ndarray  # two
+    benches: np.ndarray
+    requests: np.ndarray
+    works: np.ndarray
+
+
 class Atlas(NamedTuple):
     """The model, and the links whose transfers are recorded. Nodes past the stations are pools."""
 

@@ -103,5 +103,23 @@ class Curve:
         return float(self.values.min())
 
     @property
+    def largest_jump(self) -> float:
+        """From one step to the next; 0 for straight lines."""
+        values = self.values if self.period is None else np.append(self.values, self.values[0])
+        return 0.0 if self.linear else float(np.abs(np.diff(values)).max(initial=0))
+
+    @property
+    def peak_width(self) -> float:
+        """About how long a swing above the mean lasts; inf if the value never turns."""
+        times, values = self.times, self.values
+        if self.period is not None:
+            times, values = np.append(times, times[0] + self.period), np.append(values, values[0])
+        moves, widths = np.diff(values), np.diff(times)
+        if (moves >= 0).all() or (moves <= 0).all():
+            return math.inf
+        above = np.maximum(values[:-1] - np.average(values[:-1], weights=widths), 0)
+        return max(4 * float(above @ widths / np.abs(moves).sum()), float(widths.min()))
+
+    @property
     def steepest(self) -> float:
         return float(np.abs(self._pieces.slope).max())

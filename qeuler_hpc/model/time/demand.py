@@ -41,6 +41,14 @@ class Demand:
         return self.given or self.random
 
     @property
+    def highest_level(self) -> float:
+        """About the most by which a replication's rate can exceed the peak of the `rate`."""
+        data = self.data
+        if self.given and self.rate.peak > 0:
+            return max(float(data.table.max()) / data.width / self.rate.peak, 1)
+        return 1 + 4 * math.sqrt(data.level_variance) + 8 * data.level_variance
+
+    @property
     def kind(self) -> str:
         """How data is used, in a few words; empty for a schedule."""
         return self.profile._kind if isinstance(self.profile, Arrivals) else ""

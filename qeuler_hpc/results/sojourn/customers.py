@@ -13,7 +13,8 @@ from ...checks import check_seed, check_whole, shown
 from ...engine.cores import available_threads
 from ...errors import InputError, QeulerWarning, RunError
 from ...kernels.jit import read_only
-from ...kernels.records import BENCH, CREW
+from ...kernels.random.requests import REQUESTS
+from ...kernels.records import BENCH, CREW, WORK
 from ...kernels.sojourn.follow import follow
 from ...kernels.sojourn.records import (
     CUSTOMER,
@@ -24,6 +25,7 @@ from ...kernels.sojourn.records import (
     WALK,
     Atlas,
     Episode,
+    Kit,
 )
 from ...kernels.threads import usable_threads, using_threads
 from ...model.graph import structure
@@ -135,7 +137,8 @@ def _follow_record(
     model, horizon, by_lumps = record.model, stored_end(record), record.options.abilities.by_lumps
     atlas = _atlas(model, source.source, source.target, by_lumps)
     backward = SCHEMES[record.scheme].lands_last if by_lumps else None
-    scratch = None if by_lumps else tuple(np.zeros(threads, kind) for kind in (CREW, BENCH, WALK))
+    kinds = WALK, CREW, BENCH, REQUESTS, WORK
+    scratch = None if by_lumps else Kit(*(np.zeros((threads, 2), kind) for kind in kinds))
     visits, leap = np.zeros(threads, VISIT), longest_leap(record.options.tolerance)
 
     def advance(block: FlowBlock, overtime: bool = False) -> None:

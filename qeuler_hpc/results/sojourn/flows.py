@@ -62,13 +62,17 @@ class ReplayedFlows:
     def blocks(self, rows: range, start: float) -> Iterator[FlowBlock]:
         design, end = self._design, stored_end(self._record)
         for block in self.replay.blocks(rows, end):
-            edges = design.grid.edges(block.first, block.last)
+            edges = design.timetable.slice_edges(block.first, block.last)
             steps = _steps_until(edges, end)
             if steps and edges[steps] > start:
                 assert block.flows is not None and block.transfers is not None
                 flows, transfers = block.flows[:, :steps], block.transfers[:, :steps]
                 yield FlowBlock(
-                    block.replications, block.first, edges[: steps + 1], flows, transfers
+                    block.replications,
+                    block.first * design.timetable.slices,
+                    edges[: steps + 1],
+                    flows,
+                    transfers,
                 )
 
 

@@ -1,8 +1,9 @@
-"""Choose the step, and lay the grid and the windows over the run."""
+"""Lay the grid and the windows over the run."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,6 @@ from ..errors import InputError
 from ..model.model import Model
 from ..record.grid import MAX_STEPS, SAME_TIME, Grid, Timetable, multiples
 from ..record.options import Options
-from ..theory.loads import Loads
-from ..theory.step import adaptive_step, paper_step
-from .methods import Methods
 
 DEFAULT_RECORDS = 200
 HUGE_NETWORK = 200_000  # stations, from which the tallies would outweigh the rest of a run
@@ -21,21 +19,7 @@ BLOCK_SECONDS = 0.25  # between chances to answer a signal
 _BATCHES, _FEW_BATCHES = 10, 4
 
 
-def choose_timetable(model: Model, options: Options, loads: Loads, methods: Methods) -> Timetable:
-    scheme, step = options.abilities, options.step
-    if step is None and scheme.by_lumps:
-        step = paper_step(model, options.tolerance)
-    spacing = _record_spacing(options, step)
-    if step is None:
-        step = adaptive_step(model, loads, options.tolerance, min(spacing, options.horizon))
-        if scheme.by_events:
-            step *= 2  # Its grid matters only to the flows that sojourn times are drawn from.
-    if seconds := float(methods.time_seconds.sum()):
-        step = min(step, BLOCK_SECONDS / seconds)  # Signals are answered only between steps.
-    return _lay_out(model, options, step, spacing)
-
-
-def _record_spacing(options: Options, step: float | None) -> float:
+def record_spacing(options: Options, step: float | None) -> float:
     """By default a whole number of a known step, so that recording does not shorten that."""
     if options.record_every is not None:
         return options.record_every
@@ -45,11 +29,15 @@ def _record_spacing(options: Options, step: float | None) -> float:
     return step * max(round(spacing / step), 1)
 
 
-def _lay_out(model: Model, options: Options, step: float, spacing: float) -> Timetable:
-    horizon = options.horizon
+def lay_timetable(
+    model: Model, options: Options, step: float, marks: Any, longest_slice: float
+) -> Timetable:
+    """With no step longer than `step`, and these further `marks` on the grid."""
+    horizon, known = options.horizon, step if options.abilities.by_lumps else options.step
+    spacing = record_spacing(options, known)
     records = multiples(spacing, horizon, "record_every")
     windows = np.append(multiples(options.interval or horizon, horizon, "interval"), options.warmup)
-    fixed = np.concatenate([records, windows, options.marks, *_changes(model, options)])
+    fixed = np.concatenate([records, windows, options.marks, marks, *_changes(model, options)])
     if options.warmup >= horizon - SAME_TIME * horizon:
         raise InputError(f"warmup is {options.warmup!r}, and must be less than the horizon")
     grid = Grid.holding(fixed[fixed <= horizon], step, horizon)
@@ -61,7 +49,8 @@ def _lay_out(model: Model, options: Options, step: float, spacing: float) -> Tim
     if not math.isclose(grid.longest_step, step, rel_tol=1e-9):
         step = float(f"{grid.longest_step:.12g}")
     window_times = grid.times_at(np.union1d(window_points, batches))
-    return Timetable(grid, step, records, window_times, grid.times_at(np.unique(batches)))
+    slices = max(math.ceil(step / longest_slice - 1e-9), 1)
+    return Timetable(grid, step, records, window_times, grid.times_at(np.unique(batches)), slices)
 
 
 def _changes(model: Model, options: Options) -> list[np.ndarray]:

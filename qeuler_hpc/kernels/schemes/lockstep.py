@@ -1,0 +1,183 @@
+"""The adaptive scheme in a unit of large stations, which take short inner steps together.
+
+The unit's stations have *colours*, and its crews are in the order of those. A *pass* takes each
+colour in turn: all its crews collect what has reached them from within the unit, and then all
+serve and route. So what a lane gets does not depend on the crew that it is in.
+
+- Without a loop the colours are the levels, and one pass of ordinary steps does it all.
+- In a loop each inner step is one round, and each pass a turn. Those who finish at once are a
+  tenth as many with every pass. A last pass only collects, and closes the round.
+
+The order of the work is fixed, so threads can share it: see `sharing.py`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arithmetic import greater, is_count
+from ..jit import inline, kernel
+from ..lanes import Struct, padded
+from ..random.streams import bits_at, skip
+from ..records import NOWHERE, ROUNDS, Output, Scratch, Steps, Wiring
+from ..routing.multinomial import route
+from ..sharing import await_done, claim, mark_done
+from ..tallies import ARRIVALS, SERVED
+from .adaptive import serve_step
+from .crews import collect, draw_external, issue_tickets, set_clock, write_down
+from .rounds import close_round, open_round, take_turn
+from .substeps import begin_substep
+
+_SHARED_CREWS = 2  # that a thread takes at a time
+
+
+class Moment(NamedTuple):
+    """Where a tile stands."""
+
+    row: int  # of its first replication
+    step: int
+    substep: int
+    substeps: float
+    turn: int
+
+
+@kernel
+def run_lockstep(
+    tile: Struct,
+    crews: np.ndarray,
+    works: np.ndarray,
+    queue: np.ndarray,
+    shared: bool,
+    mail: np.ndarray,
+    row: int,
+    wiring: Wiring,
+    steps: Steps,
+    output: Output,
+    scratch: Scratch,
+) -> None:
+    """Advance a tile, with `works` for its crews. Other threads do the same if it is `shared`."""
+    chunk = _SHARED_CREWS if shared else len(crews)
+    task, first_task = claim(queue) if shared else 0, 0
+    turns = tile.passes + (tile.kind == ROUNDS)
+    for step in range(len(steps.duration)):
+        wanted = np.ceil(steps.duration[step] / tile.inner_step)
+        substeps = greater(wanted, 1.0) if is_count(wanted) else 1.0
+        for count in range(int(substeps) * turns):
+            now, start = Moment(row, step, count // turns, substeps, count % turns), 0
+            while start < len(crews):
+                stop = max(crews[start].colour_stop, start + 1)
+                # Each phase of a colour is some tasks that do not depend on each other.
+                tasks = (stop - start + chunk - 1) // chunk
+                while task < first_task + tile.phases * tasks:
+                    phase, place = divmod(task - first_task, tasks)
+                    if shared:
+                        await_done(queue, first_task + tasks * phase)
+                    for k in range(start + place * chunk, min(start + (place + 1) * chunk, stop)):
+                        crew, work = crews[k], works[k]
+                        if phase == 0:
+                            _receive(crew, work, now, mail, wiring, steps, scratch)
+                        if phase + 1 == tile.phases:
+                            _send(tile, crew, work, now, mail, wiring, steps, output, scratch)
+                    if shared:
+                        mark_done(queue)
+                    task = claim(queue) if shared else task + 1
+                start, first_task = stop, first_task + tile.phases * tasks
+
+
+@kernel
+def _begin_step(
+    crew: Struct,
+    work: Struct,
+    now: Moment,
+    mail: np.ndarray,
+    wiring: Wiring,
+    steps: Steps,
+    scratch: Scratch,
+) -> None:
+    """Note all that will come from outside the unit in this step."""
+    bench, requests, step, row = scratch.bench[0], scratch.requests[0], now.step, now.row
+    set_clock(crew, bench, steps, step)
+    issue_tickets(crew, bench, steps.seed, steps.first + step, 0, steps.first_replication + row)
+    draw_external(crew, bench, requests, steps, step, row)
+    for i in range(padded(crew.size)):
+        work.pending[i], work.duration[i] = bench.arrivals[i], bench.duration[i] / now.substeps
+        work.ticket[i], work.route_ticket[i] = bench.service_ticket[i], bench.route_ticket[i]
+        work.tilt[i] = 0.0
+    collect(crew.pulls, wiring.pulls, mail, step * wiring.slots, work.pending)
+    for i in range(crew.size if crew.has_schedules else 0):
+        if crew.profile[i] != NOWHERE and bench.arrivals[i] > 0:
+            work.tilt[i] = steps.tilt[crew.profile[i], step] * bench.arrivals[i] / work.pending[i]
+
+
+@inline
+def _receive(
+    crew: Struct,
+    work: Struct,
+    now: Moment,
+    mail: np.ndarray,
+    wiring: Wiring,
+    steps: Steps,
+    scratch: Scratch,
+) -> None:
+    if now.turn == 0:
+        if now.substep == 0:
+            _begin_step(crew, work, now, mail, wiring, steps, scratch)
+        begin_substep(crew, work, scratch.requests[0], now.substep, now.substeps)
+    start, received = np.uint64(now.step * wiring.slots), False
+    for k in range(np.uint64(crew.returns[0]), np.uint64(crew.returns[1])):
+        received |= mail[start + wiring.pulls[k].address] != 0
+    if received:
+        collect(crew.returns, wiring.pulls, mail, now.step * wiring.slots, work.arrivals)
+    work.received = received
+
+
+@inline
+def _send(
+    tile: Struct,
+    crew: Struct,
+    work: Struct,
+    now: Moment,
+    mail: np.ndarray,
+    wiring: Wiring,
+    steps: Steps,
+    output: Output,
+    scratch: Scratch,
+) -> None:
+    bench, requests, step, row = scratch.bench[0], scratch.requests[0], now.step, now.row
+    if _serve(tile, crew, work, now.turn, steps, scratch):
+        route(crew, bench, requests, scratch.cells, wiring, mail, output.transfers, step, row)
+    if now.turn + 1 == tile.passes + (tile.kind == ROUNDS) and now.substep + 1 == now.substeps:
+        write_down(crew, steps, output, step, row)
+
+
+@kernel
+def _serve(
+    tile: Struct, crew: Struct, work: Struct, turn: int, steps: Steps, scratch: Scratch
+) -> bool:
+    """Take a crew's turn. True if it has customers on the bench to route."""
+    bench, requests = scratch.bench[0], scratch.requests[0]
+    if tile.kind != ROUNDS:
+        for i in range(padded(crew.size)):
+            bench.duration[i], bench.arrivals[i] = work.duration[i], work.arrivals[i]
+            bench.service_ticket[i] = bits_at(work.stream[i])
+        serve_step(crew, steps, scratch)
+    elif turn == tile.passes:
+        close_round(crew, work, requests, steps.wait_limit)
+        for i in range(padded(crew.size)):
+            crew.tally[ARRIVALS, i] += work.ups[i]
+            crew.tally[SERVED, i] += work.served[i]
+        return False
+    elif turn == 0 or work.received:
+        if turn == 0:
+            open_round(crew, work, requests)
+        take_turn(crew, work, requests, turn, False)
+        for i in range(padded(crew.size)):
+            bench.served[i] = work.sent[i]
+    else:
+        return False
+    sending = 0
+    for i in range(crew.size):
+        sending |= bench.served[i] > 0
+    for i in range(padded(crew.size) if sending else 0):
+        bench.route_ticket[i] = bits_at(skip(work.route_ticket[i] ^ work.stream[i], turn))
+    return sending != 0
