@@ -54,6 +54,19 @@ def layered(
     return Workload(arrival_rate, flow / (utilization * servers), np.full(n, servers), routing)
 
 
+def looped(w: Workload, back: float = 0.3) -> Workload:
+    """A `layered` workload whose last layer sends a share back to the first, at the same load."""
+    last = np.flatnonzero(np.diff(w.routing.indptr) == 0)
+    first = np.flatnonzero(w.arrival_rate)
+    returns = sparse.csr_array((np.full(len(last), back), (last, first)), shape=w.routing.shape)
+    routing, arrival_rate = (w.routing + returns).tocsr(), w.arrival_rate * (1 - back)
+    flow = arrival_rate
+    for _ in range(40 * len(flow) // len(first)):
+        flow = arrival_rate + flow @ routing
+    busy = w.arrival_rate[0] / w.service_rate[0]
+    return Workload(arrival_rate, flow / busy, w.servers, routing)
+
+
 def numpy_backward(w: Workload, horizon: float, step: float, seed: int = 0) -> np.ndarray:
     """The paper's vectorised backward scheme on a `layered` workload; gives the final counts."""
     rng = np.random.default_rng(seed)
