@@ -115,9 +115,7 @@ def _choose_for_units(
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(unit, values[stations])
 
-    graph = structure(model)
-    circling = np.bincount(graph.component)[graph.component] > 1  # Self-loops are folded away.
-    has_loop = total(circling) > 0
+    has_loop = total(structure(model).circling) > 0  # Self-loops are folded away.
     inner = np.minimum(
         least(needed), np.where(has_loop, least(_loop_steps(model, options, nodes, loads)), np.inf)
     )
@@ -134,9 +132,9 @@ def _choose_for_units(
     leaps = methods.step_seconds[: model.size] / span
     in_rounds = costs.LOOP_ROUND * leaps + costs.ROUND * model.limited / span
     in_substeps = 1.3 * leaps + costs.station_seconds(model, loads, span, leap, alone=False)
-    inside = nodes.graph.component[nodes.source] == nodes.graph.component[nodes.target]
     outside = sparse.csr_array(
-        (nodes.routing.data * ~inside, nodes.target, nodes.routing.indptr), nodes.routing.shape
+        (nodes.routing.data * ~nodes.inside, nodes.target, nodes.routing.indptr),
+        nodes.routing.shape,
     )
     passed = np.pad(loads.services, (0, nodes.size - model.size))
     passed[model.size :] = (passed @ outside)[model.size :]  # by the pools
@@ -167,9 +165,9 @@ def _loop_steps(model: Model, options: Options, nodes: Nodes, loads: Loads) -> n
         * np.where(can_queue & np.isfinite(model.capacity), scale, 1)
     )
     impatience = np.where(np.isfinite(model.servers), model.abandon_rate, 0)
-    with np.errstate(divide="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         steps = exposure / np.maximum(leaving, impatience)
-    with np.errstate(invalid="ignore", divide="ignore"):  # See `is_cramped`.
+        # The rule of `is_cramped`, for a loop.
         places, serving = model.capacity - model.servers, model.servers * leaving
         cramped = can_queue & (impatience * places > IMPATIENT_SHARE * serving)
         steps = np.where(cramped, np.fmin(steps, places**2 / (8 * serving)), steps)
@@ -184,7 +182,7 @@ def _colours(
     """An order within each unit, so that most customers reach a station before its first turn."""
     component = nodes.graph.component
     entered = np.pad(model.arrival_scale > 0, (0, nodes.size - model.size))
-    entered[nodes.target[component[nodes.source] != component[nodes.target]]] = True
+    entered[nodes.target[~nodes.inside]] = True
     csr = map(read_only, (nodes.routing.indptr, nodes.target, component, entered))
     allowed = np.clip(np.bincount(unit) // _COLOUR_STATIONS, 1, _MOST_COLOURS)[unit]
     level = structure(model).level[stations]

@@ -44,6 +44,11 @@ class Nodes:
     def target(self) -> np.ndarray:
         return self.routing.indices
 
+    @property
+    def inside(self) -> np.ndarray:
+        """By link: both its ends are in one unit."""
+        return self.graph.component[self.source] == self.graph.component[self.target]
+
 
 def build_nodes(model: Model, scheme: Scheme, tight: np.ndarray | None = None) -> Nodes:
     """`tight` marks the model's routes whose two ends must be in one unit."""

@@ -15,11 +15,10 @@ from ..kernels.records import (
     DELIVERY,
     EVENTS,
     LABEL,
+    LOCKSTEP,
     NOWHERE,
     PULL,
-    ROUNDS,
     SPLIT,
-    SUBSTEPS,
     Wiring,
 )
 from ..kernels.routing.wiring import Post, RouteRows, wire
@@ -135,9 +134,7 @@ def _thinning(design: Design) -> np.ndarray:
     nodes, size = design.nodes, design.model.size
     thins = (design.methods.kind[:size] == EVENTS) & (design.model.profile >= 0)
     if thins.any() and not design.methods.one_clock:
-        fed = nodes.target[
-            nodes.graph.component[nodes.source] != nodes.graph.component[nodes.target]
-        ]
+        fed = nodes.target[~nodes.inside]
         thins[fed[fed < size]] = False
     return thins
 
@@ -162,7 +159,7 @@ def _list_pulls(
     slot = np.flatnonzero(post.lane_at[places] != NOWHERE)
     crew, lane = np.divmod(post.lane_at[places[slot]], LANES)
     tile = np.repeat(np.arange(len(tiles)), np.diff(tiles["crews"]).ravel())
-    returns = np.isin(tiles["kind"][tile], (SUBSTEPS, ROUNDS))
+    returns = np.isin(tiles["kind"][tile], LOCKSTEP)
     key = 2 * crew + (returns[crew] & (slot >= post.first_slot[tile][crew]))
     order = np.argsort(key, kind="stable")
     bounds = np.searchsorted(key[order], np.arange(2 * len(crews) + 1))

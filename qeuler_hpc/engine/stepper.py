@@ -19,9 +19,8 @@ from ..kernels.records import (
     CREW,
     DEPART,
     EVENTS,
+    LOCKSTEP,
     POOLS,
-    ROUNDS,
-    SUBSTEPS,
     WORK,
     Output,
     Scratch,
@@ -218,7 +217,7 @@ class Stepper:
 
 
 def _in_lockstep(packing: Packing) -> np.ndarray:
-    return np.isin(packing.tiles["kind"], (SUBSTEPS, ROUNDS))
+    return np.isin(packing.tiles["kind"], LOCKSTEP)
 
 
 def _schedule(packing: Packing, groups: int, threads: int) -> tuple[np.ndarray, np.ndarray]:

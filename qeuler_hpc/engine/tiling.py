@@ -19,11 +19,10 @@ import numpy as np
 
 from ..design.design import Design
 from ..kernels.lanes import LANES, VECTOR
-from ..kernels.records import POOLS, ROUNDS, STATIONS, SUBSTEPS, TILE
+from ..kernels.records import LOCKSTEP, POOLS, ROUNDS, STATIONS, TILE
 from ..record.schemes import Scheme
 
 _WIDE = LANES // 2  # a tier of so many lanes gets crews of its own
-_LOCKSTEP = (SUBSTEPS, ROUNDS)
 
 
 class Tiling(NamedTuple):
@@ -95,7 +94,7 @@ def tile_lanes(
             lag[tile] = line.level[tile] - level
 
         first_crew = len(crew_sizes)
-        for size in _sort_by_colour(line, tile) if kind in _LOCKSTEP else [stop - start]:
+        for size in _sort_by_colour(line, tile) if kind in LOCKSTEP else [stop - start]:
             crew_sizes += [min(LANES, size - done) for done in range(0, size, LANES)]
             colour_stops += [len(crew_sizes) - first_crew] * (len(crew_sizes) - len(colour_stops))
         # Tiles that lie within one level cannot feed each other, so threads may share them.
@@ -119,18 +118,17 @@ def tile_lanes(
 
 def _colours_feed_themselves(design: Design) -> bool:
     nodes, methods = design.nodes, design.methods
-    in_lockstep = np.isin(methods.kind, _LOCKSTEP)
+    in_lockstep = np.isin(methods.kind, LOCKSTEP)
     if not in_lockstep.any():
         return False
-    source, target, unit = nodes.source, nodes.target, nodes.graph.component
-    alike = (unit[source] == unit[target]) & (methods.colour[source] == methods.colour[target])
-    return bool((alike & in_lockstep[source]).any())
+    alike = methods.colour[nodes.source] == methods.colour[nodes.target]
+    return bool((alike & nodes.inside & in_lockstep[nodes.source]).any())
 
 
 def _tile_stop(line: _Line, start: int, most_lag: int | None) -> int:
     """Where the tile that begins at this lane ends."""
     tier_stop = line.tiers.stop(start)
-    if line.kind[start] in _LOCKSTEP:
+    if line.kind[start] in LOCKSTEP:
         # Each colour has its own crew.
         colours = int(line.colour[start : line.units.stop(start)].max()) + 1
         stop = min(start + colours * LANES, tier_stop)

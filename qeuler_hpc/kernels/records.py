@@ -18,6 +18,7 @@ from .tallies import TALLIES
 
 # How a tile advances.
 STATIONS, POOLS, SUBSTEPS, ROUNDS, EVENTS = range(5)
+LOCKSTEP = (SUBSTEPS, ROUNDS)
 # The halves of a step under the backward scheme.
 DEPART, ARRIVE = 1, 2
 

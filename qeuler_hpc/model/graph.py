@@ -26,6 +26,11 @@ class Structure(NamedTuple):
     def acyclic(self) -> bool:
         return not self.in_loop.any()
 
+    @property
+    def circling(self) -> np.ndarray:
+        """In a loop with others, and not just by a route to itself."""
+        return np.bincount(self.component)[self.component] > 1
+
 
 _known: WeakKeyDictionary[Model, Structure] = WeakKeyDictionary()
 

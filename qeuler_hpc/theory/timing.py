@@ -123,9 +123,8 @@ def _drift(model: Model, loads: Loads, into: Unevenness) -> np.ndarray:
     jump, span, width = np.array([*columns, (0, 0, 1)])[model.profile].T
     # A slow station adds up the small jumps of a table.
     own = np.minimum(jump + span / (model.service_rate * width), span) * model.arrival_scale
-    component = structure(model).component
     fills = loads.peak + 3.5 * np.sqrt(loads.peak) > model.capacity
-    return np.where((np.bincount(component)[component] > 1) | fills, own + into.jump, 0)
+    return np.where(structure(model).circling | fills, own + into.jump, 0)
 
 
 def starting_times(model: Model, loads: Loads, step: float, tolerance: float) -> np.ndarray:

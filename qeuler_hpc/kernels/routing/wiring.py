@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit import entry, inline, kernel
 from ..lanes import LANES, Struct
-from ..records import EVENTS, NOWHERE, ROUNDS, SUBSTEPS, Wiring
+from ..records import EVENTS, LOCKSTEP, NOWHERE, Wiring
 
 
 class RouteRows(NamedTuple):
@@ -48,7 +48,7 @@ def wire(
         post.first_slot[number + 1] = post.first_slot[number]
         post.opened[0] = post.first_slot[number]
         for crew in crews[tile.crews[0] : tile.crews[1]]:
-            if tile.kind in (SUBSTEPS, ROUNDS):  # whose crews may be on different threads
+            if tile.kind in LOCKSTEP:  # whose crews may be on different threads
                 post.opened[0] = post.first_slot[number + 1]
             crew.rounds[0], crew.deliveries[0] = rounds, deliveries
             rounds, deliveries = _grow_trees(crew, number, rows, post, wiring, work)
