@@ -19,12 +19,13 @@ _LONGEST_CYCLE_SHOWN = 8
 def check_scheme(model: Model, scheme: Scheme) -> None:
     for parameter in CONSTANTS:
         lacking = parameter.feature and parameter.feature not in scheme.features
-        if lacking and (used := model.uses(parameter)).any():
+        if lacking and (used := model.feels(parameter)).any():
             station = np.argmax(used)
             able = schemes_that(lambda other: parameter.feature in other.features)  # noqa: B023
+            value = parameter.text(getattr(model, parameter.name)[station])
             raise InputError(
                 f"{model.label(station)}: {parameter.name} is "
-                f"{getattr(model, parameter.name)[station]:g}, and the {scheme.name} scheme has no "
+                f"{repr(value) if parameter.words else value}, and the {scheme.name} scheme has no "
                 f"{parameter.feature}. Use {able}"
             )
     if not (scheme.loops or structure(model).acyclic):

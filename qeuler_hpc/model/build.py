@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import (
     MAX_CHANGES,
     MAX_RATE,
     MAX_STATIONS,
-    Floats,
     Place,
+    check_choice,
     check_counts,
     check_rates,
     is_sequence,
@@ -45,7 +45,7 @@ def build_model(
         return lambda k: f"{label(k)}: {key}"
 
     constants = {
-        each.name: _checked(by_station(per_station[each.name], size, place(each.name)), each, place)
+        each.name: _constant(per_station[each.name], size, each, place(each.name))
         for each in CONSTANTS
     }
     demand = as_varying(per_station["arrival_rate"], size, place("arrival_rate"))
@@ -79,8 +79,10 @@ def build_model(
     )
 
 
-def _checked(values: Floats, parameter: Parameter, places: Callable[[str], Place]) -> Any:
-    place = places(parameter.name)
+def _constant(given: Any, size: int, parameter: Parameter, place: Place) -> Any:
+    if parameter.words:
+        return _positions(given, size, parameter.words, place)
+    values = by_station(given, size, place)
     if parameter.positive:
         require(
             values != 0,
@@ -95,6 +97,17 @@ def _checked(values: Floats, parameter: Parameter, places: Callable[[str], Place
     if parameter.positive:
         require(values >= 1 / MAX_RATE, values, place, f"at least {1 / MAX_RATE:g}")
     return values.astype(parameter.dtype, copy=False)
+
+
+def _positions(given: Any, size: int, words: tuple[str, ...], place: Place) -> NDArray[np.int8]:
+    """Each station's word, as its position among the choices."""
+    entries = given.tolist() if hasattr(given, "tolist") else given
+    if not is_sequence(given, ""):
+        return np.full(size, words.index(check_choice(entries, place(0), words)), np.int8)
+    for k, word in enumerate(entries):
+        if not (isinstance(word, str) and word in words):
+            check_choice(word, place(k), words)
+    return np.fromiter(map(words.index, entries), np.int8, size)
 
 
 def _checked_names(given: Any) -> tuple[str, ...] | None:

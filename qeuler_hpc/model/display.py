@@ -53,8 +53,15 @@ def headline(model: Model) -> str:
 
 def _rows(model: Model) -> list[list[str]]:
     """A header, and the first and last stations. Arguments left at their default are left out."""
-    extras = [p.name for p in CONSTANTS if p.default is not None and model.uses(p).any()]
-    header = ["station", "arrival_rate", "service_rate", "servers", *extras, "routes"]
+    extras = [p for p in CONSTANTS if p.default is not None and model.uses(p).any()]
+    header = [
+        "station",
+        "arrival_rate",
+        "service_rate",
+        "servers",
+        *(p.name for p in extras),
+        "routes",
+    ]
 
     def row(k: int) -> list[str]:
         return [
@@ -64,7 +71,7 @@ def _rows(model: Model) -> list[list[str]]:
             _span(model.rosters[model.roster[k]], 1)
             if model.roster[k] >= 0
             else f"{model.servers[k]:.0f}",
-            *(f"{getattr(model, key)[k]:g}" for key in extras),
+            *(p.text(getattr(model, p.name)[k]) for p in extras),
             _routes(model, k),
         ]
 

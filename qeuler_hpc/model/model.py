@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..checks import Floats, freeze, shown, suggestion
 from ..errors import InputError
-from .parameters import CONSTANTS, Parameter
+from .parameters import CONSTANTS, SHIFT_END, Parameter
 from .time.arrivals import ArrivalData
 from .time.clock import Clock
 from .time.curve import Curve
@@ -40,6 +40,7 @@ class Model:
     abandon_rate: Floats
     capacity: Floats  # inf for none
     initial: NDArray[np.int64]
+    shift_end: NDArray[np.int8]  # 0 to interrupt a service, 1 to finish it
     servers: Floats  # may be inf; the roster's maximum where there is one
     roster: NDArray[np.int32]  # into `rosters`; -1 for constant servers
     rosters: tuple[Curve, ...]
@@ -69,6 +70,16 @@ class Model:
         """The stations at which a constant parameter is not at its default."""
         return getattr(self, parameter.name) != parameter.default
 
+    def feels(self, parameter: Parameter) -> NDArray[np.bool_]:
+        """The stations that use a constant parameter, and at which it makes a difference."""
+        used = self.uses(parameter)
+        return used & (self.roster >= 0) if parameter.needs_roster else used
+
+    @property
+    def finishing(self) -> NDArray[np.bool_]:
+        """The stations with a roster whose servers finish their customer when their shift ends."""
+        return self.feels(SHIFT_END)
+
     @property
     def limited(self) -> NDArray[np.bool_]:
         """The stations that can lose customers."""
@@ -88,13 +99,16 @@ class Model:
         """Equal for models that are the same in every bit."""
         routing, data = self.routing, [profile.data for profile in self.profiles]
         curves = [*self.rosters, *(profile.rate for profile in self.profiles)]
-        arrays = [getattr(self, name) for name in STATION_ARRAYS]
+        # A model that an earlier release could hold keeps the digest that it had there.
+        later = {each.name: self.uses(each).any() for each in CONSTANTS if each.since > 1}
+        arrays = [getattr(self, name) for name in STATION_ARRAYS if later.get(name, True)]
         arrays += [routing.data, routing.indices, routing.indptr, *(each.table for each in data)]
         arrays += [array for curve in curves for array in (curve.times, curve.values)]
         rest = [
             [self.names, str(self.clock), [array.shape for array in arrays]],
             [[curve.period, curve.linear] for curve in curves],
             [each._replace(expected=None, table=None) for each in data],  # type: ignore[arg-type]
+            *(name for name, used in later.items() if used),
         ]
         digest = hashlib.sha1(json.dumps(rest).encode(), usedforsecurity=False)
         for array in arrays:

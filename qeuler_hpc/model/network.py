@@ -15,7 +15,7 @@ from .build import build_model
 from .ciw_import import ciw_arguments
 from .display import as_html, as_text
 from .model import Model
-from .parameters import PARAMETERS
+from .parameters import PARAMETERS, SHIFT_END
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -39,6 +39,9 @@ class Network:
         abandon_rate: Of one waiting customer, who then leaves the network.
         capacity: The most customers at the station, those in service included. An arrival beyond
             it is lost.
+        shift_end: What a busy server does when its roster sends it home. With "interrupt" its
+            customer waits again, and later resumes the work left. With "finish" idle servers leave
+            first, and a busy one finishes its customer in overtime.
         time_unit: "second", "minute", "hour", "day" and so on. With it, times may be given as
             "08:00" or "20 s", and arrival data may have timestamps.
     """
@@ -57,6 +60,7 @@ class Network:
         initial: ArrayLike = 0,
         abandon_rate: ArrayLike = 0.0,
         capacity: ArrayLike = math.inf,
+        shift_end: ArrayLike = "interrupt",
         time_unit: str | None = None,
     ) -> None:
         given = locals()
@@ -141,6 +145,11 @@ class Network:
     def capacity(self) -> Floats:
         """The most customers that each station holds; inf for no limit."""
         return self._model.capacity
+
+    @property
+    def shift_end(self) -> tuple[str, ...]:
+        """Either "interrupt" or "finish", by station."""
+        return tuple(map(SHIFT_END.words.__getitem__, self._model.shift_end.tolist()))
 
     @property
     def time_unit(self) -> str | None:

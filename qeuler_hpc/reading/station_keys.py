@@ -12,13 +12,14 @@ import numpy as np
 from ..checks import Floats, check_rates, require, shown
 from ..errors import InputError
 from ..model.network import Network
-from ..model.parameters import CONSTANTS, MEAN_TIMES, PARAMETERS, Parameter
+from ..model.parameters import CONSTANTS, MEAN_TIMES, PARAMETERS, WORDS, Parameter
 from ..model.time.clock import Clock
 from ..model.time.profile import Profile
 from .table import Dialect
+from .toml_file import keyword
 
-NUMBER_KEYS = (*(each.name for each in PARAMETERS), *MEAN_TIMES, "arrival_scale")
-STATION_KEYS = (*NUMBER_KEYS, "arrivals", "routes")
+NUMBER_KEYS = (*(each.name for each in PARAMETERS if not each.words), *MEAN_TIMES, "arrival_scale")
+STATION_KEYS = (*NUMBER_KEYS, *WORDS, "arrivals", "routes")
 WHOLE_KEYS = tuple(each.name for each in PARAMETERS if each.whole)
 
 _RATE = re.compile(r"\s*([-+\d.eE]+)\s*(?:[^\W\d]+\s*| 1)??(?:/|\bper\b)(.*)", re.IGNORECASE)
@@ -59,7 +60,7 @@ class ListedStations:
     names: list[str] = field(default_factory=list)
     # By key, with NaN where a station gives no number.
     numbers: dict[str, Floats] = field(default_factory=dict)
-    # By key and station: the values that are tables, such as schedules and routes.
+    # By key and station: the values that are not numbers, such as words, schedules and routes.
     tables: dict[str, dict[int, Any]] = field(default_factory=dict)
 
     def label(self, station: int) -> str:
@@ -106,6 +107,11 @@ class ListedStations:
 
     def _constant(self, parameter: Parameter) -> Any:
         """The value as given, or one over the mean time."""
+        if parameter.words:
+            words, usual = self.tables.get(parameter.name), parameter.text(parameter.default or 0)
+            return (
+                [keyword(words.get(k, usual)) for k in range(len(self.names))] if words else usual
+            )
         given, time_key = self.column(parameter.name, parameter.default or 0.0), parameter.mean_time
         if time_key is None:
             return given

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..model.model import STATION_ARRAYS, Model
-from ..model.parameters import CONSTANTS
+from ..model.parameters import CONSTANTS, WORDS
 from ..model.time.arrivals import ArrivalData
 from ..model.time.clock import Clock
 from ..model.time.curve import Curve
@@ -95,6 +95,9 @@ def _check_indices(model: Model) -> None:
     for which, choices in ((model.roster, model.rosters), (model.profile, model.profiles)):
         if which.min() < -1 or which.max() >= len(choices):
             raise ValueError("a station refers to a schedule that is not there")
+    for key, words in WORDS.items():
+        if not np.isin(getattr(model, key), range(len(words))).all():
+            raise ValueError(f"a station's {key} is none of {', '.join(words)}")
 
 
 def _read_arrays(group: Any, types: dict[str, Any]) -> dict[str, np.ndarray]:
