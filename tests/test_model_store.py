@@ -36,6 +36,7 @@ def everything():
             initial=range(5),
             abandon_rate=0.25,
             capacity=[math.inf, 9, 9, 9, 9],
+            shift_end=["interrupt", "finish", "finish", "interrupt", "interrupt"],
             time_unit="minute",
         )
 
@@ -66,7 +67,7 @@ def test_round_trip(build, tmp_path):
         assert plain(read_model(file["model"], FORMAT_VERSION)) == plain(model)
 
 
-@pytest.mark.parametrize("key", ["routing/indices", "roster", "servers"])
+@pytest.mark.parametrize("key", ["routing/indices", "roster", "servers", "shift_end"])
 def test_damage_is_an_error(key, tmp_path):
     with h5py.File(tmp_path / "model.h5", "w") as file:
         write_model(file, layered(3, 5)._model)

@@ -7,6 +7,7 @@ all stations:
 
   servers, service_rate, service_time, arrival_rate, abandon_rate, patience,
   capacity, initial          replace the model's value
+  shift_end                  the same, with the words interrupt and finish
   demand, speed              multiply the arrival rates, or the service rates
   extra_servers              add servers, to a roster too
   extra_servers@09:00-13:00  add a shift
@@ -135,7 +136,7 @@ def _expanded(name: str, item: str) -> list[Any]:
     from ..studies.scenarios import MAX_SCENARIOS
 
     if ".." not in item:
-        return [time_value(item)]
+        return [time_value(item.strip())]
     parts = item.split("..")
     try:
         first, last, step = map(Decimal, parts if len(parts) > 2 else [*parts, "1"])

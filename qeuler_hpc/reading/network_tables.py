@@ -14,11 +14,12 @@ from scipy import sparse
 
 from ..checks import Floats, nearest_word, require, shown, suggestion
 from ..errors import InputError, QeulerWarning
+from ..model.parameters import WORDS
 from .cells import Chunk
 from .station_keys import NUMBER_KEYS, STATION_KEYS, WHOLE_KEYS, ListedStations, ModelFile
 from .table import Table, heading, is_total
 from .text import NAME_THE_ENCODING, UNREADABLE, clean_name
-from .toml_file import inline_table, within
+from .toml_file import inline_table, keyword, within
 
 MAX_STATION_ROWS = 10_000_000
 MAX_ROUTE_ROWS = 50_000_000
@@ -130,6 +131,9 @@ def _open(
         elif key:
             others.append(cell)
     absent = [key for key in known if key not in columns]
+    # A key whose values are words is not meant by "shift lead", if no cell holds one of them.
+    sampled = {keyword(cell) for row in table.sample for cell in row}
+    absent = [key for key in absent if key not in WORDS or sampled & set(WORDS[key])]
     for cell in others:
         # Near enough to be a slip of the pen: "notes" is not a misspelt "routes".
         if near := nearest_word(heading(cell)[0], absent, likeness=0.75):

@@ -6,9 +6,9 @@ import math
 import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..checks import as_float, is_number, shown, suggestion
+from ..checks import as_float, check_choice, is_number, shown, suggestion
 from ..errors import InputError
-from ..model.parameters import FACTORS, MEAN_TIMES, PARAMETERS
+from ..model.parameters import FACTORS, MEAN_TIMES, PARAMETERS, WORDS
 from ..model.time.clock import DAY
 
 if TYPE_CHECKING:
@@ -35,8 +35,10 @@ class Axis(NamedTuple):
     target: int | None = None  # of a route
     shift: Shift | None = None
 
-    def read(self, value: Any, clock: Clock) -> float:
-        """A user's value as a number. `Network` checks the rest once the value is in place."""
+    def read(self, value: Any, clock: Clock) -> float | str:
+        """A user's value as a number or a word. `Network` checks the rest, once it is in place."""
+        if self.key in WORDS:
+            return check_choice(value, self.name, WORDS[self.key])
         if self.key in MEAN_TIMES:
             number = clock.duration(value, self.name)
         elif is_number(value):
@@ -54,6 +56,11 @@ class Axis(NamedTuple):
         if not good:
             raise InputError(f"{self.name} is {shown(value)}, and must be {rule}")
         return number
+
+
+def value_text(value: float | str) -> str:
+    """A value of an axis, as labels give it."""
+    return value if isinstance(value, str) else shown(float(value))
 
 
 def read_axis(model: Model, name: Any) -> Axis:

@@ -16,6 +16,7 @@ from ..results.show.page import Page
 from ..results.show.pictures import new_axes, plain, pyplot
 from ..results.show.text import table_lines
 from ..words import counted
+from .axes import value_text
 from .outcomes import Outcome, difference, row_labels
 
 if TYPE_CHECKING:
@@ -59,9 +60,10 @@ class Sweep:
         outcomes, rows = self._outcomes, len(self._rows)
         base = outcomes[check_whole(baseline, "baseline", 0, len(outcomes) - 1)]
         columns = {"scenario": np.repeat(np.arange(len(outcomes)), rows)}
-        for name, values in zip(self._names, np.array(self._scenarios.values).T, strict=True):
-            whole = (np.abs(values) < 1e15).all() and (values == values.round()).all()
-            columns[name] = np.repeat(values.astype(int) if whole else values, rows)
+        for axis, name in enumerate(self._names):
+            columns[name] = np.repeat(
+                _column([each[axis] for each in self._scenarios.values]), rows
+            )
         columns["station"] = np.array(row_labels(self._model, self._rows) * len(outcomes), object)
         for name in self._figures:
             for key in (name, f"{name}_ci"):
@@ -93,9 +95,9 @@ class Sweep:
         lines = table.groupby(others, sort=False) if others else [((), table)]
         ax = new_axes(ax)
         many = len(lines) > _MOST_LINES_NAMED
-        # An infinite value, such as no capacity limit, has no place on a scale.
+        # A word, or an infinite value such as no capacity limit, has no place on a scale.
         ticks = np.unique(table[across])
-        spaced = not np.isfinite(ticks).all()
+        spaced = ticks.dtype.kind not in "if" or not np.isfinite(ticks).all()
         for number, (values, line) in enumerate(lines):
             line = line.sort_values(across)
             ax.errorbar(
@@ -106,10 +108,10 @@ class Sweep:
                 markersize=4,
                 capsize=3,
                 color=pyplot().colormaps["viridis"](number / len(lines)) if many else None,
-                label=", ".join(f"{value:g}" for value in values),
+                label=", ".join(map(value_text, values)),
             )
         if spaced:
-            ax.set_xticks(np.arange(len(ticks)), [f"{tick:g}" for tick in ticks])
+            ax.set_xticks(np.arange(len(ticks)), list(map(value_text, ticks)))
         elif ticks.dtype.kind == "i" and len(ticks) <= _MOST_LINES_NAMED:
             ax.set_xticks(ticks)
         if others:
@@ -149,6 +151,15 @@ class Sweep:
         where = "whole network" if station is None else plain(self._model.label(station))
         ax.set_title(f"{where}, with 95% intervals", loc="left")
         ax.grid(alpha=0.25)
+
+
+def _column(given: list[float | str]) -> np.ndarray:
+    """An axis's values: words, whole numbers if all are, or else floats."""
+    if isinstance(given[0], str):
+        return np.array(given, object)
+    values = np.array(given)
+    whole = (np.abs(values) < 1e15).all() and (values == values.round()).all()
+    return values.astype(int) if whole else values
 
 
 def sweep_table(

@@ -17,7 +17,7 @@ from ..model.network import Network, model_of, with_changes
 from ..model.parameters import FACTORS, MEAN_TIMES
 from ..model.time.curve import Curve
 from ..model.time.schedule import Schedule
-from .axes import SETTINGS, Axis, Shift, read_axis
+from .axes import SETTINGS, Axis, Shift, read_axis, value_text
 
 MAX_SCENARIOS = 10_000
 
@@ -39,14 +39,15 @@ class Scenarios:
             raise InputError(
                 f"the grid has {count:,} scenarios, and may have at most {MAX_SCENARIOS:,}"
             )
-        self.values = list(itertools.product(*listed))
+        self.values: list[tuple[Any, ...]] = list(itertools.product(*listed))
 
     def __len__(self) -> int:
         return len(self.values)
 
     def label(self, scenario: int) -> str:
         pairs = zip(self.axes, self.values[scenario], strict=True)
-        return f"scenario {scenario} ({', '.join(f'{p.name} = {value:g}' for p, value in pairs)})"
+        settings = ", ".join(f"{axis.name} = {value_text(value)}" for axis, value in pairs)
+        return f"scenario {scenario} ({settings})"
 
     def model(self, scenario: int) -> Model:
         """Values are set first, for all stations and then for one; factors and additions follow."""
@@ -63,7 +64,7 @@ class Scenarios:
                 arguments[argument] = self._changed(old, axis, value)
         return model_of(with_changes(network, **arguments))
 
-    def _changed(self, old: Any, axis: Axis, value: float) -> Any:
+    def _changed(self, old: Any, axis: Axis, value: Any) -> Any:
         """An argument of `Network`, changed at the parameter's stations."""
         key, size = axis.key, len(self._network)
         chosen = np.arange(size) if axis.station is None else [axis.station]
@@ -107,7 +108,7 @@ def _check_distinct(axes: list[Axis]) -> None:
             raise InputError(f"vary {shown(other)} and {shown(name)} set the same thing")
 
 
-def _values(model: Model, axis: Axis, given: Any) -> list[float]:
+def _values(model: Model, axis: Axis, given: Any) -> list[float | str]:
     if isinstance(given, str) or not np.iterable(given):
         given = [given]
     values = [axis.read(value, model.clock) for value in itertools.islice(given, MAX_SCENARIOS + 1)]

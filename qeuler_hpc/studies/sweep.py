@@ -55,9 +55,9 @@ def sweep(
     Args:
         vary: the values of each axis, such as {"agents.servers": [8, 9], "demand": [1, 1.1]}.
             A name is KEY, for all stations, or STATION.KEY. These keys set a value: servers,
-            service_rate, service_time, arrival_rate, abandon_rate, patience, capacity, initial and
-            routes.TARGET. `demand` and `speed` multiply the arrival and the service rates.
-            `extra_servers` adds servers, and `extra_servers@09:00-13:00` adds a shift.
+            service_rate, service_time, arrival_rate, abandon_rate, patience, capacity, initial,
+            shift_end and routes.TARGET. `demand` and `speed` multiply the arrival and the service
+            rates. `extra_servers` adds servers, and `extra_servers@09:00-13:00` adds a shift.
         stations: those to report, beside the whole network. The default is all of them or, in a
             network of more than 20, those that `vary` names.
         output: a folder that gets a result file for each scenario. SIGTERM, SIGUSR1 and Ctrl-C
