@@ -70,7 +70,8 @@ def test_a_line_may_reach_the_end_of_its_period():
         (([], []), "has 0 entries"),
         ((0, 1), "must be a list"),
         (([0, 1], [1, -2]), r"values\[1\] is -2"),
-        (([0, 1], [1, math.inf]), r"values\[1\] is inf"),
+        (([0, 1], [1, math.inf], None, "linear"), r"values\[1\] is inf"),
+        (([0, 1], [1, -math.inf]), r"values\[1\] is -inf"),
         (([0], [1], None, "cubic"), "one of step, linear"),
     ],
 )

@@ -53,10 +53,11 @@ def station_seconds(model: Model, loads: Loads, step: Any, leap: float, alone: b
     arrivals = np.where(limited, loads.arrivals, np.minimum(loads.arrivals, 2 * loads.services))
     events = arrivals + loads.services
     by_events = LONE_EVENT * (events + 1 / step)
-    ticks = np.minimum(model.servers * model.service_rate, 8 * (arrivals + 4 / step))
+    servers = model.finite_servers
+    ticks = np.minimum(servers * model.service_rate, 8 * (arrivals + 4 / step))
     by_ticks = TICK * (arrivals + ticks)
     large = np.where(events > EVENTS_PER_ROUND * rounds, by_rounds, by_events)
     large *= limited | (rate * step > leap)
     small = np.where(limited, np.minimum(by_events, 4 * by_rounds), by_ticks)
-    seconds = np.where(model.servers < FEWEST_SERVERS, small, large)
+    seconds = np.where(servers < FEWEST_SERVERS, small, large)
     return np.where(loads.can_queue(model.initial + 2), seconds, 0)

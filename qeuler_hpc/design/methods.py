@@ -164,11 +164,12 @@ def _loop_steps(model: Model, options: Options, nodes: Nodes, loads: Loads) -> n
         * longest_leap(options.tolerance)
         * np.where(can_queue & np.isfinite(model.capacity), scale, 1)
     )
-    impatience = np.where(np.isfinite(model.servers), model.abandon_rate, 0)
+    servers = model.finite_servers
+    impatience = np.where(np.isfinite(servers), model.abandon_rate, 0)
     with np.errstate(invalid="ignore", divide="ignore"):
         steps = exposure / np.maximum(leaving, impatience)
         # The rule of `is_cramped`, for a loop.
-        places, serving = model.capacity - model.servers, model.servers * leaving
+        places, serving = model.capacity - servers, servers * leaving
         cramped = can_queue & (impatience * places > IMPATIENT_SHARE * serving)
         steps = np.where(cramped, np.fmin(steps, places**2 / (8 * serving)), steps)
     if options.interval and not model.stationary:

@@ -28,7 +28,7 @@ from .routing import checked_routing, square_matrix
 from .time.clock import Clock
 from .time.curve import Curve
 from .time.demand import Demand
-from .time.schedule import Schedule
+from .time.schedule import Schedule, check_finite, scaled_values
 from .time.varying import Varying, as_varying, by_station, clock_for, in_model_time, station_entries
 
 
@@ -52,19 +52,15 @@ def build_model(
     staff = as_varying(per_station["servers"], size, place("servers"))
     clock = time_unit if isinstance(time_unit, Clock) else clock_for(time_unit, demand, staff)
     check_rates(demand.scale, place("arrival_rate"))
+    _check_finite_rates(demand, place("arrival_rate"))
     demand = in_model_time(demand, clock, place("arrival_rate"))
     demand = demand._replace(profiles=[Demand(profile) for profile in demand.profiles])
     _check_exact_counts(demand, place("arrival_rate"))
     staff = _rosters(in_model_time(staff, clock, place("servers")), place("servers"))
     check_counts(staff.scale, place("servers"), infinite=True)
 
-    capacity, initial = constants["capacity"], constants["initial"]
-    roomy = (capacity >= staff.scale) | np.isinf(staff.scale)
-    rule = "at least the number of servers, because it includes the customers in service"
-    require(roomy, capacity, place("capacity"), rule)
-    require(initial <= capacity, initial, place("initial"), "at most the station's capacity")
     csr, exit_probability = checked_routing(matrix, size, label)
-    return Model(
+    model = Model(
         names=names,
         servers=staff.scale,
         roster=staff.which,
@@ -77,6 +73,11 @@ def build_model(
         clock=clock,
         **constants,
     )
+    capacity, initial, servers = model.capacity, model.initial, model.finite_servers
+    rule = "at least the number of servers, because it includes the customers in service"
+    require((capacity >= servers) | np.isinf(servers), capacity, place("capacity"), rule)
+    require(initial <= capacity, initial, place("initial"), "at most the station's capacity")
+    return model
 
 
 def _constant(given: Any, size: int, parameter: Parameter, place: Place) -> Any:
@@ -166,6 +167,12 @@ def _common_size(per_station: dict[str, Any], matrix: Any, names: tuple[str, ...
     return size
 
 
+def _check_finite_rates(demand: Varying, place: Place) -> None:
+    for number, profile in enumerate(demand.profiles):
+        if isinstance(profile, Schedule) and np.isinf(profile.values).any():
+            check_finite(profile, place(int(np.argmax(demand.which == number))))
+
+
 def _check_exact_counts(demand: Varying, place: Place) -> None:
     """Replayed counts cannot be scaled, except by 0, which gives a station none."""
     given = [profile.given for profile in demand.profiles]
@@ -194,7 +201,7 @@ def _rosters(staff: Varying, place: Place) -> Varying:
                 f"{where} is {shown(roster)}, and must be a whole number or a Schedule of steps: "
                 "linear schedules and Arrivals are for arrival rates"
             )
-        values = roster.values * scale
+        values = scaled_values(roster.values, scale)
         if scale != 1:
             values = np.where(
                 np.isclose(values, np.rint(values), 1e-12, 0), np.rint(values), values
@@ -203,7 +210,7 @@ def _rosters(staff: Varying, place: Place) -> Varying:
             changes += len(values)
         if changes > MAX_CHANGES:
             raise InputError(f"{where}: scaled rosters may have {MAX_CHANGES:,} values in all")
-        check_counts(values, partial("{}: schedule: values[{}]".format, where))
+        check_counts(values, partial("{}: schedule: values[{}]".format, where), infinite=True)
         rosters.append(Curve(roster))
     staff.which[stations] = inverse
     staff.scale[stations] = np.array([roster.peak for roster in rosters])[inverse]

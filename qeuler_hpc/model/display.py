@@ -37,13 +37,16 @@ def as_html(model: Model) -> str:
 
 
 def headline(model: Model) -> str:
-    infinite = np.isinf(model.servers)
-    servers = counted(int(model.servers[~infinite].sum()), "server")
+    most = model.finite_servers
+    infinite = np.isinf(most)
+    servers = counted(int(most[~infinite].sum()), "server")
     parts = [counted(model.size, "station")]
     if not infinite.all():
         parts.append(f"up to {servers}" if model.rosters else servers)
     if infinite.any():
         parts.append(f"{counted(int(infinite.sum()), 'station')} with infinite servers")
+    if at_times := int((np.isinf(model.servers) & ~infinite).sum()):
+        parts.append(f"{counted(at_times, 'station')} with infinite servers at times")
     parts.append(counted(model.routing.nnz, "route"))
     if model.clock.time_unit:
         since = f" since {model.clock.format(0)}" if model.clock.origin else ""

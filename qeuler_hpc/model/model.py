@@ -41,7 +41,7 @@ class Model:
     capacity: Floats  # inf for none
     initial: NDArray[np.int64]
     shift_end: NDArray[np.int8]  # 0 to interrupt a service, 1 to finish it
-    servers: Floats  # may be inf; the roster's maximum where there is one
+    servers: Floats  # a roster's peak; so with a roster, inf does not rule out a queue
     roster: NDArray[np.int32]  # into `rosters`; -1 for constant servers
     rosters: tuple[Curve, ...]
     arrival_scale: Floats  # the arrival rate is the scale times the profile
@@ -84,6 +84,17 @@ class Model:
     def limited(self) -> NDArray[np.bool_]:
         """The stations that can lose customers."""
         return np.logical_or.reduce([self.uses(each) for each in CONSTANTS if each.loses])
+
+    def by_roster(self, values: Sequence[float]) -> Floats:
+        """Each station's servers, or the value for its roster."""
+        if not self.rosters:
+            return self.servers
+        return np.where(self.roster < 0, self.servers, np.array(values)[self.roster])
+
+    @property
+    def finite_servers(self) -> Floats:
+        """The most servers at a time when customers can queue; inf only if they never can."""
+        return self.by_roster([roster.finite_peak for roster in self.rosters])
 
     def staffing(self, times: Floats) -> Floats:
         """The servers on duty from each time on: [roster, time]."""

@@ -31,7 +31,7 @@ class Network:
     Args:
         arrival_rate: External Poisson arrivals: a number, a `Schedule` or `Arrivals`.
         service_rate: Of one server; above 0.
-        servers: A whole number (0 and `math.inf` are allowed) or a `Schedule`.
+        servers: A whole number (0 and `math.inf` are allowed) or a `Schedule` of such.
         routing: Dense or sparse (station, station) matrix of the chances of going on from a row's
             station to a column's. What a row lacks to 1 leaves the network.
         names: A different text for each station.

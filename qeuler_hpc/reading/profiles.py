@@ -61,7 +61,7 @@ def _schedule(given: dict[str, Any], key: str, source: ModelFile) -> Schedule:
         times, values, place = _rows(given, key, "value", source, convert)
         require(~np.isnan(values), [""] * len(values), place, "a number")
         if key == "servers":
-            check_counts(values, place)
+            check_counts(values, place, infinite=True)
         order = np.argsort(times)
         times, values = times[order], values[order]
     else:
@@ -122,7 +122,7 @@ def _rows(
             check_choice(form, "time_format", TIME_FORMATS)
         columns = WantedColumns(tuple(time), value, value_key, form, _zone(given.get("timezone")))
     if (key := (what, path, columns)) not in source.series:
-        source.series[key] = read_series(path, columns, source, convert)
+        source.series[key] = read_series(path, columns, source, convert, what == "servers")
     return source.series[key]
 
 

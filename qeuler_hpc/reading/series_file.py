@@ -43,8 +43,12 @@ def read_series(
     columns: WantedColumns,
     source: ModelFile,
     convert: Callable[[str, str], float] | None,
+    infinite: bool = False,
 ) -> TimedRows:
-    """The file's rows, each with a time of its own. `convert` reads values that have a unit."""
+    """The file's rows, each with a time of its own.
+
+    `convert` reads values that have a unit, and `infinite` allows inf among them.
+    """
     layout = open_series(path, source.dialect, columns.time, columns.value, columns.value_key)
     if columns.time_format:
         layout = layout._replace(numeric_time=columns.time_format not in DATE_ORDERS, time_unit="")
@@ -67,7 +71,7 @@ def read_series(
     lines = lines.astype(np.int32)
     place = table.places(lines, "the time")
     require(np.isnan(values) | (values >= 0), values, table.places(lines, key), "0 or more")
-    require(~np.isinf(values), values, table.places(lines, key), "finite")
+    require(infinite | ~np.isinf(values), values, table.places(lines, key), "finite")
 
     if np.ptp(offsets) > 0 and np.ptp((times + offsets) % 86_400) == 0:
         offsets[:] = np.nan  # "08:00-08:30" and "08:30-09:00" give their ends, not offsets from UTC

@@ -23,6 +23,7 @@ class Loads(NamedTuple):
     services: np.ndarray  # and at that of services
     fewest_servers: np.ndarray
     population: float  # about the most customers who could be in the network
+    most_servers: np.ndarray  # for inf in a roster, about as many as would find work
 
     def can_queue(self, extra: np.ndarray | float) -> np.ndarray:
         """Where the count, with so many more customers, comes within reach of the servers."""
@@ -40,12 +41,30 @@ def estimate_loads(model: Model, horizon: float) -> Loads:
         component = structure(model).component
         busy = peak + np.bincount(component, model.initial)[component]
     flow = np.minimum(np.minimum(busy, model.servers), population) * model.service_rate
-    fewest = by_roster(model, [roster.least for roster in model.rosters])
-    most = by_roster(model, [roster.mean(horizon) for roster in model.rosters]) * model.service_rate
+    fewest = model.by_roster([roster.least for roster in model.rosters])
+    most = model.by_roster([roster.mean(horizon) for roster in model.rosters]) * model.service_rate
     arrivals = mean * model.service_rate
     if model.initial.any() or not (arrivals < most).all():
         arrivals = _mean_arrivals(model, horizon, most)
-    return Loads(mean, peak, flow, arrivals, np.minimum(arrivals, most), fewest, population)
+    services = np.minimum(arrivals, most)
+    most_servers = _most_servers(model, horizon, peak, fewest, population)
+    return Loads(mean, peak, flow, arrivals, services, fewest, population, most_servers)
+
+
+def _most_servers(
+    model: Model, horizon: float, load: np.ndarray, fewest: np.ndarray, population: float
+) -> np.ndarray:
+    """Infinite servers who come on duty take on the whole queue that has built up before them."""
+    if not any(roster.peak == np.inf for roster in model.rosters):
+        return model.servers
+    servers = model.finite_servers.copy()
+    at = np.flatnonzero(np.isinf(model.servers) & np.isfinite(servers))
+    periods = [min(roster.period or horizon, horizon) for roster in model.rosters]
+    services = model.service_rate[at] * model.by_roster(periods)[at]  # of one server, meanwhile
+    backlog = np.maximum(load[at] - fewest[at], 0) * services + model.initial.sum(dtype=float)
+    present = np.minimum(load[at] + 3.5 * np.sqrt(load[at]) + backlog, model.capacity[at])
+    servers[at] = np.maximum(servers[at], np.minimum(present, population))
+    return servers
 
 
 def _mean_arrivals(model: Model, horizon: float, most: np.ndarray) -> np.ndarray:
@@ -109,6 +128,4 @@ def share_reached(model: Model, horizon: float) -> np.ndarray | float:
 
 def by_roster(model: Model, values: list[float]) -> np.ndarray:
     """Each station's servers, or the value for its roster."""
-    if not values:
-        return model.servers
-    return np.where(model.roster < 0, model.servers, np.array(values)[model.roster])
+    return model.by_roster(values)

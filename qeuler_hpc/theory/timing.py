@@ -64,7 +64,7 @@ def find_timing(model: Model, loads: Loads, step: float, tolerance: float) -> Ti
     if model.stationary and not losing.any() and not (model.initial > model.servers).any():
         return timing
 
-    peak, most = _peak_flow(model, loads), model.servers * rate
+    peak, most = _peak_flow(model, loads), loads.most_servers * rate
     inflow, outflow = np.zeros((2, 4, model.size))
     ranges = [demand.rate.peak - demand.rate.least for demand in model.profiles]
     slopes = [demand.rate.steepest for demand in model.profiles]
@@ -76,13 +76,14 @@ def find_timing(model: Model, loads: Loads, step: float, tolerance: float) -> Ti
         row[:] = model.arrival_scale * np.array([*values, 0])[model.profile]
     # Servers who come on duty to a queue, and a queue that runs out, switch the outflow at once.
     staffing = np.array([*(roster.largest_jump for roster in model.rosters), 0])[model.roster]
+    staffing = np.minimum(staffing, loads.most_servers)
     outflow[0] += np.where(loads.can_queue(model.initial), staffing * rate, 0)
     drains = (model.initial > loads.fewest_servers) | (
         (loads.peak > loads.fewest_servers) & (not model.stationary)
     )
     outflow[0] = np.where(drains & np.isfinite(most), np.maximum(outflow[0], most), outflow[0])
     outflow[2], outflow[3] = losing * peak, losing * np.maximum(rate, model.abandon_rate)
-    into, out_of = _propagate(model, peak, inflow, outflow)
+    into, out_of = _propagate(model, loads, peak, inflow, outflow)
 
     allowed = _ALLOWANCE * tolerance
     # A queue notices a smooth flow, and so may one further on.
@@ -90,7 +91,7 @@ def find_timing(model: Model, loads: Loads, step: float, tolerance: float) -> Ti
     into = into._replace(smoothness=into.smoothness * notices)
     # The count of a fast station with a queue moves several times as much as its inflow.
     keen = 1 + _QUEUE_GAIN * loads.can_queue(0) * (rate * step > 1)
-    busy = np.minimum(peak / model.service_rate, model.servers)
+    busy = np.minimum(peak / model.service_rate, model.finite_servers)
     deviation = np.where(loads.can_queue(0), np.sqrt(np.maximum(busy, 1)), np.inf)
     width = min((demand.rate.peak_width for demand in model.profiles), default=math.inf)
     digits = np.log10(np.maximum(busy, 1000))
@@ -162,7 +163,7 @@ def _filling_times(model: Model, loads: Loads, step: float, tolerance: float) ->
     outflow[0] = np.abs(
         model.arrival_scale * opening - np.minimum(model.initial, model.servers) * rate
     )
-    into, _ = _propagate(model, peak, inflow, outflow)
+    into, _ = _propagate(model, loads, peak, inflow, outflow)
     endless = np.full(model.size, np.inf)
     needs = Needs(rate, np.ones(model.size), endless, endless)
     needy = np.flatnonzero(_error(into, peak, needs, step) > allowed)
@@ -193,7 +194,7 @@ def _jump(demand: Demand) -> float:
 
 
 def _propagate(
-    model: Model, peak: np.ndarray, inflow: np.ndarray, outflow: np.ndarray
+    model: Model, loads: Loads, peak: np.ndarray, inflow: np.ndarray, outflow: np.ndarray
 ) -> tuple[Unevenness, Unevenness]:
     graph, routing, rate = structure(model), model.routing, _leaving_rate(model)
     # One pass in the order of flow misses the routes back, so a loop gets two.
@@ -203,7 +204,7 @@ def _propagate(
         routing.data,
         graph.order,
         rate,
-        np.minimum(model.servers, 1e100) * rate,
+        np.minimum(loads.most_servers, 1e100) * rate,
     )
     if not graph.acyclic:
         push_unevenness(*arguments, trial := inflow.copy(), outflow.copy())

@@ -13,7 +13,7 @@ from ...errors import InputError
 from .clock import Clock
 from .gaps import GAP_RULES, filled, whole_periods
 from .profile import Profile
-from .schedule import Schedule
+from .schedule import Schedule, check_finite
 from .series import Series, checked_series, positive_duration, slot_times, slots_in, to_slots
 
 MODES = ("rate", "replay", "resample")
@@ -107,6 +107,7 @@ class Arrivals(Profile):
                     "that is 0 or more"
                 )
             rate = Schedule([0], [rate])
+        check_finite(rate, "arrivals: rate")
         arrivals = cls.__new__(cls)
         arrivals._set_level(level_variance, rate.period if level_period is None else level_period)
         arrivals._rows, arrivals._first_day, arrivals._mode = rate, rate._first_day, "rate"

@@ -15,6 +15,8 @@ from .schedule import Schedule
 
 # A change at cycle * period + time is rounded, so a moment this close counts as being on it.
 _ROUNDING = 16 * np.finfo(np.float64).eps
+# The share of a span, and of the time at its end, that it may overlap a piece by rounding alone.
+_SLIVER_OF_SPAN, _SLIVER_OF_TIME = 1e-9, 1e-12
 
 
 class _Pieces(NamedTuple):
@@ -23,11 +25,11 @@ class _Pieces(NamedTuple):
     start: Floats
     value: Floats
     slope: Floats
-    area: Floats  # up to each start, and then of the whole period
+    area: Floats  # up to each start, and then of the whole period; inf counts as 0
 
 
 class Curve:
-    """Made from a schedule that is unscaled, and whose times are numbers."""
+    """Made from a schedule that is unscaled, and whose times are numbers. Steps may be inf."""
 
     def __init__(self, schedule: Schedule) -> None:
         self.schedule = schedule
@@ -50,8 +52,15 @@ class Curve:
             value = np.append(value[-1] + slope[-1] * (period - start[-1]), value)
             start, slope = np.append(0.0, start), np.append(slope[-1], slope)
         width = np.diff(start, append=period or start[-1])
-        area = np.append(0.0, np.cumsum(width * (value + slope * width / 2)))
+        area = np.append(0.0, np.cumsum(width * (_finite(value) + slope * width / 2)))
         return _Pieces(start, value, slope, area)
+
+    @cached_property
+    def _endless(self) -> Curve | None:
+        """1 while the value is inf, and otherwise 0; None if it never is."""
+        if self.peak < math.inf:
+            return None
+        return Curve(Schedule(self.times, np.isinf(self.values) * 1.0, self.period))
 
     def _locate(self, times: ArrayLike) -> tuple[Floats, NDArray[np.intp], Floats]:
         """The cycle, the piece and the time into it, just after each time."""
@@ -73,8 +82,13 @@ class Curve:
         """The integral between each edge and the next, which depends on those two alone."""
         _, value, slope, area = self._pieces
         cycle, piece, offset = self._locate(edges)
-        partial = offset * (value[piece] + slope[piece] * offset / 2)
-        return np.maximum(np.diff(cycle) * area[-1] + np.diff(area[piece]) + np.diff(partial), 0)
+        partial = offset * (_finite(value[piece]) + slope[piece] * offset / 2)
+        total = np.maximum(np.diff(cycle) * area[-1] + np.diff(area[piece]) + np.diff(partial), 0)
+        if self._endless is not None:
+            ends = np.asarray(edges, np.float64)
+            sliver = _SLIVER_OF_SPAN * np.diff(ends) + _SLIVER_OF_TIME * ends[1:]
+            total[self._endless.integrals(ends) > sliver] = math.inf
+        return total
 
     def breaks(self, horizon: float) -> Floats:
         """The sorted times in (0, horizon) at which the value or the slope changes."""
@@ -99,6 +113,11 @@ class Curve:
         return float(self.values.max())
 
     @property
+    def finite_peak(self) -> float:
+        """The highest value but for inf, unless there is no other."""
+        return float(self.values.max(where=np.isfinite(self.values), initial=self.least))
+
+    @property
     def least(self) -> float:
         return float(self.values.min())
 
@@ -106,11 +125,15 @@ class Curve:
     def largest_jump(self) -> float:
         """From one step to the next; 0 for straight lines."""
         values = self.values if self.period is None else np.append(self.values, self.values[0])
-        return 0.0 if self.linear else float(np.abs(np.diff(values)).max(initial=0))
+        changes = values[1:] != values[:-1]  # From inf to inf is none.
+        jumps = np.abs(values[1:][changes] - values[:-1][changes])
+        return 0.0 if self.linear else float(jumps.max(initial=0))
 
     @property
     def peak_width(self) -> float:
         """About how long a swing above the mean lasts; inf if the value never turns."""
+        if self._endless is not None:  # Beside inf, no other swing counts.
+            return self._endless.peak_width
         times, values = self.times, self.values
         if self.period is not None:
             times, values = np.append(times, times[0] + self.period), np.append(values, values[0])
@@ -123,3 +146,7 @@ class Curve:
     @property
     def steepest(self) -> float:
         return float(np.abs(self._pieces.slope).max())
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(values == math.inf, 0, values)

@@ -31,7 +31,7 @@ class Schedule(Profile):
     `values[k]` holds from `times[k]` on. Without a `period`, the times start at 0 and the last
     value holds for ever. With one, the pattern repeats, and the last value holds until the first
     time comes round again. `interpolate="linear"` joins the points by straight lines, and is for
-    arrival rates.
+    arrival rates. A number of servers may be `math.inf`.
 
     In a network with a `time_unit`, times may be clock times ("08:00", "Sat 08:00"), durations
     ("90 min") or timestamps, and the period may be a duration ("1 day").
@@ -45,7 +45,9 @@ class Schedule(Profile):
     ) -> None:
         self._interpolate = check_choice(interpolate, "schedule: interpolate", ("step", "linear"))
         self._values = floats(sequence(values, "schedule: values"), _value_place)
-        check_rates(self._values, _value_place)
+        # Steps may be a roster. `check_finite` refuses inf once they are taken for a rate.
+        endless = (self._values == math.inf) & (interpolate == "step")
+        check_rates(np.where(endless, 0, self._values), _value_place)
         if len(sequence(times, "schedule: times")) != len(self._values):
             raise InputError(
                 f"schedule: there are {len(times)} times and {len(self._values)} values, "
@@ -73,7 +75,7 @@ class Schedule(Profile):
     @property
     def values(self) -> Floats:
         """The value from each time on; (station, time) if scaled by an array."""
-        return self._values if self._base is None else np.multiply.outer(self._scale, self._values)
+        return self._values if self._base is None else scaled_values(self._values, self._scale)
 
     @property
     def period(self) -> Any:
@@ -138,6 +140,21 @@ class Schedule(Profile):
     @property
     def _key(self) -> Hashable:
         return self._times.tobytes(), self._values.tobytes(), self._period, self._interpolate
+
+
+def scaled_values(values: Floats, scale: float | Floats) -> Floats:
+    """By (scale, time). A scale of 0 leaves no servers, even of infinitely many."""
+    with np.errstate(invalid="ignore"):
+        products = np.multiply.outer(scale, values)
+    products[np.isnan(products)] = 0
+    return products
+
+
+def check_finite(schedule: Schedule, what: str) -> None:
+    """Refuse a schedule with inf as an arrival rate."""
+    values = schedule._values
+    rule = "finite: only servers may be inf"
+    require(np.isfinite(values), values, lambda k: f"{what}: {_value_place(k)}", rule)
 
 
 def _time_place(k: int) -> str:

@@ -74,7 +74,10 @@ def window_values(record: Record, edges: np.ndarray) -> int:
 
 
 def server_time(model: Model, stations: slice, times: np.ndarray) -> np.ndarray:
-    """The integral of the servers over each span between `times`: [span, station]."""
+    """The integral of the servers over each span between `times`: [span, station].
+
+    It is inf for a span in any part of which the servers are infinite.
+    """
     total = np.diff(times)[:, None] * model.servers[stations]
     roster = model.roster[stations]
     for index in np.unique(roster[roster >= 0]):

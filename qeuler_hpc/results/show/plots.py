@@ -47,7 +47,7 @@ def plot_path(records: Sequence[Record], station: int | None, ax: Axes | None, q
     moments, servers = _staffing(records, station)
     if np.isfinite(servers).any() and not queue:
         ax.plot(on_clock(model, moments), servers, label="servers", **SERVERS_STYLE)
-    elif np.isfinite(servers).all() and servers.min() < servers.max():
+    elif servers.min() < servers.max():
         _servers_on_right(ax, on_clock(model, moments), servers)
     ax.set_ylim(bottom=0)
     return _finish(ax, model, station, "customers waiting" if queue else "customers present")
@@ -93,7 +93,7 @@ def plot_intervals(
     if np.isfinite(half).any():
         low, high = np.clip([y - spread, y + spread], 0, 1 if is_share else None)
         ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, label="95% interval")
-    if np.isfinite(servers).all() and servers.min() < servers.max():
+    if servers.min() < servers.max():
         _servers_on_right(ax, edges, servers)
     if is_share:
         from matplotlib.ticker import PercentFormatter
@@ -146,6 +146,7 @@ def _staffing(records: Sequence[Record], station: int | None) -> tuple[np.ndarra
 
 
 def _servers_on_right(ax: Axes, times: np.ndarray, servers: np.ndarray) -> None:
+    """The line has a gap while the servers are infinite."""
     right = ax.twinx()
     right.plot(times, servers, alpha=0.6, **SERVERS_STYLE)
     right.set(ylabel="servers", ylim=(0, None))
