@@ -55,6 +55,22 @@ class Design:
         return tuple(name for name in FLOW_NAMES if name in self.tally_names)
 
     @cached_property
+    def warmup_point(self) -> int:
+        return int(self.grid.points_at(np.array([self.options.warmup]))[0])
+
+    @cached_property
+    def credits_waits(self) -> bool:
+        """Whether each visit's wait is credited as it begins.
+
+        With only a warm-up it is cheaper to take the waits that this leaves over off the integral
+        of the queue. That is noisy if they may outweigh the rest: behind a backlog or a surge.
+        """
+        model = self.model
+        curves = [*model.rosters, *(demand.rate for demand in model.profiles)]
+        settles = all(curve.period for curve in curves) and (model.initial <= model.servers).all()
+        return "wait" in self.tally_names and (self.options.interval is not None or not settles)
+
+    @cached_property
     def shapes(self) -> Shapes:
         lengths = {
             "times": len(self.timetable.record_times),

@@ -6,16 +6,17 @@ import numpy as np
 
 from ..design.design import Design
 from ..kernels.random.observed import spread_counts
-from ..kernels.records import ARRIVE, DEPART, NOWHERE, Steps
+from ..kernels.records import ARRIVE, DEPART, INITIAL, LEFT_OVER, NOBODY, NOWHERE, Outlook, Steps
 from ..record.grid import SAME_TIME
 from ..theory.step import longest_leap
+from .outlook import shift_numbers
 
 
 class Inputs:
     """Gives a bundle of replications its blocks in turn, from the grid point `first` on."""
 
-    def __init__(self, design: Design, replications: range, first: int) -> None:
-        self._design, self._replications = design, replications
+    def __init__(self, design: Design, outlook: Outlook, replications: range, first: int) -> None:
+        self._design, self._outlook, self._replications = design, outlook, replications
         model, options = design.model, design.options
         self._seed = np.uint64(options.seed)
         self._given = np.array([each.given for each in model.profiles], bool)
@@ -58,15 +59,24 @@ class Inputs:
                 before, after = rate.at((edges[:-1] + middles) / 2), rate.at(middles)
                 np.divide(2 * (after - before), after, out=tilt[k], where=after > 0)
 
-        limit = -1.0 if options.wait_limit is None else options.wait_limit
+        opening, shift = self._opening(first), np.zeros(staffing.shape, np.int64)
+        if opening != NOBODY or self._outlook.waits or options.wait_limit is not None:
+            shift = shift_numbers(self._outlook, middles)
         # In a steady state, chance alone should seldom look like a surge.
         surge = 3.5 if model.stationary else 2.0
         steps = Steps(
-            self._seed, first, self._replications.start, np.diff(edges), row, staffing, demand,
-            self._given, tilt, limit, longest_leap(options.tolerance), surge,
-            DEPART | ARRIVE, 0, count,
+            self._seed, first, self._replications.start, edges[:-1], np.diff(edges), row, staffing,
+            shift, demand, self._given, tilt, opening,
+            longest_leap(options.tolerance), surge, DEPART | ARRIVE, 0, count, *self._outlook,
         )  # fmt: skip
         return steps, rows
+
+    def _opening(self, first: int) -> int:
+        design = self._design
+        if first == 0:
+            return INITIAL if "present" in design.tally_names else NOBODY
+        settles = "wait" in design.tally_names and not design.credits_waits
+        return LEFT_OVER if settles and first == design.warmup_point else NOBODY
 
     def _spread(self, profile: int, first: int, edges: np.ndarray) -> np.ndarray:
         """Observed counts fall uniformly over their interval, whose last step takes the rest."""

@@ -116,6 +116,7 @@ def _fill_crews(
     for name, value in {
         **values,
         "thins": _thinning(design),
+        "finishing": model.finishing,
         "column": column,
         "leaving_rate": leaving,
     }.items():
@@ -124,6 +125,8 @@ def _fill_crews(
     crews["depth"] = crews["lag"].max(axis=1)
     crews["has_arrivals"] = crews["arrival_scale"].any(axis=1)
     crews["has_returns"] = (crews["leaving_rate"] < crews["service_rate"]).any(axis=1)
+    crews["has_overtime"] = crews["finishing"].any(axis=1)
+    crews["calm"] = design.options.horizon
     crews["has_choices"] = crews["choices"].any(axis=1)
     crews["has_schedules"] = np.maximum(crews["profile"], crews["roster"]).max(axis=1) != NOWHERE
     return crews

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..design.design import Design
 from ..kernels.lanes import LANES
-from ..kernels.records import CREW
-from ..kernels.tallies import ARRIVALS, COUNT, QUEUE, SERVED, TALLY_NAMES
+from ..kernels.records import CREW, NOWHERE
+from ..kernels.tallies import KERNEL_NAMES
+from ..record.record import State
 
 
 def _offset(name: str) -> int:
@@ -27,41 +28,73 @@ class Readout:
         crew = crew + np.arange(len(crews))[:, None, None] * crews.shape[1]
         # [replication, column]: the word of each lane in its crew's first field.
         self._lanes = (crew * (CREW.itemsize // 8) + lane).reshape(-1, len(stations))
+        self._names = [name for name in design.tally_names if name in KERNEL_NAMES]
 
     def _field(self, name: str) -> np.ndarray:
-        return self._words[_offset("tally") + TALLY_NAMES.index(name) * LANES :]
+        return self._words[_offset("tally") + KERNEL_NAMES.index(name) * LANES :]
 
-    def restore(self, counts: np.ndarray, tallies: np.ndarray | None) -> None:
+    def restore(self, state: State) -> None:
         """Set the first replications. With no tallies, one row of counts serves for all."""
-        self._crews["count"] = self._crews["tally"] = 0
-        lanes = self._lanes if tallies is None else self._lanes[: len(counts)]
-        self._words[_offset("count") :][lanes] = counts
-        if tallies is not None:
-            for k, name in enumerate(self._design.tally_names):
-                self._field(name)[lanes] = tallies[:, k]
+        crews, arrays, model = self._crews, state.arrays, self._design.model
+        crews["count"] = crews["tally"] = 0
+        lanes = self._lanes[: len(arrays["counts"])] if "tallies" in arrays else self._lanes
+        self._words[_offset("count") :][lanes] = arrays["counts"]
+        for k, name in enumerate(self._names if "tallies" in arrays else ()):
+            self._field(name)[lanes] = arrays["tallies"][:, k]
+        if model.rosters:
+            crews["shift"] = NOWHERE
+        if crews["has_overtime"].any():
+            crews["capacity"] += crews["overtime"]
+            crews["overtime"] = 0
+            self._words[_offset("overtime") :][lanes] = arrays.get("overtime", 0)
+            crews["capacity"] -= crews["overtime"]
+            # Who goes into overtime at the next step depends on the staff of the last.
+            last = self._design.grid.edges(max(state.point - 1, 0), max(state.point, 1))
+            staff, rostered = model.staffing(last.mean(keepdims=True)), crews["roster"] != NOWHERE
+            crews["servers"][rostered] = staff[crews["roster"][rostered], 0]
 
-    def counts(self, size: int) -> np.ndarray:
-        return self._words[_offset("count") :].take(self._lanes[:size]).astype(np.int64)
+    def state(self, size: int) -> dict[str, np.ndarray]:
+        """The counts leave out the customers who are being finished in overtime."""
+        fields = {"counts": "count"}
+        if "overtime" in self._names:
+            fields["overtime"] = "overtime"
+        arrays = {
+            name: self._words[_offset(field) :].take(self._lanes[:size]).astype(np.int64)
+            for name, field in fields.items()
+        }
+        return arrays | {"tallies": self.read(size, self._names)}
 
     def read(self, size: int, names: Sequence[str], dtype: type = np.float64) -> np.ndarray:
-        tallies: np.ndarray = np.empty((size, len(names), len(self._stations)), dtype)
+        """A tally that the kernels do not add up is 0."""
+        tallies: np.ndarray = np.zeros((size, len(names), len(self._stations)), dtype)
         for k, name in enumerate(names):
-            tallies[:, k] = self._field(name).take(self._lanes[:size])
+            if name in KERNEL_NAMES:
+                tallies[:, k] = self._field(name).take(self._lanes[:size])
         return tallies
 
-    def close_window(self, size: int) -> np.ndarray:
-        tallies = self.read(size, self._design.tally_names, self._design.shapes.tally_type)
+    def close_window(self, size: int, is_first: bool) -> np.ndarray:
+        design, stations = self._design, self._stations
+        tallies = self.read(size, design.tally_names, design.shapes.tally_type)
         self._crews["tally"] = 0
-        if self._design.nodes.returning is not None:
-            self._add_returns(tallies.swapaxes(0, 1), self._design.nodes.returning[self._stations])
+        tally = dict(zip(design.tally_names, tallies.swapaxes(0, 1), strict=True))
+        if "present" in tally and is_first:
+            tally["present"] += design.model.initial[stations]
+        if "gave_up" in tally:
+            tally["gave_up"] += design.model.abandon_rate[stations] * tally["wait"]
+        if "wait" in tally and not design.credits_waits:  # It has only what the warm-up left over.
+            tally["wait"] += tally["queue"]
+            if "gave_up" in tally:
+                tally["gave_up"] += tally["abandoned"]
+        if design.nodes.returning is not None:
+            self._add_returns(tally, design.nodes.returning[stations])
         return tallies
 
-    def _add_returns(self, tallies: np.ndarray, chance: np.ndarray) -> None:
+    def _add_returns(self, tally: dict[str, np.ndarray], chance: np.ndarray) -> None:
         """Count the visits through folded self-loops, by their expected numbers.
 
-        The kernels have tallied those of them who wait.
+        The kernels have tallied those of them who wait, and those from overtime.
         """
         rate = self._design.model.service_rate[self._stations]
-        returns = rate * chance * (tallies[COUNT] - tallies[QUEUE])
-        tallies[ARRIVALS] += returns
-        tallies[SERVED] += returns
+        returns = rate * chance * (tally["count"] - tally["queue"] - tally.get("overtime", 0))
+        tally["arrivals"] += returns
+        tally["served"] += returns

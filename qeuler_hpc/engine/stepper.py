@@ -20,6 +20,7 @@ from ..kernels.records import (
     DEPART,
     EVENTS,
     LOCKSTEP,
+    NOBODY,
     POOLS,
     WORK,
     Output,
@@ -33,6 +34,7 @@ from ..record.record import State
 from ..record.schemes import SCHEMES, Scheme
 from .borders import Border, Exchange
 from .inputs import Inputs
+from .outlook import outlook_of
 from .packing import Packing, pack
 from .readout import Readout
 from .sizing import block_ends, block_steps, filling_copies
@@ -117,25 +119,22 @@ class Stepper:
         self._packing, self._scratch = packing, _scratch(packing, self._threads)
         self._methods = _methods(scheme, design.methods)
         self._readout = Readout(design, self._crews, packing.station_lanes, self.stations)
+        self._outlook = outlook_of(design)
         self._buffers: dict[str, np.ndarray] = {}
 
     def start(self, replications: range, state: State | None = None) -> None:
         self._replications = replications
         self._point = state.point if state else 0
-        self._inputs = Inputs(self._design, replications, self._point)
-        if state:
-            self._readout.restore(state.arrays["counts"], state.arrays["tallies"])
-        else:
-            self._readout.restore(self._design.model.initial[None, self.stations], None)
+        self._inputs = Inputs(self._design, self._outlook, replications, self._point)
+        initial = {"counts": self._design.model.initial[None, self.stations]}
+        self._readout.restore(state or State(0, initial))
 
     def block_ends(self) -> Iterator[int]:
         """The grid points to advance to in turn, from where the replications stand."""
         return block_ends(self._design, self._point, self._most_steps)
 
     def state(self) -> State:
-        size = len(self._replications)
-        tallies = self._readout.read(size, self._design.tally_names)
-        return State(self._point, {"counts": self._readout.counts(size), "tallies": tallies})
+        return State(self._point, self._readout.state(len(self._replications)))
 
     def advance(self, last: int) -> Block:
         """Run on to the grid point `last`, the next of `block_ends`."""
@@ -158,7 +157,8 @@ class Stepper:
             for step in range(last - first):
                 half = steps._replace(start=step, stop=step + 1)
                 self._run(groups, half._replace(phases=DEPART), output, receive=False)
-                self._run(groups, half._replace(phases=ARRIVE), output, send=False)
+                steps = half._replace(opening=NOBODY)
+                self._run(groups, steps._replace(phases=ARRIVE), output, send=False)
         else:
             self._run(groups, steps, output)
         self._point = last
@@ -170,7 +170,7 @@ class Stepper:
             flows[:, :, 1:] = np.diff(flows[:, :, 1:], axis=1, prepend=before[:, None])
         ends = design.timetable.window_points
         if ends[index := int(ends.searchsorted(last))] == last:
-            window, tallies = index - 1, self._readout.close_window(size)
+            window, tallies = index - 1, self._readout.close_window(size, index == 1)
         counts = output.counts[:size]
         return Block(
             self._replications, first, last, rows, counts, window, tallies, flows, transfers

@@ -13,14 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .jit import inline
 from .lanes import LANES, lanes, scalars, struct
-from .tallies import TALLIES
+from .tallies import LATE, TALLIES
 
 # How a tile advances.
 STATIONS, POOLS, SUBSTEPS, ROUNDS, EVENTS = range(5)
 LOCKSTEP = (SUBSTEPS, ROUNDS)
 # The halves of a step under the backward scheme.
 DEPART, ARRIVE = 1, 2
+
+# Who is credited as a block begins: the customers present at time 0, or at the warm-up's end.
+NOBODY, INITIAL, LEFT_OVER = range(3)
 
 NOWHERE = -1
 TICKS_AHEAD = 32
@@ -36,12 +40,18 @@ CREW = struct(
     # A field with the name of one of the model's arrays is filled from that.
     # leaving_rate is the service rate less the returns through a folded self-loop.
     *lanes(np.float64, "count servers service_rate leaving_rate"),
-    *lanes(np.float64, "arrival_scale abandon_rate capacity"),
+    # Customers finished in overtime are left out of the count, and taken off the capacity.
+    *lanes(np.float64, "arrival_scale abandon_rate capacity overtime"),
+    # Kept only for credits: the time, the roster's shift, and the time up to which a visit can
+    # start its service and meet neither a change of staff nor the horizon.
+    *lanes(np.float64, "now calm"),
+    *lanes(np.int32, "shift"),
     # copy is the replication within the group, and column the station's place in the output.
     # A lane with a lag works that many steps behind the crew's first, which feeds it.
     *lanes(np.int32, "node copy column lag profile roster unit first_choice choices"),
     # Its sloping arrivals are drawn at their highest rate, and thinned as they come.
     *lanes(np.int8, "thins"),
+    *lanes(np.int8, "finishing"),
     *_spans("pulls returns rounds deliveries"),
     ("size", np.int64),
     ("depth", np.int64),  # the largest lag
@@ -49,6 +59,7 @@ CREW = struct(
     ("has_schedules", np.int32),
     ("has_choices", np.int32),
     ("has_returns", np.int32),  # through folded self-loops
+    ("has_overtime", np.int32),
     ("colour_stop", np.int32),  # the first crew of its tile with a later colour
     ("is_regular", np.int32),  # many lanes with trees alike, so a round takes one split of each
 )
@@ -76,10 +87,17 @@ CHOICE = struct(
     ("lane", np.int32),  # the target's lane in the same tile, or NOWHERE
 )
 
+# A *shift* is a stretch of a roster's period with one number of servers. A last one closes the
+# period. `area` and `shed` are the server time and the sum of the falls in staff up to its start.
+# A customer in service at its end, with fewer than `safe` - 1 others, will not be interrupted.
+SHIFT = struct(*scalars(np.float64, "start servers area shed safe"))
+ROSTER = struct(*scalars(np.int64, "first shifts"), ("peak", np.float64))
+
 # A worker's scratch space for one crew in one step.
 BENCH = struct(
     *lanes(np.float64, "duration arrivals served exposure old_chance new_chance drawn substeps"),
     *lanes(np.float64, "first second"),  # for any pass to use
+    *lanes(np.float64, "released"),  # sent on from overtime
     *lanes(np.uint64, "service_ticket route_ticket"),
     *lanes(np.int32, "regime"),
     *lanes(np.uint32, "queued"),
@@ -95,13 +113,17 @@ WORK = struct(
     *lanes(np.float64, "ups served early sent"),
     *lanes(np.float64, "started finished"),  # in expectation, so not whole
     *lanes(np.float64, "new_chance depth pull rounding before lost straight"),
+    *lanes(np.float64, "seen weight by_ends"),  # for credits
     *scalars(np.int64, "capped impatient received"),
 )
 # Scratch space for a lane that is simulated event by event.
 SITE = struct(
     *scalars(np.float64, "count servers leaving_rate abandon_rate capacity pending tilt"),
+    *scalars(np.float64, "overtime service_rate"),
     *scalars(np.int32, "first_choice choices"),
-    ("tally", np.float64, len(TALLIES)),
+    ("tally", np.float64, LATE),
+    # For credits: the sample under way, and the time left at the last change and at the calm's end.
+    *scalars(np.float64, "weight seen time offered since calm"),
 )
 # See ladder.py. There are two levels for every exponent of a float.
 LADDER = struct(
@@ -133,25 +155,48 @@ class Wiring(NamedTuple):
     slots: int  # the length of a row of mail
 
 
+class Outlook(NamedTuple):
+    """What is credited to a visit when it begins, and what lies ahead of it."""
+
+    limit: float  # of the wait, for lateness; negative for none
+    waits: bool  # the wait itself is credited
+    horizon: float
+    rosters: np.ndarray
+    shifts: np.ndarray
+
+
 class Steps(NamedTuple):
     """What a block of steps needs to know about time."""
 
     seed: np.uint64
     first: int
     first_replication: int
+    time: np.ndarray  # at each step's start
     duration: np.ndarray
     row: np.ndarray  # where the step's end is recorded, or NOWHERE
     staffing: np.ndarray  # [roster, step]
+    shift: np.ndarray  # [roster, step]: counted from time 0, through all periods
     demand: np.ndarray  # [replication or 1, profile, step]: arrivals at scale 1
     given: np.ndarray  # [profile]: the demand is a count, not a Poisson mean
     tilt: np.ndarray  # [profile, step]: (end rate - start rate) / their sum
-    wait_limit: float  # negative for none
+    opening: int  # NOBODY, INITIAL or LEFT_OVER
     longest_leap: float  # service rate times duration
     surge: float  # the deviations by which a count must move in a step to be followed more closely
     # Backward may be taken half a step at a time: these phases of steps start to stop.
     phases: int
     start: int
     stop: int
+    # The outlook's fields, since a parallel loop cannot take a tuple within a tuple.
+    limit: float
+    waits: bool
+    horizon: float
+    rosters: np.ndarray
+    shifts: np.ndarray
+
+
+@inline
+def outlook_in(steps: Steps) -> Outlook:
+    return Outlook(steps.limit, steps.waits, steps.horizon, steps.rosters, steps.shifts)
 
 
 class Output(NamedTuple):

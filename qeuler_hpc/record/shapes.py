@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.tallies import TALLIES
+from ..kernels.tallies import CLOSING_TALLIES, TALLIES
 from ..model.model import Model
 from .options import Options
 
@@ -90,5 +90,13 @@ def array_name(key: str) -> str:
 
 
 def kept_tallies(model: Model, options: Options) -> tuple[str, ...]:
-    met = {None: True, "losses": model.limited.any(), "wait_limit": options.wait_limit is not None}
-    return tuple(tally.name for tally in TALLIES if met[tally.needs])
+    met = {
+        "losses": model.limited.any(),
+        "overtime": model.finishing.any(),
+        "initial": model.initial.any(),
+        "wait_limit": options.wait_limit is not None,
+        # Over the whole run, the visits' waits are the integral of the queue.
+        "spans": (options.interval or options.warmup) and not options.abilities.by_lumps,
+    }
+    tallies = (*TALLIES, *CLOSING_TALLIES)
+    return tuple(tally.name for tally in tallies if all(met[need] for need in tally.needs))

@@ -3,11 +3,23 @@
 import numpy as np
 
 from ..arithmetic import greater, lesser
+from ..credits.calm import is_calm
+from ..credits.probe import is_crediting
+from ..credits.stretches import credit_stretches, straightness
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
 from ..random.requests import POISSON, draw, request
 from ..random.streams import skip, uniform_at
-from ..records import FIRST_DRAW, ROUNDING_DRAW, SECOND_DRAW, Output, Scratch, Steps, Wiring
+from ..records import (
+    FIRST_DRAW,
+    ROUNDING_DRAW,
+    SECOND_DRAW,
+    Output,
+    Scratch,
+    Steps,
+    Wiring,
+    outlook_in,
+)
 from ..routing.multinomial import route
 from ..tallies import ARRIVALS, COUNT, SERVED
 from .crews import collect, draw_external, issue_tickets, set_clock, write_down
@@ -22,8 +34,8 @@ from .leap import (
     is_saturated,
     is_surging,
     tally_ends,
-    tally_late_ends,
 )
+from .overtime import serve_overtime
 from .station import advance_hard
 
 
@@ -52,7 +64,10 @@ def run_adaptive(
 @kernel
 def serve_step(crew: Struct, steps: Steps, scratch: Scratch) -> None:
     """Take in `bench.arrivals` over `bench.duration`, and set `bench.served`."""
-    bench, requests, wait_limit = scratch.bench[0], scratch.requests[0], steps.wait_limit
+    bench, requests, work = scratch.bench[0], scratch.requests[0], scratch.works[0]
+    outlook = outlook_in(steps)
+    if crew.has_overtime:
+        serve_overtime(crew, bench.duration, bench.service_ticket, bench.arrivals, bench.released)
     hard, nearly, small = _classify_lanes(crew, bench, steps)
     if hard < crew.size or small:
         _draw_first(crew, bench, requests)
@@ -60,17 +75,14 @@ def serve_step(crew: Struct, steps: Steps, scratch: Scratch) -> None:
         _draw_second(crew, bench, requests)
         if nearly:
             _correct_leaps(crew, bench)
-        _finish_leaps(crew, bench, wait_limit)
+        _finish_leaps(crew, bench)
+        if is_crediting(outlook) or crew.has_returns:
+            _describe_leaps(crew, bench, work)
+            credit_stretches(crew, work, outlook)
     if hard:
-        advance_hard(
-            crew,
-            bench,
-            requests,
-            scratch.spare[0],
-            scratch.works[0],
-            steps.longest_leap,
-            wait_limit,
-        )
+        advance_hard(crew, bench, requests, scratch.spare[0], work, steps.longest_leap, outlook)
+    for i in range(padded(crew.size) if crew.has_overtime else 0):
+        bench.served[i] += bench.released[i]
     for i in range(padded(crew.size)):
         crew.tally[ARRIVALS, i] += bench.arrivals[i]
         crew.tally[SERVED, i] += bench.served[i]
@@ -80,7 +92,7 @@ def serve_step(crew: Struct, steps: Steps, scratch: Scratch) -> None:
 def _classify_lanes(crew: Struct, bench: Struct, steps: Steps) -> tuple[int, int, int]:
     """Set each lane's regime. Count the hard ones, those to correct, and small ones that tick."""
     hard = nearly = small = 0
-    longest_leap, surge, limit = steps.longest_leap, steps.surge, greater(steps.wait_limit, 0.0)
+    longest_leap, surge, limit = steps.longest_leap, steps.surge, greater(steps.limit, 0.0)
     for i in range(padded(crew.size)):
         count, arrivals = crew.count[i], bench.arrivals[i]
         exposure = crew.leaving_rate[i] * bench.duration[i]
@@ -139,7 +151,7 @@ def _correct_leaps(crew: Struct, bench: Struct) -> None:
 
 
 @inline
-def _finish_leaps(crew: Struct, bench: Struct, wait_limit: float) -> None:
+def _finish_leaps(crew: Struct, bench: Struct) -> None:
     """Move and tally. A hard lane passes through as if no time had."""
     for i in range(padded(crew.size)):
         regime, start, served = bench.regime[i], crew.count[i], bench.served[i]
@@ -155,10 +167,17 @@ def _finish_leaps(crew: Struct, bench: Struct, wait_limit: float) -> None:
         by_ends = (regime != HARD) & (not by_little)
         arrivals = arrivals if by_ends else 0.0
         tally_ends(crew, i, start, end, arrivals, duration if by_ends else 0.0)
-        bench.first[i], bench.second[i], crew.count[i] = start, arrivals, end
-    if wait_limit >= 0 or crew.has_returns:
-        for i in range(crew.size):
-            duration = 0.0 if bench.regime[i] == HARD else bench.duration[i]
-            tally_late_ends(
-                crew, i, bench.first[i], crew.count[i], bench.second[i], duration, wait_limit
-            )
+        bench.first[i], crew.count[i] = start, end
+
+
+@inline
+def _describe_leaps(crew: Struct, bench: Struct, work: Struct) -> None:
+    """As `credit_stretches` takes them. A calm leap is no surge, so its ends will do."""
+    for i in range(padded(crew.size)):
+        leapt, start, ups = bench.regime[i] != HARD, bench.first[i], bench.arrivals[i]
+        work.before[i], work.lost[i], work.stream[i] = start, 0.0, bench.service_ticket[i]
+        work.ups[i], work.duration[i] = ups if leapt else 0.0, bench.duration[i] if leapt else 0.0
+        end, most = crew.count[i], greater(start, crew.count[i])
+        straight = straightness(start, end, ups + bench.served[i]) if crew.servers[i] > 0 else 1.0
+        calm = is_calm(crew, i, most, crew.now[i] + bench.duration[i])
+        work.straight[i] = 0.0 if calm | (ups <= 2) else straight

@@ -6,12 +6,17 @@ outside the block gets no time and no customers, which leaves it as it is.
 
 import numpy as np
 
+from ..credits.probe import enter_shift, is_crediting
+from ..credits.stretches import credit_present
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
 from ..random.requests import POISSON, draw, request
 from ..random.streams import philox, skip
-from ..records import ARRIVAL_DRAW, NOWHERE, Output, Steps
+from ..records import ARRIVAL_DRAW, INITIAL, NOWHERE, Outlook, Output, Steps, outlook_in
 from ..tallies import FLOW_TALLIES
+from .overtime import change_staff
+
+_OPENING_TURN = 2  # of the tickets; steps have 0, and units of events 1
 
 
 @kernel
@@ -35,10 +40,35 @@ def set_clock(crew: Struct, bench: Struct, steps: Steps, beat: int) -> None:
         for i in range(padded(crew.size)):
             step = np.uint64(beat - crew.lag[i])
             bench.duration[i] = steps.duration[step] if step < len(steps.duration) else 0.0
+    crediting = is_crediting(outlook_in(steps))
+    for i in range(padded(crew.size) if crediting else 0):
+        crew.now[i] = steps.time[min(np.uint64(beat - crew.lag[i]), np.uint64(len(steps.time) - 1))]
     if crew.has_schedules:
         for i in range(crew.size):
-            if crew.roster[i] != NOWHERE and bench.duration[i] > 0:
-                crew.servers[i] = steps.staffing[crew.roster[i], beat - crew.lag[i]]
+            roster, step = crew.roster[i], beat - crew.lag[i]
+            if roster != NOWHERE and bench.duration[i] > 0:
+                change_staff(crew, i, steps.staffing[roster, step])
+                if crediting and crew.shift[i] != steps.shift[roster, step]:
+                    enter_shift(crew, i, steps.shift[roster, step], outlook_in(steps))
+
+
+@kernel
+def open_span(crew: Struct, steps: Steps, replication: int) -> None:
+    """Credit the customers who are present before the block's first step."""
+    limit, waits, horizon, rosters, shifts = outlook_in(steps)
+    initial = steps.opening == INITIAL
+    outlook = Outlook(limit if initial else -1.0, waits or not initial, horizon, rosters, shifts)
+    for i in range(crew.size):
+        crew.now[i] = steps.time[0]
+        if crew.roster[i] != NOWHERE:
+            change_staff(crew, i, steps.staffing[crew.roster[i], 0])
+            if is_crediting(outlook):
+                enter_shift(crew, i, steps.shift[crew.roster[i], 0], outlook)
+        stream, _ = philox(
+            steps.seed, steps.first, _OPENING_TURN, crew.node[i], replication + crew.copy[i]
+        )
+        credit_present(crew, i, steps.opening, outlook, stream)
+        crew.shift[i] = NOWHERE  # The steps may have another outlook.
 
 
 @kernel
@@ -96,10 +126,11 @@ def write_down(crew: Struct, steps: Steps, output: Output, beat: int, row: int) 
         if step >= len(steps.duration):
             continue
         replication, column = np.uint64(row + crew.copy[i]), np.uint32(crew.column[i])
+        count = crew.count[i] + crew.overtime[i] if crew.has_overtime else crew.count[i]
         if steps.row[step] != NOWHERE:
-            output.counts[replication, np.uint64(steps.row[step]), column] = crew.count[i]
+            output.counts[replication, np.uint64(steps.row[step]), column] = count
         if flows.shape[1]:
             last = (np.int64(step) + 1) * output.slices - 1
-            flows[replication, last, 0, column] = crew.count[i]
+            flows[replication, last, 0, column] = count
             for field in range(1, flows.shape[2]):
                 flows[replication, last, field, column] = crew.tally[FLOW_TALLIES[field - 1], i]

@@ -5,11 +5,22 @@ from numba import prange
 
 from ..jit import kernel, parallel_entry
 from ..lanes import Struct, padded
-from ..records import EVENTS, POOLS, ROUNDS, STATIONS, SUBSTEPS, Output, Scratch, Steps, Wiring
+from ..records import (
+    EVENTS,
+    NOBODY,
+    POOLS,
+    ROUNDS,
+    STATIONS,
+    SUBSTEPS,
+    Output,
+    Scratch,
+    Steps,
+    Wiring,
+)
 from ..routing.multinomial import route
 from ..sharing import claim
 from .adaptive import run_adaptive
-from .crews import collect, issue_tickets
+from .crews import collect, issue_tickets, open_span
 from .euler import run_euler
 from .events import run_events
 from .lockstep import run_lockstep
@@ -40,6 +51,10 @@ def advance(
     The first four arguments are None for methods that the run does not use, and Numba then
     leaves those uncompiled.
     """
+    for group in range(len(crews) if steps.opening != NOBODY else 0):
+        replication = steps.first_replication + group * (len(output.counts) // len(crews))
+        for crew in crews[group]:
+            open_span(crew, steps, replication)
     for stage in range(len(stages)):
         own, queue = strands[stages[stage, 0] : stages[stage, 1] + 1], queues[stage]
         workers = min(len(scratch.bench), (len(own) - 1) * len(crews))

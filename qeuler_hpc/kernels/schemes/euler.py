@@ -6,14 +6,15 @@ Both land a step's arrivals as one lump, and tally the state at the step's end.
 import numpy as np
 
 from ..arithmetic import greater, lesser
+from ..credits.probe import credit, own_stream
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
-from ..records import ARRIVE, DEPART, Output, Scratch, Steps, Wiring
+from ..random.streams import skip
+from ..records import ARRIVE, DEPART, Outlook, Output, Scratch, Steps, Wiring, outlook_in
 from ..routing.multinomial import route
-from ..tallies import ARRIVALS, COUNT, LATE, QUEUE, SERVED, WAITED
+from ..tallies import ARRIVALS, COUNT, QUEUE, SERVED, WAITED
 from .crews import collect, draw_external, issue_tickets, set_clock, write_down
 from .departures import draw_departures
-from .waiting import late_chance
 
 _MOST_NODES = 16  # of the midpoint rule over a lump's places in the queue
 
@@ -50,27 +51,28 @@ def run_euler(
                 else:
                     draw_external(crew, bench, requests, steps, beat, row)
                     collect(crew.pulls, wiring.pulls, mail, beat * wiring.slots, bench.arrivals)
-                    _land(crew, bench, steps.wait_limit)
+                    _land(crew, bench, backward, outlook_in(steps))
                 if phase == order[1]:
                     _tally_state(crew, bench)
                     write_down(crew, steps, output, beat, row)
 
 
 @inline
-def _land(crew: Struct, bench: Struct, wait_limit: float) -> None:
+def _land(crew: Struct, bench: Struct, backward: bool, outlook: Outlook) -> None:
     """Add the lump. Those of it who find every server taken have waited."""
     for i in range(padded(crew.size)):
         crew.count[i] += bench.arrivals[i]
         bench.first[i] = lesser(bench.arrivals[i], greater(crew.count[i] - crew.servers[i], 0.0))
         crew.tally[ARRIVALS, i] += bench.arrivals[i]
         crew.tally[WAITED, i] += bench.first[i]
-    if wait_limit >= 0:
+    if outlook.limit >= 0:
         for i in range(crew.size):
-            waiting = bench.first[i]
+            waiting, stream = bench.first[i], own_stream(bench.service_ticket[i])
+            time = crew.now[i] + (bench.duration[i] if backward else 0.0)
             nodes = min(int(waiting), _MOST_NODES)
             for k in range(nodes):
                 seen = crew.count[i] - 1 - np.floor((k + 0.5) * waiting / nodes)
-                crew.tally[LATE, i] += waiting / nodes * late_chance(crew, i, seen, wait_limit)
+                credit(crew, i, seen, waiting / nodes, time, outlook, skip(stream, k))
 
 
 @inline

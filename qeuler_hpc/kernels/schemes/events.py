@@ -8,10 +8,12 @@ change of one customer adds or takes away that much of the step's integral at on
 import numpy as np
 
 from ..arithmetic import greater, is_count, lesser, log64
+from ..credits.probe import is_crediting, own_stream
+from ..credits.samples import close_sample, see_returns, see_visits
 from ..jit import inline, kernel
 from ..lanes import LANES, Struct
 from ..random.streams import next_uniform, philox, skip, u64, uniform_at
-from ..records import NOWHERE, TICKS_AHEAD, Output, Scratch, Steps, Wiring
+from ..records import NOWHERE, TICKS_AHEAD, Outlook, Output, Scratch, Steps, Wiring, outlook_in
 from ..routing.multinomial import choose
 from ..tallies import (
     ABANDONED,
@@ -20,17 +22,15 @@ from ..tallies import (
     FLOW_TALLIES,
     LATE,
     LOST,
+    OVERTIME,
     QUEUE,
     SERVED,
-    TALLIES,
     WAITED,
 )
 from .crews import collect, draw_external, issue_tickets, set_clock, write_down
 from .ladder import is_stale, move, pick, rank
 from .station import next_arrival
-from .waiting import late_chance, tally_returns
 
-_FIELDS = len(TALLIES)
 _FASTEST = 1e200  # a rate that stays finite whatever count multiplies it
 _LONGEST_STANDSTILL = 2**20  # rounds of ticks that do not move the clock
 
@@ -86,9 +86,13 @@ def _load(crew: Struct, bench: Struct, sites: np.ndarray, tilt: np.ndarray, step
         site.first_choice, site.choices = crew.first_choice[i], crew.choices[i]
         site.pending = bench.arrivals[i]
         site.tilt = tilt[crew.profile[i], step] if crew.thins[i] else 0.0
-        for field in range(_FIELDS):
+        site.overtime, site.service_rate = crew.overtime[i], crew.service_rate[i]
+        site.weight, site.offered, site.since = 0.0, 0.0, bench.duration[i]
+        site.calm = crew.now[i] + bench.duration[i] - crew.calm[i]
+        for field in range(LATE):
             site.tally[field] = 0.0
-        site.tally[COUNT] = site.count * bench.duration[i]
+        site.tally[OVERTIME] = site.overtime * bench.duration[i]
+        site.tally[COUNT] = site.count * bench.duration[i] + site.tally[OVERTIME]
         site.tally[QUEUE] = max(site.count - site.servers, 0.0) * bench.duration[i]
 
 
@@ -96,16 +100,18 @@ def _load(crew: Struct, bench: Struct, sites: np.ndarray, tilt: np.ndarray, step
 def _store(crew: Struct, sites: np.ndarray) -> None:
     for i in range(crew.size):
         crew.count[i] = sites[i].count
-        for field in range(_FIELDS):
+        crew.overtime[i], crew.capacity[i] = sites[i].overtime, sites[i].capacity
+        for field in range(LATE):
             crew.tally[field, i] += sites[i].tally[field]
 
 
 @inline
 def _rates(site: Struct) -> tuple[float, float]:
-    """The rate of services, and that of services and abandonments together."""
+    """The rate of services on duty, and that of all departures."""
     busy = lesser(site.count, site.servers)
     serving = busy * site.leaving_rate
-    return serving, serving + (site.count - busy) * site.abandon_rate
+    others = (site.count - busy) * site.abandon_rate + site.overtime * site.service_rate
+    return serving, serving + others
 
 
 @kernel
@@ -137,8 +143,8 @@ def _run_unit(
     has_returns = False
     for k in range(first // LANES, (stop - 1) // LANES + 1):
         has_returns |= crews[k].has_returns != 0
-    for index in range(size if has_returns else 0):
-        _change_returns(crews, first + index, 0.0, sites[index].count, left, steps.wait_limit)
+    outlook, own = outlook_in(steps), own_stream(stream)
+    crediting = is_crediting(outlook)
     # The slice that flows go to, and the time left at its end.
     piece, last_piece = step * output.slices, (step + 1) * output.slices - 1
     piece_end = duration * (1 - 1 / output.slices) if output.flows.shape[1] else 0.0
@@ -171,13 +177,25 @@ def _run_unit(
                     move(leavers, leaver_rungs, index, leaving)
                     ahead = 1
                 continue
-            _leave(site, left, SERVED if height < serving else ABANDONED)
             if has_returns:
-                _change_returns(
-                    crews, first + index, site.count + 1, site.count, left, steps.wait_limit
-                )
-            if height >= serving:
+                own = _watch(crews, first + index, site, np.bool_(0), left, duration, outlook, own)
+            if height < serving:
+                _leave(site, left, SERVED)
+            elif height >= serving + site.overtime * site.service_rate:
+                _leave(site, left, ABANDONED)
                 continue
+            else:
+                returns = height >= serving + site.overtime * site.leaving_rate
+                _release(site, left)
+                if returns:  # through a folded self-loop
+                    own = _watch(
+                        crews, first + index, site, np.bool_(1), left, duration, outlook, own
+                    )
+                    _join(site, left)
+                    if _rates(site)[1] > leaver_rungs[u64(index)].ceiling:
+                        move(leavers, leaver_rungs, index, _rates(site)[1])
+                        picked = 0
+                    continue
             choice = wiring.choices[ticks.choice[u64(tick)]]
             if transfers.shape[1] and choice.link != NOWHERE:
                 transfers[row, piece, choice.link] += 1
@@ -196,16 +214,14 @@ def _run_unit(
             if u * (1 + abs(tilt)) > 1 + tilt * (1 - 2 * left / duration):
                 continue
         else:
+            if crediting or has_returns:
+                _close_samples(crews, first, sites[:size], duration, outlook, own)
             return
 
         site = sites[u64(index)]
-        if steps.wait_limit >= 0 and site.count < site.capacity:
-            crew, lane = crews[(first + index) // LANES], (first + index) % LANES
-            site.tally[LATE] += late_chance(crew, lane, site.count, steps.wait_limit)
-        found = site.count
+        if has_returns or (crediting and (site.count >= site.servers or left < site.calm)):
+            own = _watch(crews, first + index, site, np.bool_(1), left, duration, outlook, own)
         _join(site, left)
-        if has_returns:
-            _change_returns(crews, first + index, found, site.count, left, steps.wait_limit)
         _, leaving = _rates(site)
         if leaving > leaver_rungs[u64(index)].ceiling:
             move(leavers, leaver_rungs, index, leaving)
@@ -214,12 +230,41 @@ def _run_unit(
 
 
 @kernel
-def _change_returns(
-    crews: np.ndarray, site: int, before: float, after: float, left: float, limit: float
+def _watch(
+    crews: np.ndarray,
+    index: int,
+    site: Struct,
+    arrives: bool,
+    left: float,
+    duration: float,
+    outlook: Outlook,
+    stream: u64,
+) -> u64:
+    """Before a site's count changes: see its returns since the last change, and an arrival."""
+    crew, lane = crews[u64(index) // u64(LANES)], np.int64(u64(index) % u64(LANES))
+    sample, end = (site.weight, site.seen, site.time, site.offered), crew.now[lane] + duration
+    if crew.has_returns:
+        span, site.since = (end - site.since, site.since - left), left
+        sample, stream = see_returns(crew, lane, sample, site.count, span, outlook, stream)
+    if arrives and is_crediting(outlook) and site.count < site.capacity:
+        sample, stream = see_visits(
+            crew, lane, sample, 1.0, site.count, end - left, outlook, stream
+        )
+    site.weight, site.seen, site.time, site.offered = sample
+    return stream
+
+
+@kernel
+def _close_samples(
+    crews: np.ndarray, first: int, sites: np.ndarray, duration: float, outlook: Outlook, stream: u64
 ) -> None:
-    """For the rest of the step, a site has one count in place of another."""
-    tally_returns(crews[site // LANES], site % LANES, before, -left, limit)
-    tally_returns(crews[site // LANES], site % LANES, after, left, limit)
+    for index in range(len(sites)):
+        site, crew, lane = sites[index], crews[(first + index) // LANES], (first + index) % LANES
+        stream = _watch(
+            crews, first + index, site, np.bool_(0), np.float64(0), duration, outlook, stream
+        )
+        close_sample(crew, lane, (site.weight, site.seen, site.time, site.offered), outlook, stream)
+        stream = skip(stream, 1)
 
 
 @kernel
@@ -227,7 +272,7 @@ def _write_slice(crews: np.ndarray, first: int, sites: np.ndarray, flows: np.nda
     """As `write_down` does for the step's last slice. Slices change no random number."""
     for index in range(len(sites)):
         crew, lane = crews[(first + index) // LANES], (first + index) % LANES
-        flows[0, crew.column[lane]] = sites[index].count
+        flows[0, crew.column[lane]] = sites[index].count + sites[index].overtime
         for field in range(1, len(flows)):
             tally = FLOW_TALLIES[field - 1]
             flows[field, crew.column[lane]] = crew.tally[tally, lane] + sites[index].tally[tally]
@@ -239,7 +284,8 @@ def _can_run(sites: np.ndarray, duration: float) -> bool:
     sound = 0 <= duration < np.inf
     for site in sites:
         sound &= is_count(site.count) & is_count(site.pending) & (site.servers >= 0)
-        for rate in (site.leaving_rate, site.abandon_rate):
+        sound &= is_count(site.overtime)
+        for rate in (site.leaving_rate, site.service_rate, site.abandon_rate):
             sound &= 0 <= rate < _FASTEST
     return sound
 
@@ -285,7 +331,7 @@ def _rank_sites(
         _, leaver_rungs[index].ceiling = _rates(site)
         comer_rungs[index].ceiling = site.pending
         due += site.pending
-        for rate in (site.leaving_rate, site.abandon_rate):
+        for rate in (site.leaving_rate, site.service_rate, site.abandon_rate):
             slowest = lesser(rate, slowest) if rate > 0 else slowest
     rank(leavers, leaver_rungs, lesser(slowest, 1e300))
     rank(comers, comer_rungs, 1.0)
@@ -316,6 +362,16 @@ def _leave(site: Struct, left: float, reason: int) -> None:
     site.tally[COUNT] -= left
     site.tally[QUEUE] -= left * (site.count > site.servers)
     site.count -= 1
+
+
+@inline
+def _release(site: Struct, left: float) -> None:
+    """A server finishes its overtime."""
+    site.tally[SERVED] += 1
+    site.tally[COUNT] -= left
+    site.tally[OVERTIME] -= left
+    site.overtime -= 1
+    site.capacity += 1
 
 
 @inline

@@ -12,8 +12,7 @@ import numpy as np
 from ..arithmetic import greater, lesser
 from ..jit import inline
 from ..lanes import Struct
-from ..tallies import COUNT, LATE, QUEUE, WAITED
-from .waiting import late_chance, tally_returns
+from ..tallies import COUNT, QUEUE, WAITED
 from .walks import queue_bulge
 
 # CLEAR and SATURATED hold for the whole step. The NEARLY ones need the correction.
@@ -122,21 +121,3 @@ def tally_ends(
     crew.tally[COUNT, lane] += (start + end) * duration / 2
     crew.tally[QUEUE, lane] += queues * duration / 2
     crew.tally[WAITED, lane] += arrivals * busy_ends
-
-
-@inline
-def tally_late_ends(
-    crew: Struct,
-    lane: int,
-    start: float,
-    end: float,
-    arrivals: float,
-    duration: float,
-    limit: float,
-) -> None:
-    if crew.has_returns:
-        for count in (start, end):
-            tally_returns(crew, lane, count, duration / 2, limit)
-    if limit >= 0 and arrivals > 0:
-        late = late_chance(crew, lane, start, limit) + late_chance(crew, lane, end - 1, limit)
-        crew.tally[LATE, lane] += arrivals * late / 2

@@ -19,12 +19,13 @@ from ..arithmetic import greater, is_count
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
 from ..random.streams import bits_at, skip
-from ..records import NOWHERE, ROUNDS, Output, Scratch, Steps, Wiring
+from ..records import NOWHERE, ROUNDS, Output, Scratch, Steps, Wiring, outlook_in
 from ..routing.multinomial import route
 from ..sharing import await_done, claim, mark_done
 from ..tallies import ARRIVALS, SERVED
 from .adaptive import serve_step
 from .crews import collect, draw_external, issue_tickets, set_clock, write_down
+from .overtime import serve_overtime
 from .rounds import close_round, open_round, take_turn
 from .substeps import begin_substep
 
@@ -161,18 +162,27 @@ def _serve(
             bench.duration[i], bench.arrivals[i] = work.duration[i], work.arrivals[i]
             bench.service_ticket[i] = bits_at(work.stream[i])
         serve_step(crew, steps, scratch)
+        for i in range(padded(crew.size)):
+            crew.now[i] += work.duration[i]
     elif turn == tile.passes:
-        close_round(crew, work, requests, steps.wait_limit)
+        close_round(crew, work, requests, outlook_in(steps))
         for i in range(padded(crew.size)):
             crew.tally[ARRIVALS, i] += work.ups[i]
             crew.tally[SERVED, i] += work.served[i]
+            crew.now[i] += work.duration[i]
         return False
     elif turn == 0 or work.received:
+        releases = turn == 0 and crew.has_overtime
+        if releases:
+            serve_overtime(crew, work.duration, work.stream, work.arrivals, bench.released)
         if turn == 0:
             open_round(crew, work, requests)
         take_turn(crew, work, requests, turn, False)
         for i in range(padded(crew.size)):
             bench.served[i] = work.sent[i]
+        for i in range(padded(crew.size) if releases else 0):
+            bench.served[i] += bench.released[i]
+            crew.tally[SERVED, i] += bench.released[i]
     else:
         return False
     sending = 0

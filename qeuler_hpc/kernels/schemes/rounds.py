@@ -15,13 +15,15 @@ stations of a loop can take *turns*, each with the arrivals that have reached it
 import numpy as np
 
 from ..arithmetic import f32, greater, lesser, log32
+from ..credits.probe import is_crediting
+from ..credits.stretches import credit_stretches, straightness
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
 from ..random.requests import draw, request
 from ..random.streams import skip, uniform_at
-from ..tallies import ABANDONED, COUNT, LATE, LOST, QUEUE, WAITED
+from ..records import Outlook
+from ..tallies import ABANDONED, COUNT, LOST, QUEUE, WAITED
 from .departures import SERIES_LIMIT, short_chances
-from .waiting import late_chance, tally_returns
 from .walks import highest, queue_bulge, share_above
 
 # Places in a lane's stream. Each turn has one from _TURN_DRAWS on.
@@ -29,7 +31,6 @@ SHARE_DRAW, _OLD_DRAW, _EARLY_DRAW, _LATE_DRAW, _DEPTH_DRAW, _ROUNDING_DRAW, _TU
 
 IMPATIENT_SHARE = 0.08  # of the services, up to which a full queue's abandonment is slight
 _ENDLESS = 2.0**60  # servers that no count reaches
-_LINE_POINTS = 8  # of the midpoint rule along a straight path
 _PULL = 0.25  # for a unit of exposure; fitted to M/M/m/K stations of 10 to 1,000 servers
 _FEWEST_TO_BULGE = 20  # servers; with fewer, a path is too coarse to be taken for a bridge
 
@@ -137,7 +138,7 @@ def _take_turn(
 
 
 @kernel
-def close_round(crew: Struct, work: Struct, requests: Struct, wait_limit: float) -> None:
+def close_round(crew: Struct, work: Struct, requests: Struct, outlook: Outlook) -> None:
     """Move the counts, and tally all but the arrivals and the services. Late arrivals just join."""
     for i in range(padded(crew.size)):
         work.ups[i] += work.arrivals[i]
@@ -146,9 +147,8 @@ def close_round(crew: Struct, work: Struct, requests: Struct, wait_limit: float)
         _close_round(crew, work, requests, True)
     else:
         _close_round(crew, work, requests, False)
-    if wait_limit >= 0 or crew.has_returns:
-        for i in range(crew.size):
-            _tally_late(crew, work, i, wait_limit)
+    if is_crediting(outlook) or crew.has_returns:
+        credit_stretches(crew, work, outlook)
 
 
 @inline
@@ -233,12 +233,6 @@ def _bulge(crew: Struct, work: Struct, lane: int, capped: bool) -> float:
 
 
 @inline
-def _straightness(start: float, end: float, moves: float) -> float:
-    """0 where chance explains the move between the ends, and 1 where the path is straight."""
-    return lesser(greater((end - start) ** 2 / (8 * moves + 16) - 0.6, 0.0), 1.0)
-
-
-@inline
 def _tally_ends(
     crew: Struct, work: Struct, lane: int, start: float, end: float, lost: float, downs: float
 ) -> None:
@@ -253,7 +247,7 @@ def _tally_ends(
     waiting = 0.5 if (start >= servers) & (start < capacity) else 0.0
     waiting += 0.5 if (seen >= servers) & (seen < capacity) else 0.0
 
-    straight = _straightness(start, end, ups + downs)
+    straight = straightness(start, end, ups + downs)
     above = share_above(start, end + lost, servers - 0.5)
     queue = (first + last) / 2 * (1 + straight * (above - 1))
     waited = ups * waiting + straight * (greater(ups * above - lost, 0.0) - ups * waiting)
@@ -261,21 +255,3 @@ def _tally_ends(
     crew.tally[QUEUE, lane] += queue * duration
     crew.tally[WAITED, lane] += waited if capacity > servers else 0.0
     work.straight[lane] = straight
-
-
-@inline
-def _tally_late(crew: Struct, work: Struct, lane: int, limit: float) -> None:
-    start, end, duration = work.before[lane], crew.count[lane], work.duration[lane]
-    ups, lost, capacity = work.ups[lane], work.lost[lane], crew.capacity[lane]
-    if work.straight[lane] > 0.5:
-        for k in range(_LINE_POINTS):
-            count = np.rint(start + (end - start) * (k + 0.5) / _LINE_POINTS)
-            tally_returns(crew, lane, count, duration / _LINE_POINTS, limit)
-            if limit >= 0:
-                late = late_chance(crew, lane, lesser(count, capacity - 1), limit)
-                crew.tally[LATE, lane] += (ups - lost) * late / _LINE_POINTS
-        return
-    for count, seen in ((start, start), (end, end if lost > 0 else end - 1)):
-        tally_returns(crew, lane, count, duration / 2, limit)
-        if limit >= 0 and ups > 0 and seen < capacity:
-            crew.tally[LATE, lane] += ups * late_chance(crew, lane, seen, limit) / 2

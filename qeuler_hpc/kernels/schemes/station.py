@@ -9,17 +9,31 @@ import math
 import numpy as np
 
 from ..arithmetic import MOST_EXACT, greater, is_count, lesser, reinterpret
+from ..credits.calm import is_calm
+from ..credits.probe import credit, is_crediting, own_stream
+from ..credits.samples import (
+    EMPTY,
+    Sample,
+    close_sample,
+    emptied,
+    is_full,
+    largest_sample,
+    offer,
+    returns_in,
+    see_returns,
+    see_visits,
+)
+from ..credits.stretches import credit_stretch
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
-from ..random.erlang import exponential
+from ..random.erlang import erlang, exponential
 from ..random.quantiles import binomial, poisson
-from ..random.streams import GOLDEN, HALF, LOW, bits_at, next_uniform, skip, u64
-from ..records import OWN_DRAWS
-from ..tallies import ABANDONED, COUNT, LATE, LOST, QUEUE, WAITED
-from .leap import FEWEST_SERVERS, HARD, classify, is_saturated, tally_ends, tally_late_ends
+from ..random.streams import GOLDEN, HALF, LOW, bits_at, next_uniform, skip, u64, uniform_at
+from ..records import OWN_DRAWS, Outlook
+from ..tallies import ABANDONED, COUNT, LOST, QUEUE, WAITED
+from .leap import FEWEST_SERVERS, HARD, classify, is_saturated, tally_ends
 from .rounds import is_cramped, longest_round
 from .substeps import run_in_rounds
-from .waiting import late_chance, tally_returns
 
 ROUND_SHARE = 0.84  # the longest round's exposure, as a share of the longest leap's
 EVENTS_PER_ROUND = 12  # that take as long to simulate
@@ -36,7 +50,7 @@ def advance_hard(
     spare: Struct,
     work: Struct,
     longest_leap: float,
-    wait_limit: float,
+    outlook: Outlook,
 ) -> None:
     """Advance the HARD lanes. A small one's ticks are in `bench.drawn`.
 
@@ -48,9 +62,9 @@ def advance_hard(
         in_rounds |= bench.substeps[i] > 0
     for i in range(crew.size):
         if (bench.regime[i] == HARD) & (bench.substeps[i] == 0):
-            bench.served[i] = _exactly(crew, bench, i, wait_limit)
+            bench.served[i] = _exactly(crew, bench, i, outlook)
     if in_rounds:
-        run_in_rounds(crew, bench, requests, spare, work, wait_limit)
+        run_in_rounds(crew, bench, requests, spare, work, outlook)
 
 
 @inline
@@ -75,7 +89,7 @@ def _rounds_needed(crew: Struct, bench: Struct, lane: int, longest_leap: float) 
 
 
 @inline
-def _exactly(crew: Struct, bench: Struct, lane: int, wait_limit: float) -> float:
+def _exactly(crew: Struct, bench: Struct, lane: int, outlook: Outlook) -> float:
     arrivals, duration = bench.arrivals[lane], bench.duration[lane]
     stream = skip(bench.service_ticket[lane], OWN_DRAWS)
     servers, rate, theta = crew.servers[lane], crew.leaving_rate[lane], crew.abandon_rate[lane]
@@ -86,10 +100,13 @@ def _exactly(crew: Struct, bench: Struct, lane: int, wait_limit: float) -> float
         return np.nan
     if theta == 0 and most <= crew.capacity[lane] and servers < FEWEST_SERVERS:
         if arrivals > _LONGEST_SHUFFLE:
-            return _flood(crew, lane, arrivals, duration, wait_limit, stream)
+            return _flood(crew, lane, arrivals, duration, outlook, stream)
         if servers * rate * duration <= _IDLE_TICKS_PER_CUSTOMER * (most + 4):
-            return _shuffle(crew, lane, arrivals, bench.drawn[lane], duration, wait_limit, stream)
-    return _events(crew, lane, arrivals, duration, wait_limit, stream)
+            ticks = bench.drawn[lane]
+            if is_crediting(outlook) or crew.has_returns:
+                return _shuffle(crew, lane, arrivals, ticks, duration, True, outlook, stream)
+            return _shuffle(crew, lane, arrivals, ticks, duration, False, outlook, stream)
+    return _events(crew, lane, arrivals, crew.now[lane], duration, outlook, stream)
 
 
 @inline
@@ -99,33 +116,45 @@ def _shuffle(
     arrivals: float,
     ticks: float,
     duration: float,
-    wait_limit: float,
+    watched: bool,
+    outlook: Outlook,
     stream: u64,
 ) -> float:
     """Exact, with no clock. Every server ticks at the service rate, and a busy one then finishes.
 
     Arrivals and ticks come in a random order, and the gaps between them have equal means.
+    Visits are `watched` for credits or for returns. A sample's time is the events before it.
     """
     count, servers, due = int(crew.count[lane]), int(crew.servers[lane]), int(arrivals)
     events = due + int(ticks)
     count_sum, queue_sum, waited = count, max(count - servers, 0), 0
-    gap = duration / (events + 1)
-    if crew.has_returns:
-        tally_returns(crew, lane, float(count), gap, wait_limit)
-    for left in range(events, 0, -1):
+    gap, sample, own = duration / (events + 1), EMPTY, own_stream(stream)
+    largest, span = largest_sample(crew.servers[lane]), (float(events), duration)
+    # An arrival who finds fewer than this has nothing to credit.
+    least = 0 if outlook.waits and crew.now[lane] + duration > crew.calm[lane] else servers
+    for left in range(events, -1, -1):
+        if watched and crew.has_returns and count > least:
+            returns, own = returns_in(crew, lane, float(count), gap), own + GOLDEN
+            crew.tally[WAITED, lane] += returns if count > servers else 0.0
+            sample = offer(sample, returns, count - 1.0, float(events - left), uniform_at(own))
+        if watched and (is_full(sample, largest) or (left == 0 and sample[0] > 0)):
+            own += GOLDEN
+            _credit_unclocked(crew, lane, sample, span, outlook, own)
+            sample = emptied(sample)
+        if left == 0:
+            break
         bits = bits_at(stream)
         stream += GOLDEN
         arrives = ((bits >> HALF) * u64(left)) >> HALF < u64(due)
         finds_busy = ((bits & LOW) * u64(servers)) >> HALF < u64(count)
-        if wait_limit >= 0 and arrives:
-            crew.tally[LATE, lane] += late_chance(crew, lane, float(count), wait_limit)
+        if watched:  # An arrival has no other use for the low bits.
+            weight, u = np.float64(arrives & (count >= least)), np.int64(bits & LOW) * 2.0**-32
+            sample = offer(sample, weight, float(count), float(events - left), u)
         waited += int(arrives & (count >= servers))
         due -= int(arrives)
         count += int(arrives) - int(finds_busy & (not arrives))
         count_sum += count
         queue_sum += max(count - servers, 0)
-        if crew.has_returns:
-            tally_returns(crew, lane, float(count), gap, wait_limit)
     crew.tally[COUNT, lane] += count_sum * gap
     crew.tally[QUEUE, lane] += queue_sum * gap
     crew.tally[WAITED, lane] += waited
@@ -135,22 +164,45 @@ def _shuffle(
 
 
 @kernel
+def _credit_unclocked(
+    crew: Struct,
+    lane: int,
+    sample: Sample,
+    span: tuple[float, float],
+    outlook: Outlook,
+    stream: u64,
+) -> None:
+    """Where the time matters, it is drawn: one of so many sorted uniform times has a beta law."""
+    (weight, seen, before, _), (events, duration) = sample, span
+    time, stream = crew.now[lane] + duration, own_stream(stream)
+    if not is_crediting(outlook):
+        return
+    if not is_calm(crew, lane, seen, time):
+        early = erlang(before + 1, bits_at(stream))
+        late = erlang(greater(events - before, 1.0), bits_at(skip(stream, 1)))
+        time -= duration * late / (early + late)
+    credit(crew, lane, seen, weight, time, outlook, skip(stream, 2))
+
+
+@kernel
 def _flood(
-    crew: Struct, lane: int, arrivals: float, duration: float, wait_limit: float, stream: u64
+    crew: Struct, lane: int, arrivals: float, duration: float, outlook: Outlook, stream: u64
 ) -> float:
     """Vast arrivals at a small station: events in ever longer pieces, until it is saturated."""
     servers, rate, total, piece = crew.servers[lane], crew.leaving_rate[lane], 0.0, 1024.0
+    end = crew.now[lane] + duration
     while duration > 0 and piece <= 2 * MOST_EXACT:
-        count = crew.count[lane]
+        count, now = crew.count[lane], end - duration
         if is_saturated(classify(count, arrivals, servers, rate * duration, 0.0)):
             served = min(poisson(servers * rate * duration, stream)[0], count + arrivals)
             crew.count[lane] += arrivals - served
+            ends, flows = (count, crew.count[lane]), (arrivals, 0.0)
             tally_ends(crew, lane, count, crew.count[lane], arrivals, duration)
-            tally_late_ends(crew, lane, count, crew.count[lane], arrivals, duration, wait_limit)
+            credit_stretch(crew, lane, ends, flows, (now, duration), np.bool_(1), outlook, stream)
             return total + served
         fraction = min(piece / arrivals, 1.0)
         share, stream = binomial(arrivals, fraction, stream)
-        total += _events(crew, lane, share, fraction * duration, wait_limit, bits_at(stream))
+        total += _events(crew, lane, share, now, fraction * duration, outlook, bits_at(stream))
         arrivals, duration, piece = arrivals - share, (1 - fraction) * duration, 2 * piece
         stream = skip(stream, 1)
     return total
@@ -167,10 +219,17 @@ def next_arrival(left: float, arrivals: float, stream: u64) -> tuple[float, u64]
 
 @kernel
 def _events(
-    crew: Struct, lane: int, arrivals: float, duration: float, wait_limit: float, stream: u64
+    crew: Struct,
+    lane: int,
+    arrivals: float,
+    now: float,
+    duration: float,
+    outlook: Outlook,
+    stream: u64,
 ) -> float:
     """Exact, event by event, on a clock that counts down to the step's end."""
     count, servers, served, left = crew.count[lane], crew.servers[lane], 0.0, duration
+    crediting, end, sample, own = is_crediting(outlook), now + duration, EMPTY, own_stream(stream)
     arrival, stream = next_arrival(left, arrivals, stream)
     for _ in range(int(count + 2 * arrivals) + 1):  # Each customer comes once and goes once.
         queue = max(count - servers, 0.0)
@@ -181,7 +240,8 @@ def _events(
         crew.tally[COUNT, lane] += count * (left - event)
         crew.tally[QUEUE, lane] += queue * (left - event)
         if crew.has_returns:
-            tally_returns(crew, lane, count, left - event, wait_limit)
+            span = end - left, left - event
+            sample, own = see_returns(crew, lane, sample, count, span, outlook, own)
         left = event
         if event > arrival:
             u, stream = next_uniform(stream)
@@ -195,10 +255,13 @@ def _events(
                 crew.tally[LOST, lane] += 1
             else:
                 crew.tally[WAITED, lane] += count >= servers
-                if wait_limit >= 0:
-                    crew.tally[LATE, lane] += late_chance(crew, lane, count, wait_limit)
+                if crediting:
+                    sample, own = see_visits(
+                        crew, lane, sample, 1.0, count, end - left, outlook, own
+                    )
                 count += 1
             arrivals -= 1
             arrival, stream = next_arrival(left, arrivals, stream)
+    close_sample(crew, lane, sample, outlook, own)
     crew.count[lane] = count
     return served

@@ -6,12 +6,13 @@ on which others it meets there.
 
 import numpy as np
 
+from ..credits.probe import is_crediting
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
 from ..random.requests import draw, request
 from ..random.streams import bits_at, skip
-from ..records import OWN_DRAWS
-from ..tallies import ABANDONED, COUNT, LATE, LOST, QUEUE, SERVED, TALLIES, WAITED
+from ..records import OWN_DRAWS, Outlook
+from ..tallies import ABANDONED, COUNT, LATE, LOST, QUEUE, SERVED, TALLIES, WAIT, WAITED
 from .rounds import SHARE_DRAW, close_round, open_round, take_turn
 
 _FIELDS = len(TALLIES)
@@ -19,7 +20,7 @@ _FIELDS = len(TALLIES)
 
 @kernel
 def run_in_rounds(
-    crew: Struct, bench: Struct, requests: Struct, spare: Struct, work: Struct, wait_limit: float
+    crew: Struct, bench: Struct, requests: Struct, spare: Struct, work: Struct, outlook: Outlook
 ) -> None:
     """Advance each lane that has `bench.substeps`, and set its `bench.served`."""
     for first in range(crew.size):
@@ -27,18 +28,24 @@ def run_in_rounds(
         if substeps == 0:
             continue
         _gather(crew, bench, spare, work, first)
+        for k in range(spare.size if is_crediting(outlook) else 0):
+            lane = bench.queued[k]
+            spare.now[k], spare.calm[k] = crew.now[lane], crew.calm[lane]
+            spare.roster[k], spare.shift[k] = crew.roster[lane], crew.shift[lane]
+            spare.finishing[k] = crew.finishing[lane]
         for substep in range(int(substeps)):
             begin_substep(spare, work, requests, substep, substeps)
             open_round(spare, work, requests)
             take_turn(spare, work, requests, 0, True)
-            close_round(spare, work, requests, wait_limit)
+            close_round(spare, work, requests, outlook)
             for i in range(padded(spare.size)):
                 spare.tally[SERVED, i] += work.served[i]
+                spare.now[i] += work.duration[i]
         for k in range(spare.size):
             lane = bench.queued[k]
             crew.count[lane], bench.served[lane] = spare.count[k], spare.tally[SERVED, k]
-        for field in (COUNT, QUEUE, WAITED, ABANDONED, LOST, LATE):
-            for k in range(spare.size):
+        for field in (COUNT, QUEUE, WAITED, ABANDONED, LOST, LATE, WAIT):
+            for k in range(spare.size if field < LATE or is_crediting(outlook) else 0):
                 crew.tally[field, bench.queued[k]] += spare.tally[field, k]
 
 

@@ -2,7 +2,8 @@
 
 A figure is a ratio of two sums. Each is made from the tallies, and from three more that need none:
 "duration", "staffed" (the integral of the servers) and "busy" (that of the servers at work).
-Stations with infinite servers count for nothing in the last two.
+Stations with infinite servers count for nothing in the last two. "visits" are the arrivals and the
+customers present at time 0.
 """
 
 from __future__ import annotations
@@ -39,6 +40,10 @@ class Figure(NamedTuple):
     def is_optional(self) -> bool:
         return bool(self.tally or self.parameter)
 
+    def in_range(self, values: np.ndarray) -> np.ndarray:
+        """Some tallies are expected values, so a ratio of few visits can stray past its bounds."""
+        return np.clip(values, 0, 1 if self.unit == "share" else np.inf)
+
     def applies(self, record: Record) -> bool:
         """Whether the model and the run give it a meaning."""
         if self.parameter:
@@ -73,22 +78,22 @@ FIGURES = {
         Figure("mean_queue", "customers", "customers waiting", _over("queue", "duration")),
         Figure(
             "mean_wait", "time", "a visit",
-            lambda sums: (sums["queue"], sums["arrivals"] - sums["lost"]),
+            lambda sums: (sums["wait"], sums["visits"] - sums["lost"]),
         ),
-        Figure("wait_probability", "share", "arrivals who wait", _over("waited", "arrivals")),
+        Figure("wait_probability", "share", "arrivals who wait", _over("waited", "visits")),
         Figure("utilization", "share", "servers' time busy", _over("busy", "staffed")),
         Figure("throughput", "rate", "services", _over("served", "duration")),
         Figure(
-            "abandon_probability", "share", "arrivals who give up", _over("abandoned", "arrivals"),
+            "abandon_probability", "share", "arrivals who give up", _over("gave_up", "visits"),
             parameter="abandon_rate", short="abandoned",
         ),
         Figure(
-            "loss_probability", "share", "arrivals turned away", _over("lost", "arrivals"),
+            "loss_probability", "share", "arrivals turned away", _over("lost", "visits"),
             parameter="capacity", short="lost",
         ),
         Figure(
             "service_level", "share", "served within {limit}",
-            lambda sums: (sums["arrivals"] - sums["late"] - sums["lost"], sums["arrivals"]),
+            lambda sums: (sums["visits"] - sums["late"] - sums["lost"], sums["visits"]),
             tally="late",
         ),
         Figure(
@@ -103,6 +108,10 @@ SUMMARY_FIGURES = tuple(name for name, figure in FIGURES.items() if not figure.b
 def figure_terms(sums: Sums) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """The terms of every figure that these sums allow. Other tallies that they lack count as 0."""
     filled = dict.fromkeys(TALLY_NAMES, np.broadcast_to(0.0, sums["count"].shape)) | dict(sums)
+    # Without credits to the visits, a span's waiting and abandonment stand for theirs.
+    filled["wait"] = sums.get("wait", filled["queue"])
+    filled["gave_up"] = sums.get("gave_up", filled["abandoned"])
+    filled["visits"] = sums["arrivals"] + sums["present"] if "present" in sums else sums["arrivals"]
     return {
         name: figure.terms(filled)
         for name, figure in FIGURES.items()

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import InputError
-from .figures import SUMMARY_FIGURES
+from .figures import FIGURES, SUMMARY_FIGURES
 from .settling import batch_edges
 from .terms import Terms, nearest, read_network_terms, read_terms, slices, window_values
 
@@ -164,7 +164,7 @@ def _estimate(
             powers[name] += _powers(influences.mean(axis=1))
     figures = {}
     for name, value in ratios.items():
-        figures[name] = value.mean(axis=0)
+        figures[name] = FIGURES[name].in_range(value.mean(axis=0))
         figures[f"{name}_ci"] = _half_width(powers[name], samples)
     return figures
 

@@ -40,9 +40,8 @@ def read_terms(record: Record, rows: slice, stations: slice, edges: np.ndarray) 
         windows = np.add.reduceat(windows, edges[:-1] - edges[0], axis=1)
     tally = dict(zip(record.tally_names, np.moveaxis(windows, 2, 0), strict=True))
     times, shape = record.window_times[edges], tally["count"].shape
-    staffed = staffed_sums(
-        tally["count"] - tally["queue"], server_time(record.model, stations, times)
-    )
+    on_duty = server_time(record.model, stations, times) + tally.get("overtime", 0)
+    staffed = staffed_sums(tally["count"] - tally["queue"], on_duty)
     duration = np.broadcast_to(np.diff(times)[:, None], shape)
     return figure_terms(tally | staffed | {"duration": duration})
 

@@ -1,0 +1,131 @@
+"""Credits for a leap or a round, of which only the two ends are known, and for those present."""
+
+import math
+
+import numpy as np
+
+from ..arithmetic import greater, is_count, lesser
+from ..jit import inline, kernel
+from ..lanes import Struct, padded
+from ..random.streams import next_uniform, skip, u64
+from ..records import INITIAL, Outlook
+from ..tallies import LATE, WAIT, WAITED
+from .calm import is_calm, late_chance, mean_wait
+from .probe import credit, is_crediting, own_stream
+from .samples import returns_in
+
+_LINE_POINTS = 8  # along a straight path
+_MOST_POINTS = 64
+
+
+@inline
+def straightness(start: float, end: float, moves: float) -> float:
+    """0 where chance explains the move between the ends, and 1 where the path is straight."""
+    return lesser(greater((end - start) ** 2 / (8 * moves + 16) - 0.6, 0.0), 1.0)
+
+
+@kernel
+def credit_stretches(crew: Struct, work: Struct, outlook: Outlook) -> None:
+    """For lanes that went from `work.before` to their count in `work.duration`, from their `now`.
+
+    They had `work.ups` arrivals, of which `work.lost` were lost, and are `work.straight`.
+    Half of the arrivals are taken to find each end. One at the last does not find itself, unless
+    the capacity has wiped out the difference.
+    """
+    size, crediting, others = padded(crew.size), is_crediting(outlook), 0
+    for i in range(size):
+        most, end = greater(work.before[i], crew.count[i]), crew.now[i] + work.duration[i]
+        calm = is_calm(crew, i, most, end) | (not crediting)
+        work.by_ends[i] = 1.0 if calm & (work.straight[i] <= 0.5) else 0.0
+    for side in range(0 if crediting else 2, 4 if crew.has_returns else 2):
+        for i in range(size):
+            count = crew.count[i] if side & 1 else work.before[i]
+            seen = count if (side == 0) | ((side == 1) & (work.lost[i] > 0)) else count - 1
+            arrivals = work.ups[i] if seen < crew.capacity[i] else 0.0
+            weight = arrivals if side < 2 else returns_in(crew, i, count, work.duration[i])
+            weight = weight / 2 if (work.by_ends[i] > 0) & (seen >= crew.servers[i]) else 0.0
+            crew.tally[WAITED, i] += 0.0 if side < 2 else weight
+            work.seen[i], work.weight[i] = seen, weight
+        _credit_calm(crew, work, outlook)
+    for i in range(crew.size):
+        others |= work.by_ends[i] == 0
+    for i in range(crew.size if others else 0):
+        if work.by_ends[i] == 0 and work.duration[i] > 0:
+            ends, flows = (work.before[i], crew.count[i]), (work.ups[i], work.lost[i])
+            span, straight = (crew.now[i], work.duration[i]), work.straight[i] > 0.5
+            credit_stretch(crew, i, ends, flows, span, straight, outlook, work.stream[i])
+
+
+@inline
+def _credit_calm(crew: Struct, work: Struct, outlook: Outlook) -> None:
+    limit, waiting = outlook.limit, 0
+    for i in range(crew.size):
+        waiting |= work.weight[i] > 0
+    for i in range(padded(crew.size) if waiting and outlook.waits else 0):
+        wait = work.weight[i] * mean_wait(crew, i, work.seen[i])
+        crew.tally[WAIT, i] += wait if work.weight[i] > 0 else 0.0
+    for i in range(padded(crew.size) if waiting and limit >= 0 else 0):
+        late = work.weight[i] * late_chance(crew, i, work.seen[i], limit)
+        crew.tally[LATE, i] += late if work.weight[i] > 0 else 0.0
+
+
+@kernel
+def credit_stretch(
+    crew: Struct,
+    lane: int,
+    ends: tuple[float, float],
+    flows: tuple[float, float],
+    span: tuple[float, float],
+    straight: bool,
+    outlook: Outlook,
+    stream: u64,
+) -> None:
+    """One lane's, at times that are spread evenly, with a random offset mirrored in each pair."""
+    (start, end), (ups, lost), (now, duration) = ends, flows, span
+    servers, capacity, rate = crew.servers[lane], crew.capacity[lane], crew.service_rate[lane]
+    offset, stream = next_uniform(own_stream(stream))
+    # With no queue, only those who come late enough to be interrupted have anything to credit.
+    queues = greater(start, end) >= servers
+    skipped = 0.0 if queues else lesser(greater(crew.calm[lane] - now, 0.0) / duration, 1.0)
+    if skipped == 1 or (not queues and not outlook.waits):
+        return
+    pairs = lesser(np.ceil(rate * duration * (1 - skipped)), _MOST_POINTS / 2) if not queues else 1
+    points = max(2 * int(pairs), _LINE_POINTS if straight and queues else 2)
+    itself = 0.0 if lost > 0 else 1.0
+    if not queues:  # An arrival may have left again by the end.
+        u, stream = next_uniform(stream)
+        itself *= u * rate * duration < -math.expm1(-rate * duration)
+    share = (1 - skipped) / points
+    for k in range(points):
+        place = skipped + (k + (1 - offset if k & 1 else offset)) * share
+        count, seen, arrivals = start, start, ups
+        if straight:
+            count = np.rint(start + (end - start) * place)
+            seen = lesser(np.floor(start + (end - start) * place), capacity - 1)
+            arrivals = ups - lost
+        elif place > 0.5:
+            count, seen = end, greater(end - itself, 0.0)
+        time, returns = now + place * duration, returns_in(crew, lane, count, duration * share)
+        if arrivals > 0 and seen < capacity:
+            credit(crew, lane, seen, arrivals * share, time, outlook, skip(stream, 2 * k))
+        if returns > 0:
+            crew.tally[WAITED, lane] += returns if count > servers else 0.0
+            credit(crew, lane, count - 1, returns, time, outlook, skip(stream, 2 * k + 1))
+
+
+@kernel
+def credit_present(crew: Struct, lane: int, opening: int, outlook: Outlook, stream: u64) -> None:
+    """Credit the visits that begin at time 0, or take off the waits left over from the warm-up."""
+    count = crew.count[lane]
+    if not is_count(count):
+        return
+    busy, sign = lesser(count, crew.servers[lane]), 1.0 if opening == INITIAL else -1.0
+    crew.tally[WAITED, lane] += count - busy if opening == INITIAL else 0.0
+    for first, customers in ((0.0, busy), (busy, count - busy)):
+        calm = first + customers <= busy and crew.now[lane] <= crew.calm[lane]
+        points = int(lesser(customers, _MOST_POINTS)) if is_crediting(outlook) and not calm else 0
+        for k in range(points):
+            u, stream = next_uniform(stream)
+            seen = first + np.floor((k + u) * customers / points)
+            credit(crew, lane, seen, sign * customers / points, crew.now[lane], outlook, stream)
+            stream = skip(stream, 1)
