@@ -61,7 +61,12 @@ def replicate(rng, arrivals, staff, stations, routing, tick, interval, limit, su
         while now < end:
             for s in range(n):
                 busy = min(size[s], servers[s])
-                rates[s] = arrivals[t, s], busy * mu[s], (size[s] - busy) * theta[s], overtime[s] * mu[s]
+                rates[s] = (
+                    arrivals[t, s],
+                    busy * mu[s],
+                    (size[s] - busy) * theta[s],
+                    overtime[s] * mu[s],
+                )
             total = rates.sum()
             then = min(now + rng.exponential() / (total + 1e-300), end)
             for s in range(n):
