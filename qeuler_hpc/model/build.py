@@ -28,7 +28,7 @@ from .routing import checked_routing, square_matrix
 from .time.clock import Clock
 from .time.curve import Curve
 from .time.demand import Demand
-from .time.schedule import Schedule, check_finite, scaled_values
+from .time.schedule import Schedule, check_finite, scaled_values, steps
 from .time.varying import Varying, as_varying, by_station, clock_for, in_model_time, station_entries
 
 
@@ -206,7 +206,7 @@ def _rosters(staff: Varying, place: Place) -> Varying:
             values = np.where(
                 np.isclose(values, np.rint(values), 1e-12, 0), np.rint(values), values
             )
-            roster = Schedule(roster.times, values, roster.period)
+            roster = steps(roster.times, values, roster.period, Curve(roster).repeats_from)
             changes += len(values)
         if changes > MAX_CHANGES:
             raise InputError(f"{where}: scaled rosters may have {MAX_CHANGES:,} values in all")

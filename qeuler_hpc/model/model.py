@@ -120,6 +120,7 @@ class Model:
             [[curve.period, curve.linear] for curve in curves],
             [each._replace(expected=None, table=None) for each in data],  # type: ignore[arg-type]
             *(name for name, used in later.items() if used),
+            *([k, each.repeats_from] for k, each in enumerate(curves) if each.repeats_from),
         ]
         digest = hashlib.sha1(json.dumps(rest).encode(), usedforsecurity=False)
         for array in arrays:

@@ -16,7 +16,7 @@ from ..model.time.arrivals import ArrivalData
 from ..model.time.clock import Clock
 from ..model.time.curve import Curve
 from ..model.time.demand import Demand
-from ..model.time.schedule import Schedule
+from ..model.time.schedule import Schedule, steps
 
 _ROUTING = {"data": np.float64, "indices": np.int32, "indptr": np.int32}
 _ARRIVAL_NUMBERS = ("start", "width", "level_variance", "end")
@@ -117,13 +117,19 @@ def _write_schedules(group: Any, schedules: Sequence[Curve]) -> None:
     group["values"] = np.concatenate([[], *(s.values for s in schedules)])
     group["period"] = np.array([s.period or 0.0 for s in schedules])
     group["linear"] = np.array([s.linear for s in schedules], np.int8)
+    if any(s.repeats_from for s in schedules):
+        group["repeats_from"] = np.array([s.repeats_from for s in schedules])
 
 
 def _read_schedules(group: Any) -> list[Schedule]:
     starts, times, values, periods, linear = (
         group[key][()] for key in ("starts", "knots", "values", "period", "linear")
     )
+    repeats_from = group["repeats_from"][()] if "repeats_from" in group else np.zeros(len(periods))
+    rows = zip(starts[:-1], starts[1:], periods, linear, repeats_from, strict=True)
     return [
-        Schedule(times[a:b], values[a:b], period or None, "linear" if is_linear else "step")
-        for a, b, period, is_linear in zip(starts[:-1], starts[1:], periods, linear, strict=True)
+        Schedule(times[a:b], values[a:b], period or None, "linear")
+        if is_linear
+        else steps(times[a:b], values[a:b], period or None, late)
+        for a, b, period, is_linear, late in rows
     ]

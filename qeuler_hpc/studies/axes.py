@@ -10,6 +10,7 @@ from ..checks import as_float, check_choice, is_number, shown, suggestion
 from ..errors import InputError
 from ..model.parameters import FACTORS, MEAN_TIMES, PARAMETERS, WORDS
 from ..model.time.clock import DAY
+from ..model.time.shifts import Shift
 
 if TYPE_CHECKING:
     from ..model.model import Model
@@ -20,12 +21,6 @@ KEYS = (*SETTINGS, *MEAN_TIMES, *FACTORS, "extra_servers")
 
 _POSITIVE_FACTORS = [each.factor for each in PARAMETERS if each.factor and each.positive]
 _CLOCK_TIME = re.compile(r"\s*([a-z]{3,9}\s+)?(\d+:\d\d.*)", re.IGNORECASE)
-
-
-class Shift(NamedTuple):
-    start: float
-    length: float
-    period: float | None  # None for once
 
 
 class Axis(NamedTuple):
@@ -45,12 +40,14 @@ class Axis(NamedTuple):
             number = as_float(value)
         else:
             raise InputError(f"{self.name} is {shown(value)}, and must be a number")
-        if self.key in (*MEAN_TIMES, *_POSITIVE_FACTORS):
+        if self.key in FACTORS and number == math.inf:
+            good, rule = False, "finite"
+        elif self.key in (*MEAN_TIMES, *_POSITIVE_FACTORS):
             good, rule = number > 0, "above 0"
         elif self.key == "routes":
             good, rule = 0 <= number <= 1, "a probability, from 0 to 1"
         elif self.key == "extra_servers":
-            good, rule = number.is_integer(), "a whole number"
+            good, rule = number.is_integer() or number == math.inf, "a whole number, or inf"
         else:
             good, rule = number >= 0, "0 or more"
         if not good:

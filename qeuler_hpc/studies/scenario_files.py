@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..design.revision import DRAWS
 from ..errors import InputError
@@ -16,7 +18,9 @@ from ..storage.result_file import open_result
 if TYPE_CHECKING:
     from ..model.model import Model
     from ..record.options import Options
+    from ..record.record import Record
 
+_ROUNDING = 1e-12  # of the horizon
 _WAY_OUT = "Choose another folder, or start again with --overwrite (overwrite=True)"
 
 
@@ -58,10 +62,47 @@ def check_same_run(path: Path, model: Model, options: Options) -> None:
         for key, value in asdict(options).items()
         if stored[key] != value and key in OPTIONS
     ]
-    if record.model.digest() != model.digest() or record.options.marks != options.marks:
+    horizon = min(record.options.horizon, options.horizon)
+    if not (_same_model(record.model, model, horizon) and _same_marks(record, model, options)):
         reasons.insert(0, "has another model or other values")
     if reasons:
         raise InputError(f"{path.parent} holds another sweep: {path.name} {reasons[0]}. {_WAY_OUT}")
+
+
+def _same_model(stored: Model, model: Model, horizon: float) -> bool:
+    """Up to the horizon, at which release 1.0.0 cut off a roster with an extra shift."""
+    if stored.digest() == model.digest():
+        return True
+
+    def without_rosters(whole: Model) -> str:
+        rostered = whole.roster >= 0
+        servers, roster = np.where(rostered, 0, whole.servers), rostered.astype(np.int32) - 1
+        return replace(whole, servers=servers, roster=roster, rosters=()).digest()
+
+    if without_rosters(stored) != without_rosters(model):
+        return False
+    for pair in np.unique(np.c_[stored.roster, model.roster][model.roster >= 0], axis=0):
+        one, other = stored.rosters[pair[0]], model.rosters[pair[1]]
+        times = np.r_[0, one.breaks(horizon), other.breaks(horizon)] + _ROUNDING * horizon
+        times = times[times < horizon]
+        if (one.at(times) != other.at(times)).any():
+            return False
+    return True
+
+
+def _same_marks(record: Record, model: Model, options: Options) -> bool:
+    """Whether the other scenarios put the same times on the grid."""
+    horizon = min(record.options.horizon, options.horizon)
+
+    def are_among(marks: tuple[float, ...], others: tuple[float, ...]) -> bool:
+        known = np.unique(np.r_[0, others, model.staffing_changes(horizon), horizon, np.inf])
+        times = np.minimum(marks, horizon) - _ROUNDING * horizon
+        return bool((known[known.searchsorted(times)] - times <= 2 * _ROUNDING * horizon).all())
+
+    # Another release had other rules for the times that a scenario's start needs.
+    return are_among(record.options.marks, options.marks) and (
+        record.draws != (DRAWS,) or are_among(options.marks, record.options.marks)
+    )
 
 
 def clear(folder: Path) -> None:

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..checks import MAX_CHANGES, shown
+from ..checks import shown
 from ..errors import InputError
 from ..model.model import Model
 from ..model.network import Network, model_of, with_changes
 from ..model.parameters import FACTORS, MEAN_TIMES
-from ..model.time.curve import Curve
-from ..model.time.schedule import Schedule
-from .axes import SETTINGS, Axis, Shift, read_axis, value_text
+from ..model.time.shifts import with_extra
+from .axes import SETTINGS, Axis, read_axis, value_text
 
 MAX_SCENARIOS = 10_000
 
@@ -76,14 +75,15 @@ class Scenarios:
             model = model_of(self._network)
             old = tuple(model.profiles[0].profile * scale for scale in model.arrival_scale)
         varying = isinstance(old, tuple) or axis.shift is not None
-        new = np.array(old, object if varying else None)
+        # Never as integers, which would round a value off before `Network` could refuse it.
+        new = np.array(old, object if varying else float)
         if key in FACTORS:
             new[chosen] = new[chosen] * value
         elif key != "extra_servers":
             new[chosen] = 1 / value if key in MEAN_TIMES else value
         elif varying:
             staffed = {
-                servers: _with_extra(servers, value, axis.shift, self._horizon)
+                servers: with_extra(servers, value, axis.shift, self._horizon)
                 for servers in set(new[chosen])
             }
             new[chosen] = [staffed[servers] for servers in new[chosen]]
@@ -117,42 +117,6 @@ def _values(model: Model, axis: Axis, given: Any) -> list[float | str]:
     if len(set(values)) < len(values):
         raise InputError(f"{axis.name} has a value twice, and its values must differ")
     return values
-
-
-def _with_extra(servers: Any, extra: float, shift: Shift | None, horizon: float) -> Any:
-    """A station's servers, or its roster, with more of them always or during a shift."""
-    if not isinstance(servers, Schedule):
-        if shift is None or servers == math.inf:
-            return servers + extra
-        servers = Schedule([0], [servers])
-    if shift is None:
-        times, values, period = servers.times, servers.values + extra, servers.period
-    else:
-        edges, roster = _shift_edges(shift, horizon), Curve(servers)
-        times = np.unique(np.r_[0, roster.breaks(horizon), edges.clip(0, horizon), horizon])
-        # Judged at the middles, since a shift and the roster may round the same moment apart.
-        middles = (times[:-1] + times[1:]) / 2
-        on_shift = np.searchsorted(edges, middles) % 2
-        kept = np.diff(times) > 1e-13 * horizon
-        times, values = times[:-1][kept], (roster.at(middles) + extra * on_shift)[kept]
-        times[0], period = 0, None
-    if values.min() < 0:
-        raise InputError(f"that leaves {values.min():g} servers, and there must be 0 or more")
-    return Schedule(times, values, period)
-
-
-def _shift_edges(shift: Shift, horizon: float) -> np.ndarray:
-    """Starts and ends in turn, from the last start at or before time 0."""
-    starts = np.array([shift.start])
-    if shift.period is not None:
-        if horizon / shift.period > MAX_CHANGES:
-            raise InputError(f"a shift may come round at most {MAX_CHANGES:,} times in a run")
-        cycles = np.arange(-1, horizon / shift.period + 1)
-        starts = shift.start % shift.period + shift.period * cycles
-    edges = np.column_stack([starts, starts + shift.length]).ravel()
-    if not ((edges[::2] < horizon) & (edges[1::2] > 0)).any():
-        raise InputError("the shift starts after the horizon, so it would change nothing")
-    return edges
 
 
 def _rerouted(model: Model, routes: dict[tuple[Any, Any], float]) -> sparse.csr_array:

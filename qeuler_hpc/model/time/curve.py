@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...checks import MAX_CHANGES, Floats
 from ...errors import InputError
-from .schedule import Schedule
+from .schedule import Schedule, steps
 
 # A change at cycle * period + time is rounded, so a moment this close counts as being on it.
 _ROUNDING = 16 * np.finfo(np.float64).eps
@@ -20,12 +20,12 @@ _SLIVER_OF_SPAN, _SLIVER_OF_TIME = 1e-9, 1e-12
 
 
 class _Pieces(NamedTuple):
-    """Straight pieces from time 0 on: of one period, or with a last one that never ends."""
+    """Straight pieces from time 0 to the end of the first period, or with an endless last one."""
 
     start: Floats
     value: Floats
     slope: Floats
-    area: Floats  # up to each start, and then of the whole period; inf counts as 0
+    area: Floats  # up to each start, and then to that end; inf counts as 0
 
 
 class Curve:
@@ -36,12 +36,13 @@ class Curve:
         self.times: Floats = schedule.times
         self.values: Floats = schedule.values
         self.period: float | None = schedule.period
+        self.repeats_from = schedule._repeats_from  # The steps before it happen once.
         self.linear = schedule.interpolate == "linear"
 
     @cached_property
     def _pieces(self) -> _Pieces:
         start, value, period = self.times, self.values, self.period
-        if period is not None and start[-1] == period:
+        if period is not None and start[-1] == self.repeats_from + period:
             start, value, ends = start[:-1], value[:-1], value[1:]
         else:
             ends = np.append(value[1:], value[-1 if period is None else 0])
@@ -51,23 +52,30 @@ class Curve:
         if start[0] > 0:  # the last piece wraps round
             value = np.append(value[-1] + slope[-1] * (period - start[-1]), value)
             start, slope = np.append(0.0, start), np.append(slope[-1], slope)
-        width = np.diff(start, append=period or start[-1])
+        width = np.diff(start, append=self.repeats_from + period if period else start[-1])
         area = np.append(0.0, np.cumsum(width * (_finite(value) + slope * width / 2)))
         return _Pieces(start, value, slope, area)
+
+    @property
+    def _first_repeated(self) -> int:
+        """The piece with which each period begins."""
+        return int(np.searchsorted(self.times, self.repeats_from))
 
     @cached_property
     def _endless(self) -> Curve | None:
         """1 while the value is inf, and otherwise 0; None if it never is."""
         if self.peak < math.inf:
             return None
-        return Curve(Schedule(self.times, np.isinf(self.values) * 1.0, self.period))
+        return Curve(steps(self.times, np.isinf(self.values) * 1.0, self.period, self.repeats_from))
 
     def _locate(self, times: ArrayLike) -> tuple[Floats, NDArray[np.intp], Floats]:
         """The cycle, the piece and the time into it, just after each time."""
         moments = np.asarray(times, np.float64)
         nudged, cycle = moments * (1 + _ROUNDING), np.zeros_like(moments)
         if self.period is not None:
-            cycle, nudged = np.divmod(nudged, self.period)
+            once = np.minimum(nudged, self.repeats_from)
+            cycle, within = np.divmod(nudged - once, self.period)
+            nudged = once + within
             moments = moments - cycle * self.period
         start = self._pieces.start
         piece = np.searchsorted(start, nudged, "right") - 1
@@ -83,7 +91,8 @@ class Curve:
         _, value, slope, area = self._pieces
         cycle, piece, offset = self._locate(edges)
         partial = offset * (_finite(value[piece]) + slope[piece] * offset / 2)
-        total = np.maximum(np.diff(cycle) * area[-1] + np.diff(area[piece]) + np.diff(partial), 0)
+        cycles = np.diff(cycle) * (area[-1] - area[self._first_repeated])
+        total = np.maximum(cycles + np.diff(area[piece]) + np.diff(partial), 0)
         if self._endless is not None:
             ends = np.asarray(edges, np.float64)
             sliver = _SLIVER_OF_SPAN * np.diff(ends) + _SLIVER_OF_TIME * ends[1:]
@@ -92,18 +101,21 @@ class Curve:
 
     def breaks(self, horizon: float) -> Floats:
         """The sorted times in (0, horizon) at which the value or the slope changes."""
-        start, value, slope, _ = self._pieces
+        first = self._first_repeated
+        once = self.times[1 : first + 1][self.values[1 : first + 1] != self.values[:first]]
+        start, value, slope, _ = (row[first:] for row in self._pieces)
         changes = (value != np.roll(value, 1)) | (slope != np.roll(slope, 1)) | (slope != 0)
         breaks = start[changes]
         if self.period is not None and len(breaks):
-            cycles = np.ceil(horizon / self.period)
+            cycles = np.ceil((horizon - self.repeats_from) / self.period)
             if (cycles - 1) * len(breaks) > MAX_CHANGES:
                 raise InputError(
                     f"a schedule with period {self.period:g} changes {cycles * len(breaks):.3g} "
                     f"times up to the horizon {horizon:g}, and may change at most {MAX_CHANGES:,}"
                 )
             breaks = (np.arange(cycles)[:, None] * self.period + breaks).ravel()
-        return breaks[(breaks > 0) & (breaks < horizon * (1 - _ROUNDING))]
+        breaks = np.append(once, breaks[breaks > self.repeats_from])
+        return breaks[breaks < horizon * (1 - _ROUNDING)]
 
     def mean(self, horizon: float) -> float:
         return float(self.integrals([0.0, horizon])[0]) / horizon
@@ -124,7 +136,9 @@ class Curve:
     @property
     def largest_jump(self) -> float:
         """From one step to the next; 0 for straight lines."""
-        values = self.values if self.period is None else np.append(self.values, self.values[0])
+        values = self.values
+        if self.period is not None:
+            values = np.append(values, values[self._first_repeated])
         changes = values[1:] != values[:-1]  # From inf to inf is none.
         jumps = np.abs(values[1:][changes] - values[:-1][changes])
         return 0.0 if self.linear else float(jumps.max(initial=0))
@@ -134,7 +148,7 @@ class Curve:
         """About how long a swing above the mean lasts; inf if the value never turns."""
         if self._endless is not None:  # Beside inf, no other swing counts.
             return self._endless.peak_width
-        times, values = self.times, self.values
+        times, values = self.times[self._first_repeated :], self.values[self._first_repeated :]
         if self.period is not None:
             times, values = np.append(times, times[0] + self.period), np.append(values, values[0])
         moves, widths = np.diff(values), np.diff(times)

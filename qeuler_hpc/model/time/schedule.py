@@ -40,6 +40,8 @@ class Schedule(Profile):
     of one shared profile.
     """
 
+    _repeats_from = 0.0  # see `steps`
+
     def __init__(
         self, times: Any, values: ArrayLike, period: Any = None, interpolate: str = "step"
     ) -> None:
@@ -97,7 +99,8 @@ class Schedule(Profile):
             parts.append(f"period={shown(self._period)}")
         if self._interpolate != "step":
             parts.append(f"interpolate={self._interpolate!r}")
-        return f"Schedule({', '.join(parts)}){self._scale_text()}"
+        late = f" <repeating from {self._repeats_from:g}>" if self._repeats_from else ""
+        return f"Schedule({', '.join(parts)}){late}{self._scale_text()}"
 
     def _check(self, times: Floats, period: float | None, cycle_start: float) -> None:
         given = self._times
@@ -139,7 +142,23 @@ class Schedule(Profile):
 
     @property
     def _key(self) -> Hashable:
-        return self._times.tobytes(), self._values.tobytes(), self._period, self._interpolate
+        cycle = self._period, self._repeats_from
+        return self._times.tobytes(), self._values.tobytes(), cycle, self._interpolate
+
+
+def steps(times: Floats, values: Floats, period: float | None, repeats_from: float) -> Schedule:
+    """A schedule in model time, whose pattern may begin late, after steps that happen once.
+
+    `repeats_from` is then one of the times, and the last of them is within a period of it. Only
+    a sweep makes such a roster, by adding a shift that happens once to one that recurs.
+    """
+    if not repeats_from:
+        return Schedule(times, values, period)
+    schedule = Schedule(times, values)
+    if not (period and repeats_from in times and times[-1] < repeats_from + period < math.inf):
+        raise InputError(f"schedule: no period of {shown(period)} begins at {repeats_from:g}")
+    schedule._period, schedule._repeats_from = float(period), float(repeats_from)
+    return schedule
 
 
 def scaled_values(values: Floats, scale: float | Floats) -> Floats:
