@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from judging import HALF_WIDTHS
 
 import qeuler_hpc as qe
 from qeuler_hpc.cli.main import main
@@ -97,6 +98,22 @@ def test_a_stored_scenario_is_run_again_for_longer(shift, tmp_path):
     assert main(["run", stored, "--horizon", "200", "--output", longer]) == 0
     expected = before(HOURS) + 3 * SHIFTS[shift](HOURS)
     assert qe.load_result(longer).interval_summary().servers.tolist() == expected[:200].tolist()
+
+
+@pytest.mark.parametrize("shift", ["09:00-13:00", "2024-03-05 02:00..2024-03-06 13:00"])
+def test_waits_look_ahead_to_the_same_roster_as_when_it_is_written_out(shift):
+    """The service level reads the shifts to come, which must not repeat a part that is past."""
+    servers = qe.Schedule([8, 18], [3, 0], 24)
+    hourly = 3 * ((HOURS - 8) % 24 < 10) + 4 * SHIFTS[shift](HOURS)
+    rosters = (
+        roster_of(desk(servers), {f"extra_servers@{shift}": 4}),
+        qe.Schedule(HOURS - 0.5, hourly),
+    )
+    options = {"interval": 6, "wait_limit": 2, "replications": 400, "record": "totals", "seed": 1}
+    found, truth = (qe.simulate(desk(each), 120, **options).interval_summary() for each in rosters)
+    for column in ("service_level", "mean_wait"):
+        noise = HALF_WIDTHS * np.hypot(found[f"{column}_ci"], truth[f"{column}_ci"])
+        assert ((found[column] - truth[column]).abs() <= noise + 1e-9).all()
 
 
 def test_a_roster_that_was_cut_off_at_the_horizon_is_the_same_scenario(tmp_path):

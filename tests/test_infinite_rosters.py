@@ -1,4 +1,4 @@
-"""A roster may hold inf. Runs are judged against the forward equations."""
+"""A roster may hold inf. Runs are judged against the forward equations and a plain simulator."""
 
 import io
 import math
@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from customers import customer_figures, customer_sums
 from judging import HALF_WIDTHS
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
@@ -184,3 +185,38 @@ def test_a_network_behaves_as_with_more_servers_than_customers(scheme, back, rat
             known = truth.loc[station]
             noise = known[f"{column}_ci"].to_numpy()
             assert_close(found.loc[station], column, known[column].to_numpy(), noise)
+
+
+def shifts(*servers, period=6):
+    return qe.Schedule([0, 2, 4], servers, period)
+
+
+FOLLOWED = {
+    "closing": {"arrival_rate": 6, "servers": shifts(5, INF, 0)},
+    "backlog": {"arrival_rate": 6, "servers": shifts(INF, 3, INF, period=None), "initial": 20},
+    "patience": {"arrival_rate": 150, "servers": shifts(20, INF, 100), "abandon_rate": 0.5},
+    "capacity": {"arrival_rate": 40, "servers": shifts(20, INF, 10), "capacity": 45},
+    "loop": {
+        "arrival_rate": [60, 0],
+        "servers": [shifts(40, INF, 10), shifts(INF, 30, 60)],
+        "routing": [[0, 0.9], [0.3, 0]],
+    },
+}
+
+
+@pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
+@pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
+@pytest.mark.parametrize("name", FOLLOWED)
+def test_figures_are_those_of_customers_followed_one_by_one(name, shift_end):
+    """Within 2% beyond sampling error. The two ends of a shift differ by far more."""
+    model = FOLLOWED[name] | {"service_rate": 1, "shift_end": shift_end}
+    options = {"interval": 1, "wait_limit": 0.5, "replications": 300}
+    truth = customer_figures(customer_sums(model, 12, **options))
+    for scheme in ("adaptive", "exact"):
+        result = qe.simulate(qe.Network(**model), 12, scheme=scheme, seed=1, **options)
+        table = result.interval_summary()
+        for column in truth.keys() & set(table):
+            known, error = (np.nan_to_num(each.ravel()) for each in truth[column])
+            noise = HALF_WIDTHS * np.hypot(table[f"{column}_ci"].fillna(0), 2 * error)
+            allowed = noise + 0.02 * max(known.max(), 1)
+            assert ((table[column].fillna(0) - known).abs() <= allowed).all(), (scheme, column)

@@ -117,7 +117,7 @@ class Model:
         arrays += [array for curve in curves for array in (curve.times, curve.values)]
         rest = [
             [self.names, str(self.clock), [array.shape for array in arrays]],
-            [[curve.period, curve.linear] for curve in curves],
+            [[curve.repeats_every, curve.linear] for curve in curves],
             [each._replace(expected=None, table=None) for each in data],  # type: ignore[arg-type]
             *(name for name, used in later.items() if used),
             *([k, each.repeats_from] for k, each in enumerate(curves) if each.repeats_from),

@@ -115,7 +115,7 @@ def _write_schedules(group: Any, schedules: Sequence[Curve]) -> None:
     group["starts"] = np.cumsum([0, *(len(s.times) for s in schedules)])
     group["knots"] = np.concatenate([[], *(s.times for s in schedules)])
     group["values"] = np.concatenate([[], *(s.values for s in schedules)])
-    group["period"] = np.array([s.period or 0.0 for s in schedules])
+    group["period"] = np.array([s.repeats_every or 0.0 for s in schedules])
     group["linear"] = np.array([s.linear for s in schedules], np.int8)
     if any(s.repeats_from for s in schedules):
         group["repeats_from"] = np.array([s.repeats_from for s in schedules])

@@ -97,7 +97,7 @@ def _shift(model: Model, station: int | None, hours: str) -> Shift:
             if station is None
             else [model.rosters[k] for k in model.roster[[station]] if k >= 0]
         )
-        periods = {roster.period for roster in rosters}
+        periods = {roster.repeats_every for roster in rosters}
         if len(periods) > 1:
             raise InputError("the rosters differ in their periods, so the shift needs a station")
         period = periods.pop() if periods else None

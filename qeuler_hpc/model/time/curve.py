@@ -35,13 +35,15 @@ class Curve:
         self.schedule = schedule
         self.times: Floats = schedule.times
         self.values: Floats = schedule.values
-        self.period: float | None = schedule.period
+        self.repeats_every: float | None = schedule.period
         self.repeats_from = schedule._repeats_from  # The steps before it happen once.
+        # Only a curve that repeats from time 0 has a period, so any time may be taken modulo it.
+        self.period = None if self.repeats_from else self.repeats_every
         self.linear = schedule.interpolate == "linear"
 
     @cached_property
     def _pieces(self) -> _Pieces:
-        start, value, period = self.times, self.values, self.period
+        start, value, period = self.times, self.values, self.repeats_every
         if period is not None and start[-1] == self.repeats_from + period:
             start, value, ends = start[:-1], value[:-1], value[1:]
         else:
@@ -66,17 +68,19 @@ class Curve:
         """1 while the value is inf, and otherwise 0; None if it never is."""
         if self.peak < math.inf:
             return None
-        return Curve(steps(self.times, np.isinf(self.values) * 1.0, self.period, self.repeats_from))
+        return Curve(
+            steps(self.times, np.isinf(self.values) * 1.0, self.repeats_every, self.repeats_from)
+        )
 
     def _locate(self, times: ArrayLike) -> tuple[Floats, NDArray[np.intp], Floats]:
         """The cycle, the piece and the time into it, just after each time."""
         moments = np.asarray(times, np.float64)
         nudged, cycle = moments * (1 + _ROUNDING), np.zeros_like(moments)
-        if self.period is not None:
+        if self.repeats_every is not None:
             once = np.minimum(nudged, self.repeats_from)
-            cycle, within = np.divmod(nudged - once, self.period)
+            cycle, within = np.divmod(nudged - once, self.repeats_every)
             nudged = once + within
-            moments = moments - cycle * self.period
+            moments = moments - cycle * self.repeats_every
         start = self._pieces.start
         piece = np.searchsorted(start, nudged, "right") - 1
         return cycle, piece, np.maximum(moments - start[piece], 0)
@@ -106,14 +110,14 @@ class Curve:
         start, value, slope, _ = (row[first:] for row in self._pieces)
         changes = (value != np.roll(value, 1)) | (slope != np.roll(slope, 1)) | (slope != 0)
         breaks = start[changes]
-        if self.period is not None and len(breaks):
-            cycles = np.ceil((horizon - self.repeats_from) / self.period)
+        if (period := self.repeats_every) is not None and len(breaks):
+            cycles = np.ceil((horizon - self.repeats_from) / period)
             if (cycles - 1) * len(breaks) > MAX_CHANGES:
                 raise InputError(
-                    f"a schedule with period {self.period:g} changes {cycles * len(breaks):.3g} "
+                    f"a schedule with period {period:g} changes {cycles * len(breaks):.3g} "
                     f"times up to the horizon {horizon:g}, and may change at most {MAX_CHANGES:,}"
                 )
-            breaks = (np.arange(cycles)[:, None] * self.period + breaks).ravel()
+            breaks = (np.arange(cycles)[:, None] * period + breaks).ravel()
         breaks = np.append(once, breaks[breaks > self.repeats_from])
         return breaks[breaks < horizon * (1 - _ROUNDING)]
 
@@ -137,7 +141,7 @@ class Curve:
     def largest_jump(self) -> float:
         """From one step to the next; 0 for straight lines."""
         values = self.values
-        if self.period is not None:
+        if self.repeats_every is not None:
             values = np.append(values, values[self._first_repeated])
         changes = values[1:] != values[:-1]  # From inf to inf is none.
         jumps = np.abs(values[1:][changes] - values[:-1][changes])
@@ -149,8 +153,11 @@ class Curve:
         if self._endless is not None:  # Beside inf, no other swing counts.
             return self._endless.peak_width
         times, values = self.times[self._first_repeated :], self.values[self._first_repeated :]
-        if self.period is not None:
-            times, values = np.append(times, times[0] + self.period), np.append(values, values[0])
+        if self.repeats_every is not None:
+            times, values = (
+                np.append(times, times[0] + self.repeats_every),
+                np.append(values, values[0]),
+            )
         moves, widths = np.diff(values), np.diff(times)
         if (moves >= 0).all() or (moves <= 0).all():
             return math.inf

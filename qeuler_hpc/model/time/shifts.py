@@ -34,7 +34,7 @@ def with_extra(
     roster = Curve(servers)
     if shift is None:
         _check_left(roster.values + extra)
-        return steps(roster.times, roster.values + extra, roster.period, roster.repeats_from)
+        return steps(roster.times, roster.values + extra, roster.repeats_every, roster.repeats_from)
 
     if not (_edges(shift, horizon).reshape(-1, 2).clip(0, horizon) @ [-1, 1]).any():
         raise InputError("the shift starts after the horizon, so it would change nothing")
@@ -58,10 +58,10 @@ def _check_left(servers: Floats) -> None:
 
 def _cycle(roster: Curve, shift: Shift, horizon: float) -> tuple[float, float | None]:
     """The time by which all that happens once is over, and the period from then on, if any."""
-    settled = roster.repeats_from if roster.period else float(roster.times[-1])
+    settled = roster.repeats_from if roster.repeats_every else float(roster.times[-1])
     if shift.period is None:
         settled = max(settled, shift.start + shift.length)
-    cycles = [(roster.period, len(roster.times)), (shift.period, 2)]
+    cycles = [(roster.repeats_every, len(roster.times)), (shift.period, 2)]
     periods = [period for period, _ in cycles if period]
     if not periods:
         return settled, None
