@@ -30,10 +30,24 @@ class _Law(NamedTuple):
 
 
 def closed_moments(
-    visits: Floats, service_rate: Floats, servers: Floats, population: int
+    visits: Floats, service_rate: Floats, servers: Floats, population: int, limit: float
 ) -> Moments | None:
     """For stations that all reach each other and all have servers; None if it is too large."""
-    demand = visits / service_rate
+    marginals = closed_laws(visits / service_rate, servers, population)
+    if marginals is None:
+        return None
+    found = np.empty((len(Moments._fields), len(servers)))
+    none, endless = np.zeros(1), np.full(1, np.inf)
+    for row, (states, chances) in enumerate(marginals):
+        station = BirthDeath(none, service_rate[[row]], servers[[row]], none, endless)
+        found[:, [row]] = moments(states[None], chances[None], station, limit)
+    return Moments(*found)
+
+
+def closed_laws(
+    demand: Floats, servers: Floats, population: int
+) -> list[tuple[Floats, Floats]] | None:
+    """Each station's likely counts and their chances. Its `demand` is visits over service rate."""
     load = _central_load(demand / demand.max(), servers, population)
     busiest = int(np.argmax(load / servers))
     others = [row for row in range(len(load)) if row != busiest]
@@ -59,18 +73,12 @@ def closed_moments(
             for k, law in enumerate(level)
         ]
 
-    found = np.empty((4, len(load)))
-    conditioned = [
-        *zip(others, leaves, rests, strict=False),
-        (busiest, remainder, root.chances[::-1]),
+    found = [_Law(law.first, law.chances * rest) for law, rest in zip(leaves, rests, strict=False)]
+    found.insert(busiest, _Law(fewest, remainder.chances * root.chances[::-1]))
+    return [
+        (first + np.arange(len(weights), dtype=np.float64), weights / weights.sum())
+        for first, weights in found
     ]
-    for row, law, rest in conditioned:
-        chances = law.chances * rest
-        states = law.first + np.arange(len(chances), dtype=np.float64)
-        found[:, [row]] = moments(
-            states[None], chances[None] / chances.sum(), servers[[row]], np.array([np.inf])
-        )
-    return Moments(*found)
 
 
 def _open_laws(load: Floats, servers: Floats, population: int) -> list[_Law] | None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..checks import Floats
+from .lateness import overdue_chance
 
 MAX_STATES = 2**22  # that carry weight, at one station
 _CHUNK = 2**18  # states worked on at once
@@ -32,6 +33,7 @@ class Moments(NamedTuple):
     queue: Floats  # mean number waiting
     queueing: Floats  # chance that somebody is waiting
     full: Floats  # chance that the station is at its capacity
+    overdue: Floats  # chance that somebody is waiting, and the last would be served late
 
 
 def erlang_c(servers: Floats, load: Floats) -> Floats:
@@ -49,31 +51,45 @@ def erlang_c(servers: Floats, load: Floats) -> Floats:
     return all_busy / (special.gammaincc(m, load) + all_busy)
 
 
-def patient_moments(servers: Floats, load: Floats) -> Moments:
-    """M/M/m with load < servers, and M/M/inf."""
-    queue, queueing = np.zeros(len(load)), np.zeros(len(load))
+def patient_moments(servers: Floats, load: Floats, limit: Floats | float = 0.0) -> Moments:
+    """M/M/m with load < servers, and M/M/inf. The wait limit is in mean service times."""
+    queue, queueing, overdue = np.zeros((3, len(load)))
     contended = (load > 0) & np.isfinite(servers)
     m, a = servers[contended], load[contended]
     queueing[contended] = erlang_c(m, a) * a / m
     queue[contended] = queueing[contended] * m / (m - a)
-    return Moments(load, queue, queueing, np.zeros(len(load)))
+    # A wait is exponential, at the rate of the spare servers.
+    spare_services = (m - a) * np.broadcast_to(limit, load.shape)[contended]
+    overdue[contended] = queueing[contended] * np.exp(-spare_services)
+    return Moments(load, queue, queueing, np.zeros(len(load)), overdue)
 
 
-def lossy_moments(stations: BirthDeath) -> Moments:
-    """Erlang A, Erlang B, M/M/m/K and their mixture. NaN beyond MAX_STATES."""
-    table, inverse = np.unique(np.column_stack(stations), axis=0, return_inverse=True)
-    distinct = BirthDeath(*table.T)
-    found = np.full((4, len(table)), np.nan)
+def lossy_moments(stations: BirthDeath, service_rate: Floats, limit: float) -> Moments:
+    """Erlang A, Erlang B, M/M/m/K and their mixture. NaN beyond MAX_STATES.
+
+    `service_rate` includes the services after which a customer rejoins the same queue. They leave
+    the count as it is, but move the queue up.
+    """
+    columns = np.column_stack([*stations, service_rate])
+    table, inverse = np.unique(columns, axis=0, return_inverse=True)
+    distinct = BirthDeath(*table.T[:-1])
+    serving = distinct._replace(service_rate=table[:, -1])
+    found = np.full((len(Moments._fields), len(table)), np.nan)
     for rows, states, chances in laws(distinct):
-        found[:, rows] = moments(states, chances, distinct.servers[rows], distinct.capacity[rows])
+        found[:, rows] = moments(states, chances, BirthDeath(*(v[rows] for v in serving)), limit)
     return Moments(*found[:, inverse.ravel()])
 
 
-def moments(states: Floats, chances: Floats, servers: Floats, capacity: Floats) -> Moments:
-    """From laws by (station, state)."""
+def moments(states: Floats, chances: Floats, stations: BirthDeath, limit: float) -> Moments:
+    """From laws by (station, state), and the wait limit. The arrival rates play no part."""
+    _, service, servers, abandon, capacity = stations
     busy = np.minimum(states, servers[:, None])
     weights = (busy, states - busy, states > busy, states == capacity[:, None])
-    return Moments(*((chances * weight).sum(axis=1) for weight in weights))
+    at_work, queue, queueing, full = ((chances * weight).sum(axis=1) for weight in weights)
+    overdue = queueing
+    if limit > 0:
+        overdue = overdue_chance(states - busy, chances, servers * service, abandon, limit)
+    return Moments(at_work, queue, queueing, full, overdue)
 
 
 def laws(

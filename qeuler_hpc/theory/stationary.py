@@ -29,8 +29,9 @@ class LongRun(NamedTuple):
     notes: list[str]
 
 
-def long_run(model: Model) -> LongRun:
-    solver = _Solver(model)
+def long_run(model: Model, wait_limit: float | None = None) -> LongRun:
+    """The means include "late" only if there is a wait limit."""
+    solver = _Solver(model, wait_limit)
     if model.stationary:
         solver.solve()
     else:
@@ -42,10 +43,11 @@ def long_run(model: Model) -> LongRun:
 class _Solver:
     """Fills in the moments of one kind of station after another. The rest stay NaN."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, wait_limit: float | None) -> None:
         self.model = model
+        self.has_limit, self.limit = wait_limit is not None, wait_limit or 0.0
         self.notes: list[str] = []
-        self.moments = np.full((4, model.size), np.nan)
+        self.moments = np.full((len(Moments._fields), model.size), np.nan)
         self.offered = np.zeros(model.size)  # from elsewhere, where a station can be full
         self.overloaded = np.zeros(model.size, bool)
 
@@ -73,8 +75,10 @@ class _Solver:
         self.overloaded = known & (overloaded | (np.isinf(flow) & ~lossy))
         self.note(self.overloaded, "overloaded, so the count grows without bound")
         plain = known & ~self.overloaded & ~(lossy & fed)
-        load = flow[plain] / model.service_rate[plain]
-        self.moments[:, plain] = patient_moments(model.servers[plain], load)
+        rate = model.service_rate[plain]
+        self.moments[:, plain] = patient_moments(
+            model.servers[plain], flow[plain] / rate, self.limit * rate
+        )
         if (single := known & lossy & fed).any():
             self._solve_lossy(single, flow, overloaded)
         if model.initial.any() and (trapped := plain & trapping & ~fed).any():
@@ -96,7 +100,8 @@ class _Solver:
         self.offered[stations] = offered[stations]
         leaving_rate = model.service_rate * (1 - model.routing.diagonal())
         rates = (offered, leaving_rate, model.servers, model.abandon_rate, model.capacity)
-        self.moments[:, stations] = lossy_moments(BirthDeath(*(rate[stations] for rate in rates)))
+        chains = BirthDeath(*(rate[stations] for rate in rates))
+        self.moments[:, stations] = lossy_moments(chains, model.service_rate[stations], self.limit)
         self.note(stations & np.isnan(self.moments[0]), _TOO_LARGE)
 
     def _solve_trapped(self, trapped: Mask) -> None:
@@ -140,12 +145,13 @@ class _Solver:
         for part in parts:
             if np.isfinite(visits[part]).all() and abs(visits[part[0]] - 1) < 1e-6:
                 rates, servers = model.service_rate[part], model.servers[part]
-                found = closed_moments(visits[part], rates, servers, int(population[part[0]]))
+                customers = int(population[part[0]])
+                found = closed_moments(visits[part], rates, servers, customers, self.limit)
                 self.moments[:, part] = np.nan if found is None else found
 
     def means(self) -> dict[str, Floats]:
         model, over = self.model, self.overloaded
-        busy, queue, queueing, full = Moments(*self.moments)
+        busy, queue, queueing, full, overdue = Moments(*self.moments)
         limited = np.isfinite(model.servers)
         servers = np.where(limited, model.servers, 0)
         busy, queue = (
@@ -158,8 +164,10 @@ class _Solver:
         # As many arrive to join a queue as depart from a state with a queue. For a closed network
         # this is the arrival theorem.
         waited = queueing * servers * model.service_rate + abandoned
+        # So too for each place in the queue, and whoever abandons is late.
+        late = overdue * servers * model.service_rate + abandoned
         # An overloaded station's figures for each arrival do not depend on how many come.
-        return {
+        means = {
             "count": np.where(over, np.inf, busy + queue),
             "queue": queue,
             "busy": busy,
@@ -169,3 +177,4 @@ class _Solver:
             "abandoned": abandoned,
             "lost": lost,
         }
+        return means | ({"late": np.where(over, limited, late)} if self.has_limit else {})

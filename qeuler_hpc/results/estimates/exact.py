@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError, QeulerWarning
 from ...model.model import Model
 from ...model.network import Network, model_of
+from ...record.option_checks import check_option
 from ...record.record import Record
 from ...theory.bounds import ErrorBounds, error_bounds
 from ...theory.stationary import long_run
@@ -27,7 +28,7 @@ class Exact(NamedTuple):
     notes: list[str]  # why some are NaN or infinite
 
 
-def steady_state(network: Network) -> pd.DataFrame:
+def steady_state(network: Network, *, wait_limit: float | str | None = None) -> pd.DataFrame:
     """The exact long-run values of the summary's columns, one row a station.
 
     Covers open networks (Jackson, with Erlang C), closed ones (Gordon and Newell), and a station
@@ -35,12 +36,19 @@ def steady_state(network: Network) -> pd.DataFrame:
     overloaded station has an infinite count, queue and wait. The row of a station without an
     exact answer, such as one after a station that loses customers, is NaN. Both give a warning.
 
+    Args:
+        network: With constant arrival rates and servers.
+        wait_limit: A length of time, such as 0.5 or "20 s". It adds `service_level`, the share of
+            all arrivals who start service within it. Those who are lost or abandon never start.
+
     Raises:
-        InputError: No station has an exact answer, or arrivals or servers change with time.
+        InputError: No station has an exact answer, arrivals or servers change with time, or the
+            wait limit is not a length of time.
     """
     import pandas as pd
 
-    columns, _, notes = exact_figures(model_of(network))
+    model = model_of(network)
+    columns, _, notes = exact_figures(model, check_option("wait_limit", wait_limit, model.clock))
     if np.isnan(columns["mean_count"]).all():
         raise InputError(f"{'; '.join(notes)}; use simulate instead")
     for note in notes:
@@ -56,9 +64,9 @@ def bounds_of(records: Sequence[Record]) -> ErrorBounds | None:
     return error_bounds(record.model, record.step / len(records))
 
 
-def exact_figures(model: Model) -> Exact:
-    """As `steady_state`, but it never raises or warns."""
-    means, notes = long_run(model)
+def exact_figures(model: Model, wait_limit: float | None = None) -> Exact:
+    """As `steady_state`, with the limit in model time, but it never raises or warns."""
+    means, notes = long_run(model, wait_limit)
     known = ~np.isnan(means["count"])
     sums = means | staffed_sums(means["busy"], model.servers) | {"duration": np.ones(model.size)}
     stations, network = {}, {}
@@ -69,4 +77,8 @@ def exact_figures(model: Model) -> Exact:
                 nothing = (top == 0) & (bottom is not sums["staffed"])
                 stations[name] = np.where(known, np.where(nothing, 0, top / bottom), np.nan)
                 network[name] = float(top.sum() / (1 if FIGURES[name].adds_up else bottom.sum()))
+    if wait_limit is not None:
+        # Nor is anybody late there. A level near 0 is a difference, and may round to below it.
+        level = stations["service_level"].clip(0, 1)
+        stations["service_level"] = np.where(known & (means["arrivals"] == 0), 1, level)
     return Exact(stations, network if np.isfinite(means["count"]).all() else {}, notes)
