@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import (
     MAX_CHANGES,
     MAX_RATE,
     MAX_STATIONS,
-    Floats,
     Place,
+    check_choice,
     check_counts,
     check_rates,
     is_sequence,
@@ -28,7 +28,7 @@ from .routing import checked_routing, square_matrix
 from .time.clock import Clock
 from .time.curve import Curve
 from .time.demand import Demand
-from .time.schedule import Schedule
+from .time.schedule import Schedule, check_finite, scaled_values
 from .time.varying import Varying, as_varying, by_station, clock_for, in_model_time, station_entries
 
 
@@ -45,26 +45,22 @@ def build_model(
         return lambda k: f"{label(k)}: {key}"
 
     constants = {
-        each.name: _checked(by_station(per_station[each.name], size, place(each.name)), each, place)
+        each.name: _constant(per_station[each.name], size, each, place(each.name))
         for each in CONSTANTS
     }
     demand = as_varying(per_station["arrival_rate"], size, place("arrival_rate"))
     staff = as_varying(per_station["servers"], size, place("servers"))
     clock = time_unit if isinstance(time_unit, Clock) else clock_for(time_unit, demand, staff)
     check_rates(demand.scale, place("arrival_rate"))
+    _check_finite_rates(demand, place("arrival_rate"))
     demand = in_model_time(demand, clock, place("arrival_rate"))
     demand = demand._replace(profiles=[Demand(profile) for profile in demand.profiles])
     _check_exact_counts(demand, place("arrival_rate"))
     staff = _rosters(in_model_time(staff, clock, place("servers")), place("servers"))
     check_counts(staff.scale, place("servers"), infinite=True)
 
-    capacity, initial = constants["capacity"], constants["initial"]
-    roomy = (capacity >= staff.scale) | np.isinf(staff.scale)
-    rule = "at least the number of servers, because it includes the customers in service"
-    require(roomy, capacity, place("capacity"), rule)
-    require(initial <= capacity, initial, place("initial"), "at most the station's capacity")
     csr, exit_probability = checked_routing(matrix, size, label)
-    return Model(
+    model = Model(
         names=names,
         servers=staff.scale,
         roster=staff.which,
@@ -77,10 +73,17 @@ def build_model(
         clock=clock,
         **constants,
     )
+    capacity, initial, servers = model.capacity, model.initial, model.finite_servers
+    rule = "at least the number of servers, because it includes the customers in service"
+    require((capacity >= servers) | np.isinf(servers), capacity, place("capacity"), rule)
+    require(initial <= capacity, initial, place("initial"), "at most the station's capacity")
+    return model
 
 
-def _checked(values: Floats, parameter: Parameter, places: Callable[[str], Place]) -> Any:
-    place = places(parameter.name)
+def _constant(given: Any, size: int, parameter: Parameter, place: Place) -> Any:
+    if parameter.words:
+        return _positions(given, size, parameter.words, place)
+    values = by_station(given, size, place)
     if parameter.positive:
         require(
             values != 0,
@@ -95,6 +98,17 @@ def _checked(values: Floats, parameter: Parameter, places: Callable[[str], Place
     if parameter.positive:
         require(values >= 1 / MAX_RATE, values, place, f"at least {1 / MAX_RATE:g}")
     return values.astype(parameter.dtype, copy=False)
+
+
+def _positions(given: Any, size: int, words: tuple[str, ...], place: Place) -> NDArray[np.int8]:
+    """Each station's word, as its position among the choices."""
+    entries = given.tolist() if hasattr(given, "tolist") else given
+    if not is_sequence(given, ""):
+        return np.full(size, words.index(check_choice(entries, place(0), words)), np.int8)
+    for k, word in enumerate(entries):
+        if not (isinstance(word, str) and word in words):
+            check_choice(word, place(k), words)
+    return np.fromiter(map(words.index, entries), np.int8, size)
 
 
 def _checked_names(given: Any) -> tuple[str, ...] | None:
@@ -153,6 +167,12 @@ def _common_size(per_station: dict[str, Any], matrix: Any, names: tuple[str, ...
     return size
 
 
+def _check_finite_rates(demand: Varying, place: Place) -> None:
+    for number, profile in enumerate(demand.profiles):
+        if isinstance(profile, Schedule) and np.isinf(profile.values).any():
+            check_finite(profile, place(int(np.argmax(demand.which == number))))
+
+
 def _check_exact_counts(demand: Varying, place: Place) -> None:
     """Replayed counts cannot be scaled, except by 0, which gives a station none."""
     given = [profile.given for profile in demand.profiles]
@@ -181,7 +201,7 @@ def _rosters(staff: Varying, place: Place) -> Varying:
                 f"{where} is {shown(roster)}, and must be a whole number or a Schedule of steps: "
                 "linear schedules and Arrivals are for arrival rates"
             )
-        values = roster.values * scale
+        values = scaled_values(roster.values, scale)
         if scale != 1:
             values = np.where(
                 np.isclose(values, np.rint(values), 1e-12, 0), np.rint(values), values
@@ -190,7 +210,7 @@ def _rosters(staff: Varying, place: Place) -> Varying:
             changes += len(values)
         if changes > MAX_CHANGES:
             raise InputError(f"{where}: scaled rosters may have {MAX_CHANGES:,} values in all")
-        check_counts(values, partial("{}: schedule: values[{}]".format, where))
+        check_counts(values, partial("{}: schedule: values[{}]".format, where), infinite=True)
         rosters.append(Curve(roster))
     staff.which[stations] = inverse
     staff.scale[stations] = np.array([roster.peak for roster in rosters])[inverse]

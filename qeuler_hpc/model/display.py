@@ -37,13 +37,16 @@ def as_html(model: Model) -> str:
 
 
 def headline(model: Model) -> str:
-    infinite = np.isinf(model.servers)
-    servers = counted(int(model.servers[~infinite].sum()), "server")
+    most = model.finite_servers
+    infinite = np.isinf(most)
+    servers = counted(int(most[~infinite].sum()), "server")
     parts = [counted(model.size, "station")]
     if not infinite.all():
         parts.append(f"up to {servers}" if model.rosters else servers)
     if infinite.any():
         parts.append(f"{counted(int(infinite.sum()), 'station')} with infinite servers")
+    if at_times := int((np.isinf(model.servers) & ~infinite).sum()):
+        parts.append(f"{counted(at_times, 'station')} with infinite servers at times")
     parts.append(counted(model.routing.nnz, "route"))
     if model.clock.time_unit:
         since = f" since {model.clock.format(0)}" if model.clock.origin else ""
@@ -53,8 +56,15 @@ def headline(model: Model) -> str:
 
 def _rows(model: Model) -> list[list[str]]:
     """A header, and the first and last stations. Arguments left at their default are left out."""
-    extras = [p.name for p in CONSTANTS if p.default is not None and model.uses(p).any()]
-    header = ["station", "arrival_rate", "service_rate", "servers", *extras, "routes"]
+    extras = [p for p in CONSTANTS if p.default is not None and model.uses(p).any()]
+    header = [
+        "station",
+        "arrival_rate",
+        "service_rate",
+        "servers",
+        *(p.name for p in extras),
+        "routes",
+    ]
 
     def row(k: int) -> list[str]:
         return [
@@ -64,7 +74,7 @@ def _rows(model: Model) -> list[list[str]]:
             _span(model.rosters[model.roster[k]], 1)
             if model.roster[k] >= 0
             else f"{model.servers[k]:.0f}",
-            *(f"{getattr(model, key)[k]:g}" for key in extras),
+            *(p.text(getattr(model, p.name)[k]) for p in extras),
             _routes(model, k),
         ]
 

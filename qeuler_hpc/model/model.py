@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..checks import Floats, freeze, shown, suggestion
 from ..errors import InputError
-from .parameters import CONSTANTS, Parameter
+from .parameters import CONSTANTS, SHIFT_END, Parameter
 from .time.arrivals import ArrivalData
 from .time.clock import Clock
 from .time.curve import Curve
@@ -40,7 +40,8 @@ class Model:
     abandon_rate: Floats
     capacity: Floats  # inf for none
     initial: NDArray[np.int64]
-    servers: Floats  # may be inf; the roster's maximum where there is one
+    shift_end: NDArray[np.int8]  # 0 to interrupt a service, 1 to finish it
+    servers: Floats  # a roster's peak; so with a roster, inf does not rule out a queue
     roster: NDArray[np.int32]  # into `rosters`; -1 for constant servers
     rosters: tuple[Curve, ...]
     arrival_scale: Floats  # the arrival rate is the scale times the profile
@@ -69,10 +70,31 @@ class Model:
         """The stations at which a constant parameter is not at its default."""
         return getattr(self, parameter.name) != parameter.default
 
+    def feels(self, parameter: Parameter) -> NDArray[np.bool_]:
+        """The stations that use a constant parameter, and at which it makes a difference."""
+        used = self.uses(parameter)
+        return used & (self.roster >= 0) if parameter.needs_roster else used
+
+    @property
+    def finishing(self) -> NDArray[np.bool_]:
+        """The stations with a roster whose servers finish their customer when their shift ends."""
+        return self.feels(SHIFT_END)
+
     @property
     def limited(self) -> NDArray[np.bool_]:
         """The stations that can lose customers."""
         return np.logical_or.reduce([self.uses(each) for each in CONSTANTS if each.loses])
+
+    def by_roster(self, values: Sequence[float]) -> Floats:
+        """Each station's servers, or the value for its roster."""
+        if not self.rosters:
+            return self.servers
+        return np.where(self.roster < 0, self.servers, np.array(values)[self.roster])
+
+    @property
+    def finite_servers(self) -> Floats:
+        """The most servers at a time when customers can queue; inf only if they never can."""
+        return self.by_roster([roster.finite_peak for roster in self.rosters])
 
     def staffing(self, times: Floats) -> Floats:
         """The servers on duty from each time on: [roster, time]."""
@@ -88,13 +110,16 @@ class Model:
         """Equal for models that are the same in every bit."""
         routing, data = self.routing, [profile.data for profile in self.profiles]
         curves = [*self.rosters, *(profile.rate for profile in self.profiles)]
-        arrays = [getattr(self, name) for name in STATION_ARRAYS]
+        # A model that an earlier release could hold keeps the digest that it had there.
+        later = {each.name: self.uses(each).any() for each in CONSTANTS if each.since > 1}
+        arrays = [getattr(self, name) for name in STATION_ARRAYS if later.get(name, True)]
         arrays += [routing.data, routing.indices, routing.indptr, *(each.table for each in data)]
         arrays += [array for curve in curves for array in (curve.times, curve.values)]
         rest = [
             [self.names, str(self.clock), [array.shape for array in arrays]],
             [[curve.period, curve.linear] for curve in curves],
             [each._replace(expected=None, table=None) for each in data],  # type: ignore[arg-type]
+            *(name for name, used in later.items() if used),
         ]
         digest = hashlib.sha1(json.dumps(rest).encode(), usedforsecurity=False)
         for array in arrays:
