@@ -7,7 +7,8 @@ import numpy as np
 from ..model.model import Model
 from ..record.options import Options
 from ..record.schemes import Scheme, schemes_that
-from ..theory.loads import Loads, by_roster
+from ..theory.loads import Loads
+from .model_warnings import first_of, model_warnings
 
 _UNSOUND = 0.05  # relative error in the queue
 
@@ -15,35 +16,17 @@ _UNSOUND = 0.05  # relative error in the queue
 def find_warnings(
     model: Model, options: Options, loads: Loads, step: float, untimed: np.ndarray | None
 ) -> list[str]:
-    found = [*model.data_warnings(options.horizon), *_overload(model, loads, options.horizon)]
+    found = model_warnings(model, options, loads)
     if options.abilities.by_lumps:
         found += _unsound_waiting(model, options.abilities, loads, step)
     if untimed is not None:
         station = np.argmin(untimed)
         found.append(
-            f"the figures of {_first_of(model, station, np.isfinite(untimed))} may miss their "
+            f"the figures of {first_of(model, station, np.isfinite(untimed))} may miss their "
             f"accuracy: its arrivals are too uneven for a step of {step:.3g}, and shorter ones "
             f"were not taken. To have them, set step to {0.95 * untimed[station]:.2g}"
         )
     return found
-
-
-def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
-    servers = by_roster(model, [roster.mean(horizon) for roster in model.rosters])
-    unbounded = ~model.limited & (servers < np.inf)
-    overloaded = unbounded & (loads.mean > 0) & (loads.mean >= servers * (1 - 1e-12))
-    if not overloaded.any():
-        return []
-    station = np.argmax(overloaded)
-    cause = (
-        f"it is offered work for {loads.mean[station]:.6g} servers and has {servers[station]:.6g}"
-    )
-    if loads.mean[station] == np.inf:
-        cause = "customers enter its loop and never leave"
-    return [
-        f"{_first_of(model, station, overloaded)} is overloaded: {cause}. Its queue grows with "
-        "time, so its averages depend on the horizon"
-    ]
 
 
 def _unsound_waiting(model: Model, scheme: Scheme, loads: Loads, step: float) -> list[str]:
@@ -62,11 +45,6 @@ def _unsound_waiting(model: Model, scheme: Scheme, loads: Loads, step: float) ->
     station, spreading = np.argmax(error), schemes_that(lambda other: not other.by_lumps)
     return [
         f"at step {step:.3g} the {scheme.name} scheme's queue and waiting figures are unsound for "
-        f"{_first_of(model, station, unsound)}: arrivals land in lumps of about "
+        f"{first_of(model, station, unsound)}: arrivals land in lumps of about "
         f"{lump[station]:.3g}. Use {spreading} for waiting, or a shorter step"
     ]
-
-
-def _first_of(model: Model, station: np.intp, chosen: np.ndarray) -> str:
-    others = int(chosen.sum()) - 1
-    return model.label(station) + (f" (and {others:,} more)" if others else "")

@@ -51,14 +51,25 @@ def closed_components(model: Model) -> np.ndarray:
     return ~leaks[graph.component]
 
 
-def flows(model: Model, external: np.ndarray, most: np.ndarray | None = None) -> np.ndarray:
+def flows(
+    model: Model,
+    external: np.ndarray,
+    most: np.ndarray | None = None,
+    share: np.ndarray | None = None,
+) -> np.ndarray:
     """The rate of visits to each station if every customer is served, or each passes on its `most`.
 
-    A closed loop gets infinity if customers enter it, and 0 if none do.
+    `most` holds only on routes that leave a loop or lie in none. With a `share`, each station
+    passes on only so much of its flow, on all its routes. A closed loop that loses nothing gets
+    infinity if customers enter it, and 0 if none do.
     """
     graph, routing = structure(model), model.routing
     flow = np.array(external, float)
     closed = closed_components(model)
+    if share is not None:
+        chances = routing.data * np.repeat(share, np.diff(routing.indptr))
+        routing = sparse.csr_array((chances, routing.indices, routing.indptr), routing.shape)
+        closed &= np.bincount(graph.component, share < 1)[graph.component] == 0
     limits = np.full(model.size, np.inf) if most is None else np.array(most)
 
     def push(stations: np.ndarray) -> None:

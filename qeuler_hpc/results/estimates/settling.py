@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...theory.relaxation import relaxation_time
+from ...theory.leaks import likely_leak
+from ...theory.relaxation import Pace, Slowest, pace
 from .terms import nearest, slices
 
 if TYPE_CHECKING:
@@ -16,7 +17,10 @@ if TYPE_CHECKING:
 
 # Batch means are nearly independent when a batch lasts this many relaxation times.
 RELAXATIONS_PER_BATCH = 10
+# They are skewed too, unless it has this many spells of queueing. Few long batches cover best.
+SPELLS_PER_BATCH = 25
 FEWEST_BATCHES = 4
+FEWEST_CUSTOMERS = 50  # at a station, in the whole run
 
 
 def batch_edges(record: Record, whole: np.ndarray, merge: bool = True) -> np.ndarray:
@@ -24,33 +28,62 @@ def batch_edges(record: Record, whole: np.ndarray, merge: bool = True) -> np.nda
 
     A model with no steady state has no honest batches: it gets one, and so no interval.
     """
-    relaxation = relaxation_time(record.model)
-    if math.isinf(relaxation):
+    shortest = _shortest_batch(_pace(record)).time
+    if math.isinf(shortest):
         return whole
     edges = np.unique(np.r_[whole, nearest(record.window_times, record.batch_times)].clip(*whole))
     start, end = record.window_times[whole]
-    batches = max(FEWEST_BATCHES, int((end - start) / (RELAXATIONS_PER_BATCH * relaxation)))
+    batches = max(FEWEST_BATCHES, int((end - start) / shortest) if shortest else len(edges))
     if not merge or batches >= len(edges) - 1:
         return edges
     return edges[np.linspace(0, len(edges) - 1, batches + 1).round().astype(int)]
 
 
+def needed_time(times: Pace) -> Slowest:
+    """How long a lone replication must be measured for its batches to be sound, and where."""
+    batches = _shortest_batch(times).times(FEWEST_BATCHES)
+    return max(batches, times.customer.times(FEWEST_CUSTOMERS))
+
+
+def _shortest_batch(times: Pace) -> Slowest:
+    return max(times.relaxation.times(RELAXATIONS_PER_BATCH), times.spell.times(SPELLS_PER_BATCH))
+
+
+def _pace(record: Record) -> Pace:
+    return pace(record.model, record.options.wait_limit)
+
+
 def batch_caution(record: Record, measured: float) -> str | None:
     """Why a lone replication that was measured for this long has no intervals, or poor ones."""
-    relaxation = relaxation_time(record.model)
-    if math.isinf(relaxation):
-        why = "has an overloaded station" if record.model.stationary else "varies over time"
+    model, rare = record.model, _pace(record).rare
+    needed, station = needed_time(_pace(record))
+    if math.isinf(needed):
+        why = "has an overloaded station" if model.stationary else "varies over time"
         return (
             f"one replication of a model that {why} gives no confidence intervals; "
             "run several replications"
         )
-    needed = FEWEST_BATCHES * RELAXATIONS_PER_BATCH * relaxation
-    if measured >= needed:
+    if likely_leak(model, record.options.horizon):
+        return (
+            "a closed network that loses customers is not in a steady state, so the intervals of "
+            "one replication may be too narrow; run several replications"
+        )
+    if measured >= max(needed, rare.time):
         return None
+    enough = f"about {_roughly(1.1 * max(needed, rare.time), record)} past the warm-up"
+    if measured < needed:
+        return (
+            f"the run is too short for batch means{_at(station, record)}, so the intervals may be "
+            f"too narrow; run several replications, or {enough}"
+        )
     return (
-        "the run is too short for batch means, so the intervals may be too narrow; run several "
-        f"replications, or about {_roughly(1.1 * needed, record)} past the warm-up"
+        f"{rare.event}{_at(rare.station, record)} are too rare for a run of this length, so the "
+        f"intervals of the figures that count them may be too narrow; run {enough}"
     )
+
+
+def _at(station: int, record: Record) -> str:
+    return f" at {record.model.label(station)}" if record.model.size > 1 else ""
 
 
 def warmup_caution(records: Sequence[Record], replications: int) -> str | None:
@@ -59,13 +92,15 @@ def warmup_caution(records: Sequence[Record], replications: int) -> str | None:
     warmup, horizon = record.options.warmup, record.options.horizon
     if not all(each.complete for each in records):
         return None
-    relaxation = relaxation_time(record.model)
+    relaxation, filling = _pace(record).relaxation.time, _pace(record).filling.time
     if math.isinf(relaxation):
         return None
     settled = _settling_time(record, replications)
     # A start within one relaxation time biases the means by about relaxation / horizon.
     if warmup < relaxation and relaxation > 0.01 * horizon:
         settled = max(settled, 3 * relaxation)
+    if filling > warmup + max(0.01 * horizon, relaxation):
+        settled = max(settled, filling)
     if settled <= warmup:
         return None
     advice = (

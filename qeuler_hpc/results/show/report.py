@@ -39,7 +39,7 @@ def result_page(records: Sequence[Record], station: int | None = None) -> Page:
     if not _has_figures(records):
         page.add("Nothing past the warm-up has been stored yet.")
         return page
-    exact, exact_totals, _ = exact_figures(model)
+    exact, exact_totals, _ = exact_figures(model, records[0].options.wait_limit)
     if station is not None or model.size == 1:
         station = station or 0
         known = {name: float(values[station]) for name, values in exact.items()}

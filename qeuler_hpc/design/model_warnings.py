@@ -1,0 +1,136 @@
+"""Warnings about the model itself, whatever the scheme.
+
+Each starts with a test that costs next to nothing, and only then imports its theory, as SciPy's
+special functions are slow to load.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.graph import structure
+from ..model.model import Model
+from ..record.options import Options
+from ..theory.loads import Loads, by_roster
+from ..theory.traffic import closed_components
+from ..words import counted
+
+# Interruptions matter if they add both these shares: of the other waiting, and of a service.
+_OF_WAITING, _OF_SERVICE = 0.1, 0.01
+_MOST_EXAMINED, _MOST_PIECES = 100, 500_000  # stations with deep falls, and pieces of their time
+
+
+def model_warnings(model: Model, options: Options, loads: Loads) -> list[str]:
+    return [
+        *model.data_warnings(options.horizon),
+        *_overload(model, loads, options.horizon),
+        *_closed_losses(model, options.horizon),
+        *_interruptions(model, options, loads),
+    ]
+
+
+def first_of(model: Model, station: int | np.intp, chosen: np.ndarray) -> str:
+    others = int(chosen.sum()) - 1
+    return model.label(station) + (f" (and {others:,} more)" if others else "")
+
+
+def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
+    servers = by_roster(model, [roster.mean(horizon) for roster in model.rosters])
+    unbounded = ~model.limited & (servers < np.inf)
+
+    def beyond(load: np.ndarray) -> np.ndarray:
+        return unbounded & (load > 0) & (load >= servers * (1 - 1e-12))
+
+    load, overloaded = loads.mean, beyond(loads.mean)
+    if overloaded.any() and model.routing.nnz and (model.limited.any() or overloaded.sum() > 1):
+        from ..theory.overload import real_loads
+
+        load = real_loads(model, servers, horizon)
+        overloaded &= beyond(load)
+    if not overloaded.any():
+        return []
+    station = np.argmax(overloaded)
+    cause = f"it is offered work for {load[station]:.6g} servers and has {servers[station]:.6g}"
+    loop = structure(model).component == structure(model).component[station]
+    if loads.mean[station] == np.inf and not model.limited[loop].any():
+        cause = "customers enter its loop and never leave"
+    return [
+        f"{first_of(model, station, overloaded)} is overloaded: {cause}. Its queue grows with "
+        "time, so its averages depend on the horizon"
+    ]
+
+
+def _closed_losses(model: Model, horizon: float) -> list[str]:
+    if not model.initial.any() or not (model.limited & closed_components(model)).any():
+        return []
+    from ..theory.leaks import likely_leak
+
+    if (leak := likely_leak(model, horizon)) is None:
+        return []
+    cause = "those who wait there can abandon"
+    if leak.full:
+        cause = f"those who find it at its capacity of {model.capacity[leak.station]:,.0f} are lost"
+    return [
+        f"the closed network of {counted(leak.population, 'customer')} through "
+        f"{model.label(leak.station)} is likely to lose some: {cause}, and nobody replaces them. "
+        "So its averages depend on the horizon. To keep them, give its stations no abandon_rate, "
+        f"and no capacity under {leak.population:,.0f}"
+    ]
+
+
+def _interruptions(model: Model, options: Options, loads: Loads) -> list[str]:
+    # Only a fall to under a third can leave several interrupted customers to each server.
+    deep = [3 * roster.least < roster.peak for roster in model.rosters]
+    if not any(deep):
+        return []
+    exposed = np.array([*deep, False])[model.roster] & ~model.finishing & (loads.arrivals > 0)
+    if not len(stations := np.flatnonzero(exposed)):
+        return []
+    from ..theory.interruptions import Inflows, holds
+
+    inflows, found, pieces = Inflows(model, loads.arrivals, options.horizon), {}, 0
+    examined = 0
+    for station in _sample(stations, model, loads):
+        held = holds(inflows, station, options.warmup, options.horizon)
+        if held.held > max(_OF_WAITING * held.other, _OF_SERVICE / model.service_rate[station]):
+            found[station] = held
+        examined, pieces = examined + 1, pieces + held.pieces
+        if pieces > _MOST_PIECES:
+            break
+    if not found:
+        return []
+    station = min(found)
+    held, clock, others = found[station], model.clock, len(found) - 1
+    more = f" (and {'at least ' * (examined < len(stations))}{others:,} more)" if others else ""
+    return [
+        f"at {model.label(station)}{more} the servers fall to {held.servers:,.0f} at "
+        f"{_moment(model, held.time)}, and interrupted customers wait about "
+        f"{clock.format_duration(_rounded(held.hold))} to resume. Such falls add roughly "
+        f"{clock.format_duration(_rounded(held.held))} to the mean wait. If servers finish the "
+        'customer in hand before they leave, set shift_end = "finish"'
+    ]
+
+
+def _sample(stations: np.ndarray, model: Model, loads: Loads) -> list[int]:
+    """All of a few. Of many, an even spread over rosters and loads, in an order that stays even."""
+    load = loads.arrivals[stations] / model.service_rate[stations]
+    ranked = stations[np.lexsort((load, model.roster[stations]))]
+    count = min(len(ranked), _MOST_EXAMINED)
+    chosen = ranked[np.linspace(0, len(ranked) - 1, count).round().astype(int)]
+    return chosen[np.argsort(np.arange(count) * 0.618034 % 1)].tolist()
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+def _moment(model: Model, time: float) -> str:
+    """As a roster would give it: a date, a day's clock time, or a number."""
+    clock = model.clock
+    if clock.origin is not None:
+        return clock.format(time)
+    minutes = time * clock.unit_seconds / 60 if clock.time_unit else 0
+    if minutes < 60 or abs(minutes - round(minutes)) > 1e-6:
+        return f"time {clock.format(time)}"
+    day, minute = divmod(round(minutes), 24 * 60)
+    return f"time {clock.format(time)} ({minute // 60:02}:{minute % 60:02} on day {day + 1})"
