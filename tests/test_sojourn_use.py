@@ -138,7 +138,7 @@ def test_intervals_cover_the_truth_though_a_replications_customers_are_alike():
     law = stats.norm(10, math.sqrt(2))
     truth = pd.Series({"mean": 10, "quantile_0.8": law.ppf(0.8), "over_11": law.sf(11)})
     customers, covered = np.zeros((60, 30), CUSTOMER), 0
-    customers["fate"] = FINISHED
+    customers["fate"], customers["row"] = FINISHED, np.arange(60)[:, None]
     for _ in range(trials):
         customers["stay"] = 10 + rng.normal(size=(60, 1)) + rng.normal(size=(60, 30))
         table = sojourn_table(customers, [0.8], [11], False).loc[truth.index]
@@ -148,6 +148,7 @@ def test_intervals_cover_the_truth_though_a_replications_customers_are_alike():
 
 def test_a_chance_that_was_never_seen_is_not_called_impossible():
     customers = np.ones((60, 30), CUSTOMER)
+    customers["row"] = np.arange(60)[:, None]
     row = sojourn_table(customers, [], [5], False).loc["over_5"]
     assert row.estimate == 0
     assert row.high == pytest.approx(stats.binomtest(0, 60).proportion_ci().high)

@@ -13,20 +13,62 @@ from ..random.quantiles import binomial, poisson
 from ..random.streams import GOLDEN, bits_at, u64
 from ..schemes.leap import CLEAR, HARD, SATURATED, classify
 from ..schemes.station import advance_hard
-from .records import AS_RECORDED, AS_SPARE, GAVE_UP, Kit, delay
+from .records import AS_RECORDED, AS_SPARE, GAVE_UP, OUTSIDE, UNINTERRUPTED, Kit, delay
+
+_OVERTIME_PIECES = 8
+
+
+@inline
+def find_line(visit: Struct, kit: Kit, longest_leap: float) -> float:
+    """The others in line when the customer comes."""
+    elapsed = visit.time - visit.start
+    if elapsed <= 0:
+        return visit.count
+    others = visit.arrivals - (visit.comes == AS_RECORDED)
+    arrivals = _thin(visit, others, min(elapsed / (visit.end - visit.start), 1.0))
+    return line_after(visit, kit, arrivals, elapsed, longest_leap)
 
 
 @kernel
-def count_found(visit: Struct, kit: Kit, longest_leap: float) -> float:
-    """The others present when the customer comes: the adaptive scheme's step, cut short."""
-    count, servers, elapsed = visit.count, visit.servers, visit.time - visit.start
-    if elapsed <= 0:
-        return count
-    others = visit.arrivals - (visit.comes == AS_RECORDED)
-    arrivals = _thin(visit, others, min(elapsed / (visit.end - visit.start), 1.0))
+def line_after(
+    visit: Struct, kit: Kit, arrivals: float, elapsed: float, longest_leap: float
+) -> float:
+    """The line so long into the step, drawn afresh. `visit.overtime` is brought to that time.
+
+    Those in overtime touch the line only by the places that they take and by returning to it.
+    Where they can, they are counted anew for each piece of the time.
+    """
+    count, rate = visit.count, visit.leaving_rate + visit.return_rate
+    touch = visit.return_rate > 0 or count + arrivals + visit.overtime > visit.capacity
+    pieces = _OVERTIME_PIECES if touch and visit.overtime > 0 else 1
+    for left in range(pieces, 0, -1):
+        coming = _thin(visit, arrivals, 1 / left) if left > 1 else arrivals
+        arrivals, room = arrivals - coming, visit.capacity
+        if visit.overtime > 0:
+            chance = math.exp(-rate * elapsed / pieces / 2)
+            halfway = _thin(visit, visit.overtime, chance)
+            done = visit.overtime - _thin(visit, halfway, chance)
+            coming += _thin(visit, done, visit.return_rate / rate)
+            visit.overtime, room = visit.overtime - done, room - halfway
+        count = _count_after(visit, kit, count, coming, room, elapsed / pieces, longest_leap)
+    return count
+
+
+@inline
+def _count_after(
+    visit: Struct,
+    kit: Kit,
+    count: float,
+    arrivals: float,
+    capacity: float,
+    elapsed: float,
+    longest_leap: float,
+) -> float:
+    """The adaptive scheme's step, cut short."""
+    servers = visit.servers
     exposure = visit.leaving_rate * elapsed
-    limited = visit.abandon_rate > 0 or count + arrivals > visit.capacity
-    room = min(servers, visit.capacity) if limited else servers
+    limited = visit.abandon_rate > 0 or count + arrivals > capacity
+    room = min(servers, capacity) if limited else servers
     regime = classify(count, arrivals, room, exposure, longest_leap)
     if regime == CLEAR:
         new_chance = -math.expm1(-exposure) / exposure if exposure > 0 else 1.0
@@ -36,7 +78,7 @@ def count_found(visit: Struct, kit: Kit, longest_leap: float) -> float:
         return max(count + arrivals - ticks, 0.0)
     crew, bench = kit.crews[0], kit.benches[0]
     crew.size, bench.regime[0], bench.substeps[0] = 1, HARD, 0.0
-    crew.count[0], crew.servers[0], crew.capacity[0] = count, servers, visit.capacity
+    crew.count[0], crew.servers[0], crew.capacity[0] = count, servers, capacity
     crew.leaving_rate[0], crew.abandon_rate[0] = visit.leaving_rate, visit.abandon_rate
     bench.arrivals[0], bench.duration[0], bench.drawn[0] = arrivals, elapsed, ticks
     bench.service_ticket[0] = _new_stream(visit)
@@ -61,8 +103,20 @@ def go_alone(customer: Struct, visit: Struct) -> None:
     customer.stay += min(service, left)
     if service < left:
         visit.goes, visit.spare_goes, visit.time = AS_SPARE, True, visit.end - (left - service)
+    elif visit.finishing:
+        customer.ahead = UNINTERRUPTED
     elif visit.rostered:  # When servers go off duty, the last to have come wait again.
         customer.ahead = _thin(visit, customer.ahead, math.exp(-rate * left))
+
+
+@inline
+def spare_goes_alone(customer: Struct, visit: Struct) -> None:
+    """Roughly, for want of a path: by whether a server is idle at the step's start."""
+    idle = visit.count < visit.servers
+    since = visit.spare_time if visit.spare_comes else visit.start
+    if since + delay(visit, visit.leaving_rate if idle else visit.abandon_rate) < visit.end:
+        visit.spare_goes = idle
+        customer.spare = OUTSIDE
 
 
 @inline

@@ -5,6 +5,9 @@ plus one customer, the *spare*, who is always last in its station's line and so 
 Customers are alike but for their place in line. So the followed one starts as the spare, takes
 the place of a recorded one who arrives behind it, and is the spare again if it joins a line
 that the spare is in.
+
+Where the model gives the exact number of arrivals, there is no room for one more. The followed
+customer is then a recorded one from its entry on, and there is no spare.
 """
 
 from typing import NamedTuple
@@ -19,6 +22,9 @@ EXPECTED, INSIDE, FINISHED, GAVE_UP, TURNED_AWAY, STUCK = range(6)  # a customer
 # How it comes to a station, or goes from one. It RETURNS by a self-loop while detached.
 STAYS, AS_RECORDED, AS_SPARE, RETURNS = range(4)
 OUTSIDE = -1
+UNINTERRUPTED = -1.0  # the number ahead of a customer whom no change of the roster can stop
+# These keep the streams apart from the run's, should the seeds be the same.
+CUSTOMER_NODE, SHADOW_NODE = 2**32 - 1, 2**32 - 2
 MOST_EVENTS = 256  # in a path
 MOST_MOVES = 2**24  # of a customer in one step, after which it is STUCK
 ARRIVAL, SERVICE, ABANDONMENT, STEP_END = range(4)  # the events of a path
@@ -29,6 +35,7 @@ CUSTOMER = struct(
     *scalars("f8", "entry stay wait"),
     ("ahead", "f8"),  # in line; those in service are its front
     *scalars("i4", "station spare"),  # where it is, and where the spare is
+    *scalars("i4", "row sample"),  # its replication's row of the record, and its number there
     ("fate", "i1"),
     ("detached", "?"),  # this visit no longer follows the recorded departures
 )
@@ -38,10 +45,12 @@ VISIT = struct(
     ("stream", "u8"),
     *scalars("f8", "start end servers capacity leaving_rate return_rate abandon_rate"),
     *scalars("f8", "count arrivals served abandoned lost"),  # the count is at the start
+    ("overtime", "f8"),  # customers of servers whose shift has ended; 0 unless `shadowed`
     *scalars("f8", "time spare_time"),  # when each comes
     *scalars("i8", "comes goes"),
-    *scalars("?", "rostered with_customer with_spare spare_comes spare_goes"),
-    ("spare_due", "?"),  # it has yet to have this step where it is
+    *scalars("?", "rostered finishing shadowed"),
+    *scalars("?", "with_customer with_spare enters_as_recorded spare_comes spare_goes"),
+    *scalars("?", "customer_due spare_due"),  # it has yet to have this step where it is
     ("earlier", "f8"),  # the step's recorded services before the customer's
     ("spare_earlier", "?"),
     ("party", "f8"),  # the step's recorded transfers along the customer's last route
@@ -60,6 +69,14 @@ WALK = struct(
     ("turn", "f8"),  # how many of its party still come before the customer; negative once it has
     ("spare_arrival", "f8"),  # inf unless the spare is still to come
     *scalars("?", "customer_in spare_in"),
+)
+
+# A station whose servers finish their customer, at the start of a step: see shadows.py.
+SHADOW = struct(
+    *scalars("f8", "count overtime"),  # the count is without those in overtime
+    ("doubt", "f8"),  # at most so many of the recorded customers are in overtime, on average
+    ("servers_before", "f8"),  # in the step before
+    ("in_use", "?"),
 )
 
 
@@ -83,6 +100,7 @@ class Atlas(NamedTuple):
     roster: np.ndarray
     order: np.ndarray  # rises along every route outside a loop
     returning: np.ndarray  # the chance of a self-loop that is drawn here, not read
+    shadow: np.ndarray  # into an episode's shadows; -1 unless servers finish their customer
     first_route: np.ndarray
     route_target: np.ndarray
     route_chance: np.ndarray
@@ -102,8 +120,20 @@ class Episode(NamedTuple):
     staffing: np.ndarray  # [roster, step]
     flows: np.ndarray  # [row, step, field, station]
     transfers: np.ndarray  # [row, step, link]
+    shadows: np.ndarray  # [row, step, shadow]
     longest_leap: float
-    overtime: bool  # the one step is the state at the horizon, held still
+    held_still: bool  # the one step is the state at the horizon
+
+
+@inline
+def own_kit(scratch: Kit, worker: int) -> Kit:
+    return Kit(
+        scratch.walks[worker],
+        scratch.crews[worker],
+        scratch.benches[worker],
+        scratch.requests[worker],
+        scratch.works[worker],
+    )
 
 
 @inline

@@ -145,6 +145,8 @@ def _someone_leaves(
 @inline
 def _customer_joins(customer: Struct, visit: Struct, walk: Struct, found: float) -> None:
     walk.customer_in, customer.ahead = True, found
+    if visit.enters_as_recorded:  # The step's flows bear on when that was.
+        customer.entry = walk.now
     if found >= visit.capacity:
         customer.fate = TURNED_AWAY
 

@@ -11,36 +11,18 @@ import numpy as np
 
 from ...checks import check_seed, check_whole, shown
 from ...engine.cores import available_threads
-from ...errors import InputError, QeulerWarning, RunError
-from ...kernels.jit import read_only
-from ...kernels.random.requests import REQUESTS
-from ...kernels.records import BENCH, CREW, WORK
-from ...kernels.sojourn.follow import follow
-from ...kernels.sojourn.records import (
-    CUSTOMER,
-    INSIDE,
-    MOST_MOVES,
-    STUCK,
-    VISIT,
-    WALK,
-    Atlas,
-    Episode,
-    Kit,
-)
-from ...kernels.threads import usable_threads, using_threads
-from ...model.graph import structure
-from ...model.model import Model
+from ...errors import InputError, QeulerWarning
+from ...kernels.sojourn.records import CUSTOMER, INSIDE, OUTSIDE
+from ...kernels.threads import usable_threads
 from ...record.grid import SAME_TIME
 from ...record.option_checks import check_option
 from ...record.record import Record
-from ...record.schemes import SCHEMES
-from ...theory.step import longest_leap
 from ..estimates.statistics import replication_count
-from .flows import FlowBlock, ReplayedFlows, StoredFlows, stored_end
+from .entries import MAX_FOLLOWED, Entries, draw_entries, evenly_spaced
+from .flows import ReplayedFlows, StoredFlows, stored_end
+from .following import follow_record
 
-MAX_FOLLOWED = 20_000_000  # replications times samples
 USUAL_FOLLOWED = 10_000
-_WINDOW_PIECES = 1024  # over each of which a sloping arrival rate is taken as even
 
 
 def sojourn_times(
@@ -62,22 +44,25 @@ def follow_customers(
     seed: int | None,
     threads: int | None = None,
 ) -> np.ndarray:
-    """CUSTOMER[replication, sample]. One who is still INSIDE has its stay and wait so far."""
+    """CUSTOMER[replications, samples], each of equal weight, in the order of their field `row`.
+
+    One who is still INSIDE has its stay and wait so far.
+    """
     model, rows = records[0].model, replication_count(records)
     index = model.index(station)
-    start, end = entry_window(records, time)
+    window = entry_window(records, time)
     samples = check_whole(samples, "samples", 1, max(MAX_FOLLOWED // rows, 1))
     seed = check_seed(seed)
     threads = usable_threads(check_option("threads", threads) or available_threads())
 
-    entries = _entry_times(model, index, start, end, (rows, samples), seed)
     runs, doubts = [], set()
     for record in records:
-        customers = np.zeros((rows, samples), CUSTOMER)
-        customers["entry"], customers["station"], customers["spare"] = entries, index, index
+        rng = np.random.default_rng(seed)
         source = StoredFlows(record) if record.flows else ReplayedFlows(record, threads)
-        _follow_record(record, source, customers, seed, threads)
-        runs.append(customers)
+        entries = draw_entries(record, source, index, window, (rows, samples), rng)
+        customers = _expected(entries, index)
+        follow_record(record, source, customers, seed, threads)
+        runs.append(_chosen(customers, entries, rows * samples, rng).reshape(rows, samples))
         if isinstance(source, ReplayedFlows) and source.replay.doubt:
             doubts.add(source.replay.doubt)
     for doubt in doubts:
@@ -112,90 +97,25 @@ def entry_window(records: Sequence[Record], time: Any) -> tuple[float, float]:
     return min(start, horizon), min(end, horizon)
 
 
-def _entry_times(
-    model: Model, station: int, start: float, end: float, shape: tuple[int, int], seed: int
+def _expected(entries: Entries, station: int) -> np.ndarray:
+    customers, rows = np.zeros(len(entries.rows), CUSTOMER), entries.rows
+    customers["entry"], customers["station"], customers["row"] = entries.times, station, rows
+    sizes = np.bincount(rows)
+    customers["sample"] = np.arange(len(rows)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    customers["spare"] = station if entries.spans is None else OUTSIDE
+    return customers
+
+
+def _chosen(
+    customers: np.ndarray, entries: Entries, number: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """In proportion to the station's external arrival rate, or evenly if it has none then."""
-    shares = np.random.default_rng(seed).random(shape)
-    if model.profile[station] >= 0 and model.arrival_scale[station] > 0 and start < end:
-        rate = model.profiles[model.profile[station]].rate
-        breaks = rate.breaks(end)
-        edges = np.union1d(np.linspace(start, end, _WINDOW_PIECES + 1), breaks[breaks > start])
-        arrived = np.append(0, np.cumsum(rate.integrals(edges)))
-        if arrived[-1] > 0:
-            return np.interp(shares * arrived[-1], arrived, edges)
-    return start + shares * (end - start)
-
-
-def _follow_record(
-    record: Record,
-    source: StoredFlows | ReplayedFlows,
-    customers: np.ndarray,
-    seed: int,
-    threads: int,
-) -> None:
-    model, horizon, by_lumps = record.model, stored_end(record), record.options.abilities.by_lumps
-    atlas = _atlas(model, source.source, source.target, by_lumps)
-    backward = SCHEMES[record.scheme].lands_last if by_lumps else None
-    kinds = WALK, CREW, BENCH, REQUESTS, WORK
-    scratch = None if by_lumps else Kit(*(np.zeros((threads, 2), kind) for kind in kinds))
-    visits, leap = np.zeros(threads, VISIT), longest_leap(record.options.tolerance)
-
-    def advance(block: FlowBlock, overtime: bool = False) -> None:
-        edges = np.array(block.edges)
-        staffing = model.staffing((edges[:-1] + edges[1:]) / 2)
-        flows = np.require(block.flows, np.int64, ["C", "W"])
-        transfers = np.require(block.transfers, np.int64, ["C", "W"])
-        episode = Episode(
-            np.uint64(seed), block.rows.start, block.first, edges,
-            staffing, flows, transfers, leap, overtime,
-        )  # fmt: skip
-        followed = customers[block.rows.start : block.rows.stop]
-        with using_threads(threads):
-            follow(backward, scratch, visits, followed, atlas, episode)
-        if (followed["fate"] == STUCK).any():
-            raise RunError(
-                f"a customer made over {MOST_MOVES:,} moves in one step of the run, and can be "
-                "followed no further. Repeat the run with a shorter step"
-            )
-
-    for first in range(0, len(customers), source.bundle):
-        bundle = customers[first : first + source.bundle]
-        for block in source.blocks(range(first, first + len(bundle)), bundle["entry"].min()):
-            advance(block)
-            if not by_lumps and block.edges[-1] >= horizon * (1 - SAME_TIME):
-                advance(_held_still(block), overtime=True)
-            if (bundle["fate"] > INSIDE).all():
-                break
-
-    limit = horizon - customers["entry"]
-    inside = (customers["fate"] <= INSIDE) | (customers["stay"] > limit)
-    customers["fate"][inside] = INSIDE
-    np.copyto(customers["stay"], limit, where=inside)
-    np.minimum(customers["wait"], customers["stay"], out=customers["wait"])
-
-
-def _held_still(block: FlowBlock) -> FlowBlock:
-    """The state at the block's end as one more step, for customers whose clocks are behind."""
-    flows = block.flows[:, -1:, :3].copy()
-    flows[:, :, 1:] = 0
-    first, edges = block.first + len(block.edges) - 1, block.edges[[-1, -1]]
-    return FlowBlock(block.rows, first, edges, flows, np.zeros_like(block.transfers[:, -1:]))
-
-
-def _atlas(model: Model, source: np.ndarray, target: np.ndarray, by_lumps: bool) -> Atlas:
-    routing, size = model.routing, model.size
-    nodes = np.arange(max(size, int(target.max(initial=0)) + 1) + 1)
-    feeds = np.flatnonzero(target >= size)
-    feeds = feeds[np.argsort(target[feeds], kind="stable")]
-    atlas = Atlas(
-        model.service_rate, model.abandon_rate, model.capacity, model.servers, model.roster,
-        structure(model).component, np.zeros(size) if by_lumps else routing.diagonal(),
-        routing.indptr, routing.indices, routing.data,
-        source.searchsorted(nodes), target.astype(np.int32, copy=False),
-        target[feeds].searchsorted(nodes[size:]), feeds,
-    )  # fmt: skip
-    return Atlas._make(map(read_only, atlas))
+    """So many of those who turned out to enter in the window. If they are too few, some repeat."""
+    if entries.spans is None:
+        return customers
+    low, high = entries.spans
+    counting = np.flatnonzero((low <= customers["entry"]) & (customers["entry"] <= high))
+    counting = counting if len(counting) else np.arange(len(customers))
+    return customers[counting[evenly_spaced(len(counting), number, rng).astype(np.intp)]]
 
 
 def _average(backward: np.ndarray, forward: np.ndarray) -> np.ndarray:

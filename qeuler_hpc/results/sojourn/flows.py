@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...engine.replay import Replay
 from ...engine.sizing import bundle_size
+from ...kernels.tallies import FLOW_NAMES
 from ...record.record import Record
 
 _BLOCK_ITEMS = 2**22
@@ -29,7 +31,7 @@ def stored_end(record: Record) -> float:
 
 
 class StoredFlows:
-    """`blocks` gives a `bundle` of rows from the step that holds `start` to the record's end."""
+    """`blocks` gives a `bundle` of rows for the steps from `start` until `until`, or a few more."""
 
     def __init__(self, record: Record) -> None:
         assert record.flows is not None
@@ -39,10 +41,10 @@ class StoredFlows:
         self.source, self.target = flows.source, flows.target
         self.bundle = max(_BLOCK_ITEMS // (4 * _FIRST_STEPS * self._step_items), 1)
 
-    def blocks(self, rows: range, start: float) -> Iterator[FlowBlock]:
+    def blocks(self, rows: range, start: float, until: float = math.inf) -> Iterator[FlowBlock]:
         flows, most = self._flows, max(_BLOCK_ITEMS // (len(rows) * self._step_items), 1)
         first, size = int(flows.edges.searchsorted(start, "right")) - 1, min(_FIRST_STEPS, most)
-        while first < self._steps:
+        while first < self._steps and flows.edges[first] < until:
             last = min(first + size, self._steps)
             box = slice(rows.start, rows.stop), slice(first, last)
             edges = flows.edges[first : last + 1]
@@ -59,9 +61,9 @@ class ReplayedFlows:
         self.source, self.target = self._design.nodes.source, self._design.nodes.target
         self.bundle = bundle_size(self._design, len(record.totals), threads)
 
-    def blocks(self, rows: range, start: float) -> Iterator[FlowBlock]:
+    def blocks(self, rows: range, start: float, until: float = math.inf) -> Iterator[FlowBlock]:
         design, end = self._design, stored_end(self._record)
-        for block in self.replay.blocks(rows, end):
+        for block in self.replay.blocks(rows, min(end, until)):
             edges = design.timetable.slice_edges(block.first, block.last)
             steps = _steps_until(edges, end)
             if steps and edges[steps] > start:
@@ -74,6 +76,19 @@ class ReplayedFlows:
                     flows,
                     transfers,
                 )
+
+
+FlowSource = StoredFlows | ReplayedFlows
+
+
+def bundles(rows: int, size: int) -> Iterator[range]:
+    return (range(first, min(first + size, rows)) for first in range(0, rows, size))
+
+
+def external_arrivals(block: FlowBlock, source: FlowSource, station: int) -> np.ndarray:
+    """Those that came by no link: [row, step]."""
+    routed = block.transfers[:, :, source.target == station].sum(axis=2)
+    return np.maximum(block.flows[:, :, FLOW_NAMES.index("arrivals"), station] - routed, 0)
 
 
 def _steps_until(edges: np.ndarray, end: float) -> int:
