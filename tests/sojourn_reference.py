@@ -1,88 +1,78 @@
-"""A plain customer-by-customer simulator of stations in a row. It shares no code with ours."""
+"""A plain customer-by-customer simulator that gives stays. It shares no code with the package.
 
-import math
-from collections import deque
-from heapq import heappop, heappush
-from typing import NamedTuple
+It is a jump chain. Each station lists its customers: first those of servers in overtime, and then
+the others in the order of their coming, of whom the first are in service.
+"""
 
+import numba
 import numpy as np
 
-import qeuler_hpc as qe
 
-SHIFT, ARRIVE, FINISH, GIVE_UP = range(4)
-
-
-class Desk(NamedTuple):
-    rate: float
-    roster: dict  # the servers from each time on
-    shift_end: str = "interrupt"
-    capacity: float = math.inf
-    abandon_rate: float = 0.0
-    returning: float = 0.0
-
-
-def network_of(arrivals, desks):
-    returning = np.array([desk.returning for desk in desks])
-    rosters = [desk.roster for desk in desks]
-    return qe.Network(
-        arrival_rate=[arrivals] + [0] * (len(desks) - 1),
-        service_rate=[desk.rate for desk in desks],
-        servers=[qe.Schedule([*r], [*r.values()]) if len(r) > 1 else r[0] for r in rosters],
-        shift_end=[desk.shift_end for desk in desks],
-        capacity=[desk.capacity for desk in desks],
-        abandon_rate=[desk.abandon_rate for desk in desks],
-        routing=np.diag(returning) + np.diag(1 - returning[:-1], 1),
-    )
-
-
-def stays(entries, desks, rng):
-    """The time in the network of each who enters at these times. `rng` is a random.Random."""
-    times, left = list(enumerate(entries)), np.full(len(entries), np.inf)
-    for desk in desks:
-        times = _served(times, desk, left, rng)
-    for who, time in times:
-        left[who] = time
-    return left - entries
-
-
-def _served(arrivals, desk, left, rng):
-    """(who, when) of those whom the desk serves. The others' times of leaving go into `left`."""
-    events = [(time, SHIFT, servers, 0) for time, servers in desk.roster.items()]
-    events = sorted(events + [(time, ARRIVE, who, 0) for who, time in arrivals])
-    line, serving, overtime, done, servers = deque(), [], set(), [], 0
-    turn = [0] * len(left)  # An event is void once its customer has moved.
-
-    def plan(kind, who, rate):
-        turn[who] += 1
-        if rate:
-            heappush(events, (now + rng.expovariate(rate), kind, who, turn[who]))
-
-    while events:
-        now, kind, who, stamp = heappop(events)
-        if kind == SHIFT:
-            servers = who
-            while len(serving) > servers and desk.shift_end == "finish":
-                overtime.add(serving.pop(rng.randrange(len(serving))))
-            while len(serving) > servers:
-                line.appendleft(serving.pop())
-                plan(GIVE_UP, line[0], desk.abandon_rate)
-        elif stamp != turn[who]:
+@numba.njit(cache=True)
+def replicate(rng, entries, changes, staff, stations, routing, horizon):
+    """When each customer left, or inf. They enter station 0, and the initial ones come last."""
+    mu, theta, capacity, initial, finishes = stations
+    n, people = len(mu), len(entries) + int(initial.sum())
+    lines, left = np.zeros((n, people), np.int64), np.full(people, np.inf)
+    size, overtime, rates = np.zeros(n, np.int64), np.zeros(n, np.int64), np.zeros(2 * n)
+    for s in range(n):
+        for k in range(int(initial[s])):
+            people -= 1
+            lines[s, k], size[s] = people, k + 1
+    now, shift, entered = 0.0, 0, 0
+    while True:
+        total = 0.0
+        for s in range(n):
+            busy = min(size[s], overtime[s] + staff[shift, s])
+            rates[2 * s], rates[2 * s + 1] = busy * mu[s], (size[s] - busy) * theta[s]
+            total += rates[2 * s] + rates[2 * s + 1]
+        change = changes[shift + 1] if shift + 1 < len(changes) else np.inf
+        entry = entries[entered] if entered < len(entries) else np.inf
+        now = min(now + rng.exponential() / total if total else np.inf, change, entry)
+        if now > horizon:
+            return left
+        if now == change:
+            shift += 1
+            for s in range(n):  # Idle servers leave first.
+                busy = min(size[s] - overtime[s], staff[shift - 1, s])
+                overtime[s] += int(finishes[s] * max(busy - staff[shift, s], 0))
             continue
-        elif kind == GIVE_UP:
-            line.remove(who)
+        if now == entry:
+            who, to, entered = entered, 0, entered + 1
+        else:
+            height, event = rng.random() * total, 0
+            while event < 2 * n - 1 and height >= rates[event]:
+                height, event = height - rates[event], event + 1
+            s, gives_up = divmod(event, 2)
+            busy = int(min(size[s], overtime[s] + staff[shift, s]))
+            k = busy + int(height / theta[s]) if gives_up else int(height / mu[s])
+            who, to = lines[s, k], n if gives_up else np.searchsorted(routing[s], rng.random())
+            size[s], overtime[s] = size[s] - 1, overtime[s] - (k < overtime[s])
+            for j in range(k, size[s]):
+                lines[s, j] = lines[s, j + 1]
+        if to < n and size[to] < capacity[to]:
+            lines[to, size[to]], size[to] = who, size[to] + 1
+        else:
             left[who] = now
-        elif kind == FINISH:
-            (overtime if who in overtime else serving).remove(who)
-            if rng.random() < desk.returning:
-                kind = ARRIVE
-            else:
-                done.append((who, now))
-        if kind == ARRIVE and len(line) + len(serving) + len(overtime) >= desk.capacity:
-            left[who] = now
-        elif kind == ARRIVE:
-            line.append(who)
-            plan(GIVE_UP, who, desk.abandon_rate)
-        while line and len(serving) < servers:
-            serving.append(line.popleft())
-            plan(FINISH, serving[-1], desk.rate)
-    return done
+
+
+def reference_stays(model, draw_entries, window, horizon, replications):
+    """For each replication, the stays of those who enter in the window.
+
+    `model` has `Network`'s arguments but for the arrivals, and a roster is {time: servers}.
+    """
+    routing = np.atleast_2d(model.get("routing", 0.0)).cumsum(axis=1, dtype=float)
+    rosters = [each if isinstance(each, dict) else {0: each} for each in model["servers"]]
+    changes = np.array(sorted({time for roster in rosters for time in roster}), float)
+    staff = np.array([[r[max(t for t in r if t <= now)] for r in rosters] for now in changes], float)
+    defaults = {"service_rate": 1, "abandon_rate": 0, "capacity": np.inf, "initial": 0}
+    given = [model.get(key, default) for key, default in defaults.items()]
+    given.append(np.asarray(model.get("shift_end")) == "finish")
+    stations = np.array([np.broadcast_to(each, len(routing)) for each in given], float)
+    rng, stays = np.random.default_rng(1), []
+    for _ in range(replications):
+        entries = np.sort(draw_entries(rng))
+        left = replicate(rng, entries, changes, staff, stations, routing, float(horizon))
+        first, stop = entries.searchsorted(window)
+        stays.append(left[first:stop] - entries[first:stop])
+    return stays

@@ -11,6 +11,7 @@ from ..lanes import Struct
 from ..random.erlang import erlang
 from ..random.quantiles import binomial, poisson
 from ..random.streams import GOLDEN, bits_at, u64
+from ..records import Outlook
 from ..schemes.leap import CLEAR, HARD, SATURATED, classify
 from ..schemes.station import advance_hard
 from .records import AS_RECORDED, AS_SPARE, GAVE_UP, OUTSIDE, UNINTERRUPTED, Kit, delay
@@ -82,7 +83,8 @@ def _count_after(
     crew.leaving_rate[0], crew.abandon_rate[0] = visit.leaving_rate, visit.abandon_rate
     bench.arrivals[0], bench.duration[0], bench.drawn[0] = arrivals, elapsed, ticks
     bench.service_ticket[0] = _new_stream(visit)
-    advance_hard(crew, bench, kit.requests[0], kit.crews[1], kit.works[0], longest_leap, -1.0)
+    no_credits = Outlook(-1.0, False, math.inf, kit.rosters, kit.shifts)
+    advance_hard(crew, bench, kit.requests[0], kit.crews[1], kit.works[0], longest_leap, no_credits)
     return crew.count[0]
 
 

@@ -88,6 +88,8 @@ class Kit(NamedTuple):
     benches: np.ndarray
     requests: np.ndarray
     works: np.ndarray
+    rosters: np.ndarray  # These two are blank, since nothing is credited here.
+    shifts: np.ndarray
 
 
 class Atlas(NamedTuple):
@@ -133,6 +135,8 @@ def own_kit(scratch: Kit, worker: int) -> Kit:
         scratch.benches[worker],
         scratch.requests[worker],
         scratch.works[worker],
+        scratch.rosters[worker],
+        scratch.shifts[worker],
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import RunError
 from ...kernels.jit import read_only
 from ...kernels.random.requests import REQUESTS
-from ...kernels.records import BENCH, CREW, WORK
+from ...kernels.records import BENCH, CREW, ROSTER, SHIFT, WORK
 from ...kernels.sojourn.follow import follow
 from ...kernels.sojourn.records import (
     INSIDE,
@@ -39,7 +39,7 @@ def follow_record(
     finishing = np.flatnonzero(model.finishing)
     atlas = _atlas(model, source.source, source.target, by_lumps)
     backward = SCHEMES[record.scheme].lands_last if by_lumps else None
-    kinds = WALK, CREW, BENCH, REQUESTS, WORK
+    kinds = WALK, CREW, BENCH, REQUESTS, WORK, ROSTER, SHIFT
     scratch = None if by_lumps else Kit(*(np.zeros((threads, 2), kind) for kind in kinds))
     visits, leap = np.zeros(threads, VISIT), longest_leap(record.options.tolerance)
     rows = np.ascontiguousarray(customers["row"])
