@@ -25,6 +25,7 @@ def cases():
     roster = qe.Schedule([0, 1.3, 3.1], [30, 0, 12], period=4)
     demand = qe.Schedule([0, 2.5], [1, 12], period=5, interpolate="linear")
     varying = tangle(servers=[roster, 25] * 12, arrival_rate=demand * np.linspace(0.5, 2, 24))
+    finishing = tangle(servers=[roster, 25] * 12, shift_end="finish")
     replayed = qe.Arrivals([9, 0, 31, 4, 17], interval=1, mode="replay")
     drawn = qe.Arrivals([9, 0, 31, 4, 17, 2], interval=1, mode="resample", period=2)
     impatient = tangle(
@@ -44,6 +45,7 @@ def cases():
     }
     return stepping | {
         "data and abandonment": (impatient, {"replications": 3, "wait_limit": 0.1}, True),
+        "overtime": (finishing, {"replications": 3, "wait_limit": 0.4, "record": "totals"}, True),
         "pools": (fabric, {"replications": 2, "record": "counts"}, True),
         "totals": (tangle(), {"replications": 2, "record": "totals"}, True),
         "backward, cut loop": (tangle(loop=True), {"scheme": "backward", "replications": 3}, True),

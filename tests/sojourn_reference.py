@@ -64,7 +64,9 @@ def reference_stays(model, draw_entries, window, horizon, replications):
     routing = np.atleast_2d(model.get("routing", 0.0)).cumsum(axis=1, dtype=float)
     rosters = [each if isinstance(each, dict) else {0: each} for each in model["servers"]]
     changes = np.array(sorted({time for roster in rosters for time in roster}), float)
-    staff = np.array([[r[max(t for t in r if t <= now)] for r in rosters] for now in changes], float)
+    staff = np.array(
+        [[r[max(t for t in r if t <= now)] for r in rosters] for now in changes], float
+    )
     defaults = {"service_rate": 1, "abandon_rate": 0, "capacity": np.inf, "initial": 0}
     given = [model.get(key, default) for key, default in defaults.items()]
     given.append(np.asarray(model.get("shift_end")) == "finish")

@@ -141,6 +141,9 @@ def test_the_parts_of_an_array_are_finished_and_merged(stored, third):
     whole = qe.load_result(stored / "whole.h5")
     for row, part in enumerate(parts):
         assert (whole.counts[row] == qe.load_result(part).counts[0]).all()
+        (merged,), (own,) = whole._records, qe.load_result(part)._records
+        fields = [own.tally_names.index(name) for name in merged.tally_names]
+        assert (merged.tallies[row] == own.tallies[0][:, fields]).all()
     assert DRAWS in whole._records[0].draws
 
 

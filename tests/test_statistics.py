@@ -92,13 +92,13 @@ def test_a_ratios_interval_covers_the_truth_95_times_in_100():
 
 def test_the_network_adds_counts_and_pools_shares():
     values = random_tallies(3, 5, 1, 3)
-    network = qe.Network(arrival_rate=1, service_rate=1, servers=[10, 30, math.inf])
+    network = qe.Network(arrival_rate=1, service_rate=1, servers=[20, 30, math.inf])
     row = qe.Result(make_record(network, [0, 2], values)).network_summary().iloc[0]
     count, queue, arrivals, waited = (values[:, 0, field] for field in range(4))
     assert row["mean_count"] == pytest.approx(count.sum() / 10)
     assert row["mean_count_ci"] == pytest.approx(half_width(count.sum(axis=1) / 2))
     assert row["wait_probability"] == pytest.approx(waited.sum() / arrivals.sum())
-    assert row["utilization"] == pytest.approx((count - queue)[:, :2].sum() / (40 * 10))
+    assert row["utilization"] == pytest.approx((count - queue)[:, :2].sum() / (50 * 10))
 
 
 def test_reading_in_chunks_changes_nothing(monkeypatch):

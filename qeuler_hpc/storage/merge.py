@@ -63,16 +63,27 @@ def merge_parts(
             range(records[0].options.replications),
         )
         _check_coverage(paths, held, numbers)
+        # A part from an older release lacks some tallies, and then so does the whole.
+        names = tuple(n for n in records[0].tally_names if all(n in p.tallies for p in found))
         arrays = {}
         for key, array in arrays_of(records).items():
             times = range(array.shape[1])
             pieces = [Piece(p, r.start, r, times) for p, r in zip(paths, held, strict=True)]
+            shape = array.shape
+            if key.endswith("tallies") and any(part.tallies != names for part in found):
+                shape = (*shape[:2], len(names), shape[3])
+                pieces = [
+                    piece._replace(fields=[part.tallies.index(name) for name in names])
+                    for piece, part in zip(pieces, found, strict=True)
+                ]
             dtype = np.result_type(*{part.types[key] for part in found})
-            arrays[key] = assemble(key, pieces, numbers, array.shape, dtype)
+            arrays[key] = assemble(key, pieces, numbers, shape, dtype)
         # Parts that different releases ran or finished are replications of one model all the same.
         draws = tuple(sorted({revision for part in found for revision in part.draws}))
         warned = tuple(dict.fromkeys(warning for part in found for warning in part.warnings))
-        whole = with_arrays(records, arrays, numbers=None, draws=draws, warnings=warned)
+        whole = with_arrays(
+            records, arrays, numbers=None, draws=draws, warnings=warned, tally_names=names
+        )
         draft = path.with_name(f"{path.name}.draft")
         with writing(path, ". The parts are untouched"):
             write_result(whole, draft, path, compression)
@@ -85,6 +96,7 @@ class _Part(NamedTuple):
     types: dict[str, np.dtype]
     draws: tuple[int, ...]
     warnings: tuple[str, ...]
+    tallies: tuple[str, ...]
 
 
 def _check_parts(paths: Sequence[Path]) -> list[_Part]:
@@ -99,8 +111,7 @@ def _check_parts(paths: Sequence[Path]) -> list[_Part]:
         identity = {
             "model (by its digest)": record.model.digest(),
             **asdict(record.options),
-            "list of tallies": record.tally_names,
-            "size": record.shapes().lengths,
+            "size": {**record.shapes().lengths, "tally": None},
         }
         first = first or identity
         for name, value in identity.items():
@@ -111,9 +122,8 @@ def _check_parts(paths: Sequence[Path]) -> list[_Part]:
                 )
         numbers = record.numbers or range(record.options.replications)
         types = {key: array.dtype for key, array in arrays_of(records).items()}
-        found.append(
-            _Part(range(numbers[0], numbers[-1] + 1), types, record.draws, record.warnings)
-        )
+        held = range(numbers[0], numbers[-1] + 1)
+        found.append(_Part(held, types, record.draws, record.warnings, record.tally_names))
     return found
 
 

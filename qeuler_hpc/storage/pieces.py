@@ -21,6 +21,7 @@ class Piece(NamedTuple):
     times: range
     columns: np.ndarray | None = None  # its places on the last axis, if not all of them
     add: bool = False  # it is a further term of a sum that the piece before began
+    fields: list[int] | None = None  # which of its third axis are wanted, if not all
 
 
 def assemble(
@@ -46,13 +47,15 @@ def _copy(key: str, piece: Piece, wanted: np.ndarray, box: Box, values: np.ndarr
     early, late = max(box[1].start, piece.times.start), min(box[1].stop, piece.times.stop)
     if not len(held) or early >= late:
         return
-    source = [slice(held[0], held[-1] + 1), slice(early, late), *box[2:]]
+    source: list[Any] = [slice(held[0], held[-1] + 1), slice(early, late), *box[2:]]
     target: list[Any] = [rows, slice(early - box[1].start, late - box[1].start), ...]
     if piece.columns is not None:
         source[-1] = slice(*np.searchsorted(piece.columns, [box[-1].start, box[-1].stop]))
         if source[-1].start == source[-1].stop:
             return
         target.append(as_slice(piece.columns[source[-1]] - box[-1].start))
+    if piece.fields is not None:
+        source[2] = piece.fields[box[2]]
     # Opened for each read, because a run may have more shards than a process may have files.
     with reading(piece.path), h5py.File(piece.path, "r") as file:
         found = file[key][tuple(source)][as_slice(held - held[0])]

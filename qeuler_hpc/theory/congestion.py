@@ -75,6 +75,9 @@ def _log_above(arrival: Floats, most: Floats, abandon: Floats, places: Floats) -
         first[far], mean[far]
     )
     geometric = _log_geometric(y / (x + np.where(y < x, 1, (places + 1) / 2)), places)
+    last_term = _log_poisson(x + places, y) - _log_poisson(x, y)
+    rising = last_term + np.logaddexp(0, _log_geometric((x + places) / y, places - 1))
+    geometric = np.where(y > x + places, rising, geometric)
     found[rows] = np.where(stretch > _UNDERFLOW, np.log(stretch) - _log_poisson(x, y), geometric)
     return found
 

@@ -119,7 +119,7 @@ def _begin_step(customer: Struct, visit: Struct, episode: Episode, step: int) ->
 
 
 @inline
-def _next_station(backward: bool | None, customer: Struct, visit: Struct, atlas: Atlas) -> int:
+def _next_station(backward: bool | None, customer: Struct, visit: Struct, atlas: Atlas) -> np.int64:
     """Upstream first, so that a station's arrivals are known when its turn comes."""
     spare_first = atlas.order[customer.spare] < atlas.order[customer.station]
     if backward is not None:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..jit import entry, inline, kernel
+from ..jit import entry, inline
 from ..lanes import Struct
 from ..random.streams import philox
 from .detached import line_after
@@ -30,11 +30,6 @@ def cast_shadows(
     episode: Episode,
 ) -> None:
     """Fill `episode.shadows`. `states[row, shadow]` lasts from one episode to the next."""
-    _cast(scratch, visits, states, stations, atlas, episode)
-
-
-@kernel
-def _cast(scratch, visits, states, stations, atlas, episode):
     visit, kit = visits[0], own_kit(scratch, 0)
     for row in range(len(states)):
         for step in range(len(episode.edges) - 1):

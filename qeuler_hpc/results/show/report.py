@@ -11,7 +11,9 @@ import pandas as pd
 from ...errors import InputError
 from ...model.display import headline
 from ...record.record import Record
+from ...record.shapes import kept_tallies
 from ...words import counted
+from ..estimates.cut_short import horizon_caution
 from ..estimates.exact import bounds_of, exact_figures
 from ..estimates.figures import FIGURES, SUMMARY_FIGURES
 from ..estimates.paths import recorded_times, scheme_name
@@ -69,7 +71,24 @@ def cautions(records: Sequence[Record]) -> list[str]:
         if replications == 1:
             start, end = records[0].window_times[measured_edges(records)]
             found.append(batch_caution(records[0], end - start))
+        if all(record.complete for record in records):
+            found.append(horizon_caution(records[0], replications))
+        found.append(_older_meanings(records[0]))
     return [caution for caution in found if caution]
+
+
+def _older_meanings(record: Record) -> str | None:
+    """Release 1.0.0 credited nothing to visits. Say so where that moves a figure by much."""
+    model, options = record.model, record.options
+    lacking = set(kept_tallies(model, options)) - set(record.tally_names)
+    stale_limit = options.wait_limit and model.rosters and 1 in record.draws
+    if not (stale_limit or "present" in lacking or (lacking and options.interval)):
+        return None
+    return (
+        "this run was begun by release 1.0.0, which counted waiting when it happened, took the "
+        "staffing at arrival for the whole wait, and left the initial customers out of the visits. "
+        "Run it again for figures by visit"
+    )
 
 
 def _has_figures(records: Sequence[Record]) -> bool:

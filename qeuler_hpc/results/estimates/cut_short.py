@@ -1,0 +1,103 @@
+"""Do the customers who are still waiting at the horizon make a figure too low?"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...checks import Floats
+from ...record.grid import SAME_TIME
+from .statistics import interval_edges, measured_edges, ratio
+from .terms import slices
+
+if TYPE_CHECKING:
+    from ...model.model import Model
+    from ...record.record import Record
+
+# Shares of a station's waiting that may be left out unsaid: of the whole run's, and of the last
+# interval's, whose own figure is noisier.
+_OF_RUN, _OF_INTERVAL = 0.02, 0.05
+_NEGLIGIBLE = 0.01  # mean service times, added to a mean wait
+_FLOW_SIGNS = {"arrivals": 1, "served": -1, "abandoned": -1, "lost": -1}
+_LOOKS = np.append(0, np.geomspace(1e-9, 1e3, 400))  # horizons, ahead or back
+_LONGEST_OVERTIME = 10  # mean service times
+
+
+def horizon_caution(record: Record, replications: int) -> str | None:
+    """For a finished run. It names the station with the most waiting still to come."""
+    model, clock = record.model, record.model.clock
+    waiting, to_come, waited, visits = _sums(record, replications)
+    shares = np.array([[_OF_RUN], [_OF_INTERVAL]])
+    low = to_come > np.maximum(shares * waited, _NEGLIGIBLE * visits / model.service_rate)
+    if not low.any():
+        return None
+    in_summary = low[0].any()
+    chosen = low[0 if in_summary else 1]
+    station, others = int(np.argmax(np.where(chosen, to_come, 0))), int(chosen.sum()) - 1
+    more = f" (and {others:,} more)" if others else ""
+    each = waiting[station] / replications
+    figure = "mean_wait" if in_summary else "the last interval's mean_wait"
+    text = (
+        f"at {model.label(station)}{more} customers are still waiting at the horizon, on average "
+        f"{float(f'{each:.2g}'):,.12g}. They count with their time so far, so {figure} is too low"
+    )
+    missing = ratio(to_come, visits)[0 if in_summary else 1, station]
+    if np.isfinite(missing):
+        text += f", by roughly {clock.format_duration(float(f'{missing:.1g}'))}"
+    if model.abandon_rate[station] > 0:
+        text += ", as is abandon_probability"
+    if record.options.wait_limit:
+        text += ", and service_level may be too high"
+    return f"{text}. To count their whole waits, run on past the last arrivals that matter"
+
+
+def _sums(record: Record, replications: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """By station: those waiting, and their waiting to come. Then the waiting and the admitted
+    visits so far, [the whole run or its last interval, station]."""
+    model, names, horizon = record.model, record.tally_names, record.options.horizon
+    first, last = measured_edges([record])
+    credited = record.options.interval is not None and "wait" in names
+    starts = first, interval_edges([record])[-2] if credited else first
+    flows = np.array([_FLOW_SIGNS.get(name, 0.0) for name in names])
+    admitted = np.array([(name in ("arrivals", "present")) - (name == "lost") for name in names])
+    wait = names.index("wait" if "wait" in names else "queue")
+    waiting, to_come = np.zeros((2, model.size))
+    waited, visits = np.zeros((2, 2, model.size))
+    for tile in slices(model.size, last * len(names)):
+        servers = _at_work(model, tile, horizon)
+        for rows in slices(replications, last * len(names) * (tile.stop - tile.start)):
+            tallies = np.asarray(record.tallies[rows, :, :, tile], float)
+            count = model.initial[tile] + np.rint(flows @ tallies.sum(axis=1))
+            queue = (count - servers).clip(0)
+            waiting[tile] += queue.sum(axis=0)
+            to_come[tile] += _waits_to_come(model, tile, queue, horizon).sum(axis=0)
+            for k, start in enumerate(starts):
+                summed = tallies[:, start:].sum(axis=(0, 1))
+                waited[k, tile] += summed[wait]
+                visits[k, tile] += admitted @ summed
+    return waiting, to_come, waited, visits
+
+
+def _at_work(model: Model, tile: slice, horizon: float) -> Floats:
+    """The servers just before the horizon, with as many as can well be in overtime."""
+    servers, roster = np.array(model.servers[tile]), model.roster[tile]
+    ago = np.maximum(_LOOKS[_LOOKS < 1], SAME_TIME) * horizon
+    for index in np.unique(roster[roster >= 0]):
+        own = roster == index
+        most = np.maximum.accumulate(model.rosters[index].at(horizon - ago))
+        reach = model.finishing[tile][own] * _LONGEST_OVERTIME / model.service_rate[tile][own]
+        servers[own] = most[np.maximum(ago.searchsorted(reach) - 1, 0)]
+    return servers
+
+
+def _waits_to_come(model: Model, tile: slice, queue: Floats, horizon: float) -> Floats:
+    """Each waits about as long as the middle one. It is inf if that one is never served."""
+    work, roster = (queue + 1) / 2 / model.service_rate[tile], model.roster[tile]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        delay = work / model.servers[tile]
+        for index in np.unique(roster[roster >= 0]):
+            offered = model.rosters[index].integrals(horizon * (1 + _LOOKS))
+            done, own = np.append(0, np.minimum(offered, 1e100).cumsum()), roster == index
+            delay[:, own] = np.interp(work[:, own], done, horizon * _LOOKS, right=np.inf)
+        return np.where(queue > 0, queue / (1 / delay + model.abandon_rate[tile]), 0)
