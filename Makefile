@@ -15,7 +15,8 @@ test: $(DEV)/ready
 # The kernels' tests with every array index checked.
 test-bounds: $(DEV)/ready
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q tests/test_samplers.py tests/test_departures.py \
-		tests/test_paths.py tests/test_pinned_paths.py tests/test_sojourn.py
+		tests/test_paths.py tests/test_pinned_paths.py tests/test_sojourn.py \
+		tests/test_credits.py tests/test_sojourn_entries.py
 
 # The default scheme against the exact one, in accuracy and in time. Run nothing else meanwhile.
 test-random: $(DEV)/ready

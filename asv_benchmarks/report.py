@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import sys
 
-from . import accuracy, features, parallel, scale, shapes, speed, startup
+from . import accuracy, features, figures, parallel, scale, shapes, speed, startup
 from .harness import Benchmark
 
 
@@ -24,7 +24,7 @@ def report(suite: type[Benchmark]) -> None:
 
 
 def main() -> None:
-    for module in (speed, features, shapes, parallel, scale, startup, accuracy):
+    for module in (speed, features, figures, shapes, parallel, scale, startup, accuracy):
         for name, suite in vars(module).items():
             chosen = name in sys.argv[1:] or len(sys.argv) == 1
             if chosen and suite in Benchmark.__subclasses__():

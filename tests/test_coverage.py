@@ -4,11 +4,14 @@ Unconnected like stations make one run many independent trials.
 """
 
 import math
+import re
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import qeuler_hpc as qe
+from qeuler_hpc.results.show.report import cautions
 
 TRIALS = 1000
 # M/M/2 with arrival rate 1 and service rate 1, from any textbook.
@@ -59,3 +62,48 @@ def test_for_the_average_of_two_runs_that_share_a_seed():
         network, 25, scheme="average", step=0.125, record_every=1, replications=6, warmup=15, seed=3
     )
     assert_honest(result.summary(), "mean_count", 6.25 / -math.expm1(-0.125) - 6.25 / 2)
+
+
+def station(arrival_rate, servers, **more):
+    return {"arrival_rate": arrival_rate, "servers": servers, "service_rate": 1} | more
+
+
+# Each with a measured time at which its intervals cover far too seldom.
+SLOW = {
+    "a distant capacity": (station(4.8, 5, capacity=200), 1000),
+    "much patience": (station(10, 10, abandon_rate=0.05), 100),
+    "returns": (station(0.1, 3, routing=[[0.95]]), 300),
+    "a loop": (station([0.5, 0], math.inf, routing=[[0, 1], [0.95, 0]]), 150),
+    "closed": (station(0, 1, routing=[[0, 1], [1, 0]], initial=6), 200),
+}
+
+
+def lone_run(model, measured, copies):
+    """The worst coverage of any figure but the rare chances, and the cautions."""
+    one = qe.Network(**model)
+    many = {name: np.tile(getattr(one, name), copies) for name in model if name != "routing"}
+    network = qe.Network(routing=sparse.kron(sparse.eye(copies), one.routing), **many)
+    result = qe.simulate(network, 3000 + measured, warmup=3000, record="totals", seed=1)
+    summary, truth = result.summary(), qe.steady_state(one)
+    covered = [
+        (abs(summary[name] - np.tile(truth[name], copies)) <= summary[f"{name}_ci"]).mean()
+        for name in truth
+        if truth[name].min() > 0.01
+    ]
+    return min(covered), " ".join(cautions(result._records))
+
+
+@pytest.mark.parametrize("name", SLOW)
+def test_a_lone_replication_is_cautioned_until_its_intervals_cover(name):
+    model, short = SLOW[name]
+    coverage, caution = lone_run(model, short, 200)
+    assert coverage < 0.9 and "too short for batch means" in caution
+    advised = float(re.search(r"about ([\d.,e+]+) past", caution)[1].replace(",", ""))
+    coverage, caution = lone_run(model, advised, 300)
+    assert coverage >= 0.9 and not caution
+
+
+def test_a_capacity_elsewhere_does_not_hide_a_slow_station():
+    network = qe.Network(**station([0.5, 4.8], [1, 5], capacity=[2, math.inf]))
+    result = qe.simulate(network, 4000, warmup=3000, seed=1)
+    assert "batch means at station 1" in " ".join(cautions(result._records))

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..jit import entry, inline
+from ..jit import entry, inline, kernel
 from ..lanes import Struct
 from ..random.streams import philox
 from .detached import line_after
@@ -30,6 +30,19 @@ def cast_shadows(
     episode: Episode,
 ) -> None:
     """Fill `episode.shadows`. `states[row, shadow]` lasts from one episode to the next."""
+    _cast(scratch, visits, states, stations, atlas, episode)
+
+
+@kernel
+def _cast(
+    scratch: Kit,
+    visits: np.ndarray,
+    states: np.ndarray,
+    stations: np.ndarray,
+    atlas: Atlas,
+    episode: Episode,
+) -> None:
+    """An entry counts references and a kernel does not, so only a kernel may call `own_kit`."""
     visit, kit = visits[0], own_kit(scratch, 0)
     for row in range(len(states)):
         for step in range(len(episode.edges) - 1):
