@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # interval's, whose own figure is noisier.
 _OF_RUN, _OF_INTERVAL = 0.02, 0.05
 _NEGLIGIBLE = 0.01  # mean service times, added to a mean wait
+_LONGEST_WAIT = 4  # of those at the horizon, in their mean waits to come
 _FLOW_SIGNS = {"arrivals": 1, "served": -1, "abandoned": -1, "lost": -1}
 _LOOKS = np.append(0, np.geomspace(1e-9, 1e3, 400))  # horizons, ahead or back
 _LONGEST_OVERTIME = 10  # mean service times
@@ -47,7 +48,7 @@ def horizon_caution(record: Record, replications: int) -> str | None:
         text += f", by roughly {clock.format_duration(float(f'{missing:.1g}'))}"
     if model.abandon_rate[station] > 0:
         text += ", as is abandon_probability"
-    if record.options.wait_limit:
+    if 0 < (record.options.wait_limit or 0) < _LONGEST_WAIT * to_come[station] / waiting[station]:
         text += ", and service_level may be too high"
     return f"{text}. To count their whole waits, run on past the last arrivals that matter"
 
