@@ -100,6 +100,18 @@ def test_an_unfinished_run_goes_on_from_its_checkpoint(stored, name):
         np.testing.assert_allclose(tally["arrivals"] - gone, change, atol=1e-6)
 
 
+@pytest.mark.parametrize("stored", FORMATS[1:], indirect=True)
+def test_a_checkpoint_keeps_those_in_overtime(stored):
+    (path,) = (stored / "overtime.h5.shards").glob("*.npz")
+    with np.load(path) as file:
+        in_overtime = file["overtime"].sum()
+    result = qe.resume(stored / "overtime.h5")
+    assert list(result.network.shift_end) == ["finish"] and in_overtime > 10
+    (record,) = result._records
+    tally = dict(zip(record.tally_names, record.tallies[:].sum(axis=1)[..., 0].T, strict=True))
+    assert (4 + tally["arrivals"] - tally["served"] == result.totals[:, -1]).all()
+
+
 def format_of(path):
     with h5py.File(path) as file:
         return file.attrs["format_version"]

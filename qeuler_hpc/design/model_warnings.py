@@ -11,7 +11,7 @@ import numpy as np
 from ..model.graph import structure
 from ..model.model import Model
 from ..record.options import Options
-from ..theory.loads import Loads, by_roster
+from ..theory.loads import Loads
 from ..theory.traffic import closed_components
 from ..words import counted
 
@@ -35,7 +35,7 @@ def first_of(model: Model, station: int | np.intp, chosen: np.ndarray) -> str:
 
 
 def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
-    servers = by_roster(model, [roster.mean(horizon) for roster in model.rosters])
+    servers = model.by_roster([roster.mean(horizon) for roster in model.rosters])
     unbounded = ~model.limited & (servers < np.inf)
 
     def beyond(load: np.ndarray) -> np.ndarray:

@@ -12,7 +12,6 @@ from .circulation import Circulation, circulating_flows, closed_parts
 from .closed import closed_laws
 from .congestion import congestion
 from .erlang import BirthDeath
-from .loads import by_roster
 
 _LIKELY = 0.5  # first losses to be expected, which is a chance of about 40%
 _MOST_PARTS, _MOST_STATIONS, _MOST_CUSTOMERS = 10, 200, 10**6  # that get their exact laws
@@ -51,7 +50,7 @@ def _staffings(model: Model, parts: Circulation, horizon: float) -> list[tuple[F
         mean[index], fewest[index] = np.ceil(roster.mean(horizon) - 1e-9), servers.min()
         if servers.min() < servers.max():
             span = max(span, np.diff(edges)[servers == servers.min()].sum())
-    return [(by_roster(model, mean), horizon)] + [(by_roster(model, fewest), span)] * bool(span)
+    return [(model.by_roster(mean), horizon)] + [(model.by_roster(fewest), span)] * bool(span)
 
 
 def _loss_rates(model: Model, parts: Circulation, servers: Floats) -> Floats:
@@ -107,7 +106,7 @@ def _losses_at_start(model: Model, parts: Circulation, servers: Floats, horizon:
     """The initial customers may overflow the next station, or give up, before they spread out."""
     stations, initial = parts.stations, model.initial * 1.0
     if model.rosters:
-        servers = by_roster(model, list(model.staffing(np.zeros(1))[:, 0]))
+        servers = model.by_roster(list(model.staffing(np.zeros(1))[:, 0]))
     services = np.minimum(initial, servers) * model.service_rate
     staying = model.routing.diagonal()
     inflow, coming = (

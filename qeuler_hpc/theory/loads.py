@@ -124,8 +124,3 @@ def share_reached(model: Model, horizon: float) -> np.ndarray | float:
     delays.data = np.repeat(stay, np.diff(delays.indptr))
     first = csgraph.dijkstra(delays, indices=entered, min_only=True)
     return np.clip(1.2 - first / horizon, 0, 1)
-
-
-def by_roster(model: Model, values: list[float]) -> np.ndarray:
-    """Each station's servers, or the value for its roster."""
-    return model.by_roster(values)
