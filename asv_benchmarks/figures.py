@@ -51,6 +51,24 @@ class Intervals(Benchmark):
         return with_them / without
 
 
+class LongWaits(Benchmark):
+    """One station with an hourly roster, whose waits cross many changes of staff."""
+
+    param_names: ClassVar = ["load"]
+    params: ClassVar = [[0.95, 1.15]]
+
+    @figure("times the time without interval and wait_limit", "at most 2")
+    def track_time(self, load: float) -> float:
+        hours = np.arange(24)
+        roster = qe.Schedule(hours, (25 + 7 * np.sin(hours * np.pi / 12)).round(), period=24)
+        network = qe.Network(arrival_rate=100 * load, service_rate=4, servers=roster)
+        without, with_them = race(
+            lambda: run(network, "adaptive", 2400, replications=40),
+            lambda: run(network, "adaptive", 2400, replications=40, interval=24, wait_limit=8),
+        )
+        return with_them / without
+
+
 class MillionServiceLevels(Benchmark):
     @figure("MB at the peak, with a warm-up, a wait limit and the report", "under 1,000")
     def track_memory(self) -> float:

@@ -64,3 +64,22 @@ def test_threads_bundles_and_a_stop_in_overtime_change_nothing(
         qe.simulate(network, output=path, **options)
     assert qe.load_result(path).times[-1] == pytest.approx(1.5)
     assert_same(qe.resume(path), expected)
+
+
+@pytest.mark.parametrize("method", [{"scheme": "exact"}, {"step": 0.1}], ids=str)
+def test_a_cohort_outlasts_a_block_and_a_checkpoint(method, tmp_path, monkeypatch):
+    """Long queues under a roster, in a run that is one window."""
+    roster = qe.Schedule([0, 1], [45, 60], period=2)
+    network = tangle(servers=roster, initial=600, abandon_rate=[0, 0.05] * 12, arrival_rate=30)
+    options = {"horizon": 30, "seed": 3, "replications": 3, "wait_limit": 6} | method
+    options["record_every"] = 0.1
+    expected, path = arrays(qe.simulate(network, **options)), tmp_path / "run.h5"
+    monkeypatch.setattr("qeuler_hpc.engine.sizing._BLOCK_BYTES", 2**14)
+    with (
+        after_block(3, lambda: os.kill(os.getpid(), signal.SIGTERM)),
+        pytest.raises(qe.Interrupted),
+    ):
+        qe.simulate(network, output=path, **options)
+    with np.load(next(tmp_path.glob("run.h5.shards/*.npz"))) as state:
+        assert state["cohort_weight"].any()
+    assert_same(qe.resume(path), expected)

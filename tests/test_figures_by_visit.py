@@ -102,6 +102,30 @@ def test_long_waits(name):
         assert misses(truth, model, horizon, **options, **method) == [], method
 
 
+def large(arrival_rate, staff, **more):
+    servers = qe.Schedule([0, 4], staff) if isinstance(staff, list) else staff
+    given = {"arrival_rate": arrival_rate, "servers": servers, "shift_end": "finish"}
+    return given | {"service_rate": 1} | more
+
+
+RETURNING = {"routing": [[0, 0.5], [0.5, 0]]}
+SUDDEN = {
+    "overtime holds places": large(200, [250, 100], capacity=260),
+    "overtime holds all places": large(200, [220, 150], capacity=220),
+    "the same in a loop": large([160, 0], [250, 100], capacity=[260, math.inf], **RETURNING),
+    "overtime leaves no queue": large(225, [250, 200], abandon_rate=0.5),
+    "nor in a loop": large([180, 0], [250, 200], abandon_rate=0.5, **RETURNING),
+    "a full station drains": large(qe.Schedule([0, 4], [500, 200]), 250, capacity=400),
+}
+
+
+@pytest.mark.parametrize("name", SUDDEN)
+def test_just_after_a_sudden_change(name):
+    options = {"interval": 0.5, "wait_limit": 0.5 if "capacity" in SUDDEN[name] else 0}
+    truth = customer_figures(customer_sums(SUDDEN[name], 6, replications=2000, **options))
+    assert misses(truth, SUDDEN[name], 6, step=0.25, replications=8000, **options) == []
+
+
 @pytest.mark.parametrize(
     ("change", "column"), [({"shift_end": "finish"}, "mean_wait"), ({}, "service_level")]
 )

@@ -72,6 +72,28 @@ class TestOverload:
         assert not warned(self.behind(0.23, peaks, capacity=1), 2000)
         assert "station 1 is" in warned(self.behind(0.17, peaks, capacity=1), 2000)
 
+    @pytest.mark.parametrize("kind", ["level", "resample"])
+    def test_busy_days_lose_more_than_the_mean_day_would(self, kind):
+        """Erlang B passes 0.5 of a steady 1. At an exponential level it passes 1 - e E1(1)."""
+        days, passed = qe.Arrivals([0, 200], interval=100, mode="resample", period=100), 1 / 3
+        if kind == "level":
+            days, passed = qe.Arrivals.from_rate(1, level_variance=1, level_period=100), 0.4037
+        assert not warned(self.behind(passed * 1.03, days, capacity=1), 20_000)
+        assert "station 1 is" in warned(self.behind(passed / 1.03, days, capacity=1), 20_000)
+
+    def test_overtime_adds_to_what_a_station_can_serve(self):
+        """Ten servers do 80 / 3 cases in their shift, and finish ten more: 36.7 a day."""
+
+        def theatres(cases, shift_end):
+            return qe.Network(
+                arrival_rate=qe.Schedule([8, 16], [cases / 8, 0], period=24), service_rate=1 / 3,
+                servers=qe.Schedule([8, 16], [10, 0], period=24), shift_end=shift_end,
+            )  # fmt: skip
+
+        assert "overloaded" in warned(theatres(36, "interrupt"), 2400)
+        assert not warned(theatres(36, "finish"), 2400)
+        assert "overtime included" in warned(theatres(37, "finish"), 2400)
+
     def test_a_large_room_carries_a_peak_over(self):
         peaks = qe.Schedule([0, 100], [3, 0], period=400)
         assert "station 1 is" in warned(self.behind(0.7, peaks, capacity=1000), 2000)

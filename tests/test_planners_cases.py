@@ -86,7 +86,7 @@ class TestAtTheHorizon:
         )
         text = left_waiting(network, 100, wait_limit=1)
         assert re.search(r"'swamped' customers .* average (990|1,000)\..* roughly [23]0\b", text)
-        assert "service_level may be too high" in text and "abandon" not in text
+        assert "service_level too high" in text and "abandon" not in text
 
     def test_the_advice_works(self):
         network = qe.Network(
@@ -110,9 +110,15 @@ class TestAtTheHorizon:
         assert bool(left_waiting(network, 9)) == said
         assert not left_waiting(network, 8)
 
+    def test_a_queue_that_formed_after_closing_is_not_taken_for_overtime(self):
+        """70 come from 17:00 on, and wait another 8 hours and 0.9: 2.6 for each of 240 visits."""
+        roster = qe.Schedule([8, 17], [40, 0], period=24)
+        network = qe.Network(arrival_rate=10, service_rate=1, servers=roster, shift_end="finish")
+        assert re.search(r"roughly [23]\.", left_waiting(network, 24))
+
     def test_customers_who_are_never_served(self):
         network = qe.Network(arrival_rate=1, service_rate=1, servers=0)
-        assert "too low. To" in left_waiting(network, 10)
+        assert "too low. No server is coming" in left_waiting(network, 10)
         assert "as is abandon" in left_waiting(with_changes(network, abandon_rate=0.1), 10)
 
 

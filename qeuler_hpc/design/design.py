@@ -71,6 +71,10 @@ class Design:
         return "wait" in self.tally_names and (self.options.interval is not None or not settles)
 
     @cached_property
+    def is_crediting(self) -> bool:
+        return self.credits_waits or self.options.wait_limit is not None
+
+    @cached_property
     def shapes(self) -> Shapes:
         lengths = {
             "times": len(self.timetable.record_times),

@@ -36,6 +36,8 @@ def first_of(model: Model, station: int | np.intp, chosen: np.ndarray) -> str:
 
 def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
     servers = model.by_roster([roster.mean(horizon) for roster in model.rosters])
+    if model.finishing.any():
+        servers = servers + _most_overtime(model, horizon)
     unbounded = ~model.limited & (servers < np.inf)
 
     def beyond(load: np.ndarray) -> np.ndarray:
@@ -51,6 +53,7 @@ def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
         return []
     station = np.argmax(overloaded)
     cause = f"it is offered work for {load[station]:.6g} servers and has {servers[station]:.6g}"
+    cause += ", overtime included" * bool(model.finishing[station])
     loop = structure(model).component == structure(model).component[station]
     if loads.mean[station] == np.inf and not model.limited[loop].any():
         cause = "customers enter its loop and never leave"
@@ -58,6 +61,16 @@ def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
         f"{first_of(model, station, overloaded)} is overloaded: {cause}. Its queue grows with "
         "time, so its averages depend on the horizon"
     ]
+
+
+def _most_overtime(model: Model, horizon: float) -> np.ndarray:
+    """In servers. At a station that is always busy, each who goes off duty finishes a service."""
+    falls = np.zeros(len(model.rosters) + 1)
+    for index in np.unique(model.roster[model.finishing]):
+        roster = model.rosters[index]
+        staff = np.minimum(roster.at(np.append(0, roster.breaks(horizon))), roster.finite_peak)
+        falls[index] = (-np.diff(staff)).clip(0).sum() / horizon
+    return model.finishing * falls[model.roster] / model.service_rate
 
 
 def _closed_losses(model: Model, horizon: float) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 from ..design.design import Design
 from ..kernels.random.observed import spread_counts
 from ..kernels.records import ARRIVE, DEPART, INITIAL, LEFT_OVER, NOBODY, NOWHERE, Outlook, Steps
+from ..model.graph import structure
 from ..record.grid import SAME_TIME
 from ..theory.step import longest_leap
 from .outlook import shift_numbers
@@ -19,6 +20,7 @@ class Inputs:
         self._design, self._outlook, self._replications = design, outlook, replications
         model, options = design.model, design.options
         self._seed = np.uint64(options.seed)
+        self._finishing = np.unique(model.roster[model.finishing & structure(model).circling])
         self._given = np.array([each.given for each in model.profiles], bool)
         # By profile: the edges of its intervals, and each replication's counts or levels in them.
         self._drawn = {
@@ -60,16 +62,25 @@ class Inputs:
                 np.divide(2 * (after - before), after, out=tilt[k], where=after > 0)
 
         opening, shift = self._opening(first), np.zeros(staffing.shape, np.int64)
-        if opening != NOBODY or self._outlook.waits or options.wait_limit is not None:
+        ends = self._design.timetable.window_points
+        closes = self._design.is_crediting and bool(ends[ends.searchsorted(last)] == last)
+        if opening != NOBODY or self._design.is_crediting:
             shift = shift_numbers(self._outlook, middles)
         # In a steady state, chance alone should seldom look like a surge.
         surge = 3.5 if model.stationary else 2.0
         steps = Steps(
             self._seed, first, self._replications.start, edges[:-1], np.diff(edges), row, staffing,
-            shift, demand, self._given, tilt, opening,
+            shift, demand, self._given, tilt, self._cuts(first, last, staffing), closes, opening,
             longest_leap(options.tolerance), surge, DEPART | ARRIVE, 0, count, *self._outlook,
         )  # fmt: skip
         return steps, rows
+
+    def _cuts(self, first: int, last: int, staffing: np.ndarray) -> np.ndarray:
+        if not len(self._finishing):
+            return np.zeros(last - first, bool)
+        earlier = self._design.grid.edges(max(first - 1, 0), max(first, 1)).mean(keepdims=True)
+        staff = np.hstack([self._design.model.staffing(earlier), staffing])[self._finishing]
+        return np.asarray(((staff[:, 1:] < staff[:, :-1]) & (staff[:, 1:] > 0)).any(axis=0))
 
     def _opening(self, first: int) -> int:
         design = self._design

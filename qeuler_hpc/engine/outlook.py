@@ -9,6 +9,7 @@ from ..kernels.records import ROSTER, SHIFT, Outlook
 from ..model.time.curve import Curve
 
 _UNLIKELY = 1e-4  # a chance of being in service at closing time that is not worth following
+_COHORTS = 8  # in an interval, at least
 
 
 def outlook_of(design: Design) -> Outlook:
@@ -28,7 +29,10 @@ def outlook_of(design: Design) -> Outlook:
     for first, table in zip(rosters["first"], tables, strict=False):
         shifts[first : first + len(table)] = table
     limit = -1.0 if options.wait_limit is None else options.wait_limit
-    return Outlook(float(limit), design.credits_waits, float(options.horizon), rosters, shifts)
+    span = min(options.interval or np.inf, options.horizon / 8) / _COHORTS
+    return Outlook(
+        float(limit), design.credits_waits, float(options.horizon), span, rosters, shifts
+    )
 
 
 def shift_numbers(outlook: Outlook, times: np.ndarray) -> np.ndarray:

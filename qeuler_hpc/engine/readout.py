@@ -8,7 +8,7 @@ import numpy as np
 
 from ..design.design import Design
 from ..kernels.lanes import LANES
-from ..kernels.records import CREW, NOWHERE
+from ..kernels.records import COHORT, CREW, NOWHERE
 from ..kernels.tallies import KERNEL_NAMES
 from ..record.record import State
 
@@ -41,11 +41,14 @@ class Readout:
         self._words[_offset("count") :][lanes] = arrays["counts"]
         for k, name in enumerate(self._names if "tallies" in arrays else ()):
             self._field(name)[lanes] = arrays["tallies"][:, k]
+        for name in COHORT if self._design.is_crediting else ():
+            crews[name] = 0
+            self._words[_offset(name) :][lanes] = arrays.get(name, 0)
         if model.rosters:
             crews["shift"] = NOWHERE
         if crews["has_overtime"].any():
             crews["capacity"] += crews["overtime"]
-            crews["overtime"] = 0
+            crews["overtime"] = crews["cut"] = 0
             self._words[_offset("overtime") :][lanes] = arrays.get("overtime", 0)
             crews["capacity"] -= crews["overtime"]
             # Who goes into overtime at the next step depends on the staff of the last.
@@ -62,6 +65,8 @@ class Readout:
             name: self._words[_offset(field) :].take(self._lanes[:size]).astype(np.int64)
             for name, field in fields.items()
         }
+        for name in COHORT if self._design.is_crediting else ():
+            arrays[name] = self._words[_offset(name) :].take(self._lanes[:size])
         return arrays | {"tallies": self.read(size, self._names)}
 
     def read(self, size: int, names: Sequence[str], dtype: type = np.float64) -> np.ndarray:

@@ -28,6 +28,7 @@ NOBODY, INITIAL, LEFT_OVER = range(3)
 
 NOWHERE = -1
 TICKS_AHEAD = 32
+COHORT = ("cohort_weight", "cohort_seen", "cohort_time", "cohort_shift")  # see credits/cohorts.py
 
 
 def _spans(names: str) -> list[tuple]:
@@ -42,10 +43,15 @@ CREW = struct(
     *lanes(np.float64, "count servers service_rate leaving_rate"),
     # Customers finished in overtime are left out of the count, and taken off the capacity.
     *lanes(np.float64, "arrival_scale abandon_rate capacity overtime"),
+    # The capacity is that at the end of the step or round, in which so many places come free.
+    *lanes(np.float64, "freeing"),
+    # Overtime has just left the count at the servers, from where it spreads as the root of time.
+    *lanes(np.int32, "cut"),
     # Kept only for credits: the time, the roster's shift, and the time up to which a visit can
     # start its service and meet neither a change of staff nor the horizon.
     *lanes(np.float64, "now calm"),
     *lanes(np.int32, "shift"),
+    *lanes(np.float64, " ".join(COHORT)),
     # copy is the replication within the group, and column the station's place in the output.
     # A lane with a lag works that many steps behind the crew's first, which feeds it.
     *lanes(np.int32, "node copy column lag profile roster unit first_choice choices"),
@@ -113,6 +119,7 @@ WORK = struct(
     *lanes(np.float64, "ups served early sent"),
     *lanes(np.float64, "started finished"),  # in expectation, so not whole
     *lanes(np.float64, "new_chance depth pull rounding before lost straight"),
+    *lanes(np.float64, "unseen"),  # those admitted, less what the two ends make of them
     *lanes(np.float64, "seen weight by_ends"),  # for credits
     *scalars(np.int64, "capped impatient received"),
 )
@@ -161,6 +168,7 @@ class Outlook(NamedTuple):
     limit: float  # of the wait, for lateness; negative for none
     waits: bool  # the wait itself is credited
     horizon: float
+    span: float  # of time, within which the visits of a cohort begin
     rosters: np.ndarray
     shifts: np.ndarray
 
@@ -179,6 +187,8 @@ class Steps(NamedTuple):
     demand: np.ndarray  # [replication or 1, profile, step]: arrivals at scale 1
     given: np.ndarray  # [profile]: the demand is a count, not a Poisson mean
     tilt: np.ndarray  # [profile, step]: (end rate - start rate) / their sum
+    cuts: np.ndarray  # [step]: servers in a loop go into overtime at its start
+    closes: bool  # the block ends a window, in a run with credits
     opening: int  # NOBODY, INITIAL or LEFT_OVER
     longest_leap: float  # service rate times duration
     surge: float  # the deviations by which a count must move in a step to be followed more closely
@@ -190,13 +200,14 @@ class Steps(NamedTuple):
     limit: float
     waits: bool
     horizon: float
+    span: float
     rosters: np.ndarray
     shifts: np.ndarray
 
 
 @inline
 def outlook_in(steps: Steps) -> Outlook:
-    return Outlook(steps.limit, steps.waits, steps.horizon, steps.rosters, steps.shifts)
+    return Outlook(steps.limit, steps.waits, steps.horizon, steps.span, steps.rosters, steps.shifts)
 
 
 class Output(NamedTuple):

@@ -40,12 +40,33 @@ def credit(
     crew: Struct, lane: int, seen: float, weight: float, time: float, outlook: Outlook, stream: u64
 ) -> None:
     """Credit so many visits, which begin at a time within the lane's shift and find `seen`."""
-    late = wait = 0.0
     if not is_calm(crew, lane, seen, time):
-        wait, late = _probe(crew, lane, seen, time, outlook, bits_at(stream))
+        credit_by_probe(crew, lane, seen, weight, time, np.int64(crew.shift[lane]), outlook, stream)
     elif seen >= crew.servers[lane]:
-        wait = mean_wait(crew, lane, seen)
         late = late_chance(crew, lane, seen, outlook.limit) if outlook.limit >= 0 else 0.0
+        _tally(crew, lane, weight, mean_wait(crew, lane, seen), late, outlook)
+
+
+@kernel
+def credit_by_probe(
+    crew: Struct,
+    lane: int,
+    seen: float,
+    weight: float,
+    time: float,
+    number: int,
+    outlook: Outlook,
+    stream: u64,
+) -> None:
+    """For visits that began in the shift of this number."""
+    wait, late = _probe(crew, lane, seen, time, number, outlook, bits_at(stream))
+    _tally(crew, lane, weight, wait, late, outlook)
+
+
+@inline
+def _tally(
+    crew: Struct, lane: int, weight: float, wait: float, late: float, outlook: Outlook
+) -> None:
     crew.tally[WAIT, lane] += weight * wait if outlook.waits else 0.0
     crew.tally[LATE, lane] += weight * late if outlook.limit >= 0 else 0.0
 
@@ -83,13 +104,15 @@ def _staying(theta: float, span: float) -> float:
 
 @inline
 def _probe(
-    crew: Struct, lane: int, ahead: float, time: float, outlook: Outlook, stream: u64
+    crew: Struct, lane: int, ahead: float, time: float, number: int, outlook: Outlook, stream: u64
 ) -> tuple[float, float]:
     """The wait up to the horizon, and the chance of being late."""
     servers, rate, theta = crew.servers[lane], crew.service_rate[lane], crew.abandon_rate[lane]
-    number, finishing, horizon = np.int64(crew.shift[lane]), crew.finishing[lane], outlook.horizon
+    finishing, horizon = crew.finishing[lane], outlook.horizon
     rostered, deadline = crew.roster[lane] != NOWHERE, time + outlook.limit
     roster = outlook.rosters[max(crew.roster[lane], 0)]
+    if rostered:
+        servers = outlook.shifts[roster.first + number % roster.shifts].servers
     there, wait, in_time, started = 1.0, 0.0, 0.0, False
     for _ in range(_MOST_SHIFTS if is_count(ahead) else 0):
         end = lesser(_shift(outlook, roster, number + 1)[0], horizon) if rostered else horizon

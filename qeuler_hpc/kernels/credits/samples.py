@@ -13,6 +13,7 @@ from ..lanes import Struct
 from ..random.streams import next_uniform, skip, u64
 from ..records import Outlook
 from ..tallies import WAITED
+from .cohorts import enrol
 from .probe import credit, is_crediting
 
 Sample = tuple[float, float, float, float]
@@ -94,4 +95,4 @@ def see_returns(
 @inline
 def close_sample(crew: Struct, lane: int, sample: Sample, outlook: Outlook, stream: u64) -> None:
     if sample[0] > 0:
-        credit(crew, lane, sample[1], sample[0], sample[2], outlook, stream)
+        enrol(crew, lane, sample[1], sample[0], sample[2], outlook, stream)

@@ -11,11 +11,13 @@ from ..random.streams import next_uniform, skip, u64
 from ..records import INITIAL, Outlook
 from ..tallies import LATE, WAIT, WAITED
 from .calm import is_calm, late_chance, mean_wait
+from .cohorts import enrol
 from .probe import credit, is_crediting, own_stream
 from .samples import returns_in
 
 _LINE_POINTS = 8  # along a straight path
 _MOST_POINTS = 64
+_SLIGHT = 0.25  # of the queue
 
 
 @inline
@@ -30,9 +32,9 @@ def credit_stretches(crew: Struct, work: Struct, outlook: Outlook) -> None:
 
     They had `work.ups` arrivals, of which `work.lost` were lost, and are `work.straight`.
     Half of the arrivals are taken to find each end. One at the last does not find itself, unless
-    the capacity has wiped out the difference.
+    the capacity has wiped out the difference. `work.unseen` more find the last free place.
     """
-    size, crediting, others = padded(crew.size), is_crediting(outlook), 0
+    size, crediting, others, unseen = padded(crew.size), is_crediting(outlook), 0, 0
     for i in range(size):
         most, end = greater(work.before[i], crew.count[i]), crew.now[i] + work.duration[i]
         calm = is_calm(crew, i, most, end) | (not crediting)
@@ -41,7 +43,8 @@ def credit_stretches(crew: Struct, work: Struct, outlook: Outlook) -> None:
         for i in range(size):
             count = crew.count[i] if side & 1 else work.before[i]
             seen = count if (side == 0) | ((side == 1) & (work.lost[i] > 0)) else count - 1
-            arrivals = work.ups[i] if seen < crew.capacity[i] else 0.0
+            room = crew.capacity[i] - (crew.freeing[i] if side == 0 else 0.0)
+            arrivals = work.ups[i] if seen < room else 0.0
             weight = arrivals if side < 2 else returns_in(crew, i, count, work.duration[i])
             weight = weight / 2 if (work.by_ends[i] > 0) & (seen >= crew.servers[i]) else 0.0
             crew.tally[WAITED, i] += 0.0 if side < 2 else weight
@@ -49,6 +52,9 @@ def credit_stretches(crew: Struct, work: Struct, outlook: Outlook) -> None:
         _credit_calm(crew, work, outlook)
     for i in range(crew.size):
         others |= work.by_ends[i] == 0
+        unseen |= work.unseen[i] != 0
+    if unseen and crediting:
+        _credit_unseen(crew, work, outlook)
     for i in range(crew.size if others else 0):
         if work.by_ends[i] == 0 and work.duration[i] > 0:
             ends, flows = (work.before[i], crew.count[i]), (work.ups[i], work.lost[i])
@@ -56,17 +62,30 @@ def credit_stretches(crew: Struct, work: Struct, outlook: Outlook) -> None:
             credit_stretch(crew, i, ends, flows, span, straight, outlook, work.stream[i])
 
 
+@kernel
+def _credit_unseen(crew: Struct, work: Struct, outlook: Outlook) -> None:
+    for i in range(padded(crew.size)):
+        work.seen[i] = np.ceil(crew.capacity[i] - crew.freeing[i] / 2) - 1
+        waits = (work.by_ends[i] > 0) & (work.seen[i] >= crew.servers[i])
+        work.weight[i] = work.unseen[i] if waits else 0.0
+    _credit_calm(crew, work, outlook)
+    for i in range(crew.size):
+        if work.by_ends[i] == 0 and work.straight[i] <= 0.5 and work.unseen[i] != 0:
+            time, stream = crew.now[i] + work.duration[i] / 2, own_stream(skip(work.stream[i], 1))
+            credit(crew, i, work.seen[i], work.unseen[i], time, outlook, stream)
+
+
 @inline
 def _credit_calm(crew: Struct, work: Struct, outlook: Outlook) -> None:
     limit, waiting = outlook.limit, 0
     for i in range(crew.size):
-        waiting |= work.weight[i] > 0
+        waiting |= work.weight[i] != 0
     for i in range(padded(crew.size) if waiting and outlook.waits else 0):
         wait = work.weight[i] * mean_wait(crew, i, work.seen[i])
-        crew.tally[WAIT, i] += wait if work.weight[i] > 0 else 0.0
+        crew.tally[WAIT, i] += wait if work.weight[i] != 0 else 0.0
     for i in range(padded(crew.size) if waiting and limit >= 0 else 0):
         late = work.weight[i] * late_chance(crew, i, work.seen[i], limit)
-        crew.tally[LATE, i] += late if work.weight[i] > 0 else 0.0
+        crew.tally[LATE, i] += late if work.weight[i] != 0 else 0.0
 
 
 @kernel
@@ -91,6 +110,8 @@ def credit_stretch(
         return
     pairs = lesser(np.ceil(rate * duration * (1 - skipped)), _MOST_POINTS / 2) if not queues else 1
     points = max(2 * int(pairs), _LINE_POINTS if straight and queues else 2)
+    if straight and ups + abs(end - start) < _SLIGHT * (lesser(start, end) - servers):
+        points = 1  # Its cohort will keep only one.
     itself = 0.0 if lost > 0 else 1.0
     if not queues:  # An arrival may have left again by the end.
         u, stream = next_uniform(stream)
@@ -98,19 +119,19 @@ def credit_stretch(
     share = (1 - skipped) / points
     for k in range(points):
         place = skipped + (k + (1 - offset if k & 1 else offset)) * share
-        count, seen, arrivals = start, start, ups
+        count, seen, arrivals, room = start, start, ups, capacity - crew.freeing[lane]
         if straight:
             count = np.rint(start + (end - start) * place)
             seen = lesser(np.floor(start + (end - start) * place), capacity - 1)
-            arrivals = ups - lost
+            arrivals, room = ups - lost, capacity
         elif place > 0.5:
-            count, seen = end, greater(end - itself, 0.0)
+            count, seen, room = end, greater(end - itself, 0.0), capacity
         time, returns = now + place * duration, returns_in(crew, lane, count, duration * share)
-        if arrivals > 0 and seen < capacity:
-            credit(crew, lane, seen, arrivals * share, time, outlook, skip(stream, 2 * k))
+        if arrivals > 0 and seen < room:
+            enrol(crew, lane, seen, arrivals * share, time, outlook, skip(stream, 2 * k))
         if returns > 0:
             crew.tally[WAITED, lane] += returns if count > servers else 0.0
-            credit(crew, lane, count - 1, returns, time, outlook, skip(stream, 2 * k + 1))
+            enrol(crew, lane, count - 1, returns, time, outlook, skip(stream, 2 * k + 1))
 
 
 @kernel

@@ -96,13 +96,17 @@ def _classify_lanes(crew: Struct, bench: Struct, steps: Steps) -> tuple[int, int
     for i in range(padded(crew.size)):
         count, arrivals = crew.count[i], bench.arrivals[i]
         exposure = crew.leaving_rate[i] * bench.duration[i]
-        limited = (crew.abandon_rate[i] > 0) | (count + arrivals > crew.capacity[i])
-        room = lesser(crew.servers[i], crew.capacity[i]) if limited else crew.servers[i]
+        capacity = crew.capacity[i] - crew.freeing[i]
+        limited = (crew.abandon_rate[i] > 0) | (count + arrivals > capacity)
+        room = lesser(crew.servers[i], capacity) if limited else crew.servers[i]
         regime = classify(count, arrivals, room, exposure, longest_leap)
         regime = HARD if limited & (regime != CLEAR) & (bench.duration[i] > 0) else regime
         surging = is_surging(crew, i, arrivals, exposure, limit, surge)
-        regime = HARD if surging else regime
-        bench.exposure[i], bench.regime[i], bench.substeps[i] = exposure, regime, surging
+        cut = (crew.cut[i] != 0) & (crew.servers[i] >= FEWEST_SERVERS) & (exposure > 0)
+        regime = HARD if surging | cut else regime
+        bench.exposure[i], bench.regime[i] = exposure, regime
+        crew.cut[i] &= bench.duration[i] == 0
+        bench.substeps[i] = 2.0 if cut else 1.0 if surging else 0.0
         small += (regime == HARD) & (crew.servers[i] < FEWEST_SERVERS)
         hard += regime == HARD
         nearly += is_nearly(regime)
@@ -174,6 +178,7 @@ def _finish_leaps(crew: Struct, bench: Struct) -> None:
 def _describe_leaps(crew: Struct, bench: Struct, work: Struct) -> None:
     """As `credit_stretches` takes them. A calm leap is no surge, so its ends will do."""
     for i in range(padded(crew.size)):
+        work.unseen[i] = 0.0
         leapt, start, ups = bench.regime[i] != HARD, bench.first[i], bench.arrivals[i]
         work.before[i], work.lost[i], work.stream[i] = start, 0.0, bench.service_ticket[i]
         work.ups[i], work.duration[i] = ups if leapt else 0.0, bench.duration[i] if leapt else 0.0

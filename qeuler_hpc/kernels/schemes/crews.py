@@ -6,6 +6,7 @@ outside the block gets no time and no customers, which leaves it as it is.
 
 import numpy as np
 
+from ..credits.cohorts import close_cohort
 from ..credits.probe import enter_shift, is_crediting
 from ..credits.stretches import credit_present
 from ..jit import inline, kernel
@@ -16,7 +17,7 @@ from ..records import ARRIVAL_DRAW, INITIAL, NOWHERE, Outlook, Output, Steps, ou
 from ..tallies import FLOW_TALLIES
 from .overtime import change_staff
 
-_OPENING_TURN = 2  # of the tickets; steps have 0, and units of events 1
+_OPENING_TURN, _CLOSING_TURN = 2, 3  # of the tickets; steps have 0, and units of events 1
 
 
 @kernel
@@ -55,9 +56,10 @@ def set_clock(crew: Struct, bench: Struct, steps: Steps, beat: int) -> None:
 @kernel
 def open_span(crew: Struct, steps: Steps, replication: int) -> None:
     """Credit the customers who are present before the block's first step."""
-    limit, waits, horizon, rosters, shifts = outlook_in(steps)
+    limit, waits, horizon, span, rosters, shifts = outlook_in(steps)
     initial = steps.opening == INITIAL
-    outlook = Outlook(limit if initial else -1.0, waits or not initial, horizon, rosters, shifts)
+    limit = limit if initial else -1.0
+    outlook = Outlook(limit, waits or not initial, horizon, span, rosters, shifts)
     for i in range(crew.size):
         crew.now[i] = steps.time[0]
         if crew.roster[i] != NOWHERE:
@@ -69,6 +71,18 @@ def open_span(crew: Struct, steps: Steps, replication: int) -> None:
         )
         credit_present(crew, i, steps.opening, outlook, stream)
         crew.shift[i] = NOWHERE  # The steps may have another outlook.
+
+
+@kernel
+def close_cohorts(crew: Struct, steps: Steps, replication: int) -> None:
+    """After a window's last step."""
+    point = steps.first + len(steps.duration)
+    for i in range(crew.size):
+        if crew.cohort_weight[i] > 0:
+            stream, _ = philox(
+                steps.seed, point, _CLOSING_TURN, crew.node[i], replication + crew.copy[i]
+            )
+            close_cohort(crew, i, outlook_in(steps), stream)
 
 
 @kernel

@@ -20,7 +20,7 @@ from ..records import (
 from ..routing.multinomial import route
 from ..sharing import claim
 from .adaptive import run_adaptive
-from .crews import collect, issue_tickets, open_span
+from .crews import close_cohorts, collect, issue_tickets, open_span
 from .euler import run_euler
 from .events import run_events
 from .lockstep import run_lockstep
@@ -51,10 +51,8 @@ def advance(
     The first four arguments are None for methods that the run does not use, and Numba then
     leaves those uncompiled.
     """
-    for group in range(len(crews) if steps.opening != NOBODY else 0):
-        replication = steps.first_replication + group * (len(output.counts) // len(crews))
-        for crew in crews[group]:
-            open_span(crew, steps, replication)
+    if steps.opening != NOBODY:
+        _at_edge(np.bool_(1), crews, steps, output)
     for stage in range(len(stages)):
         own, queue = strands[stages[stage, 0] : stages[stage, 1] + 1], queues[stage]
         workers = min(len(scratch.bench), (len(own) - 1) * len(crews))
@@ -66,6 +64,20 @@ def advance(
             for worker in prange(workers):
                 _work(backward, leaps, lockstep, events, np.int64(worker), queue, own,
                       tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
+    if steps.closes:
+        _at_edge(np.bool_(0), crews, steps, output)
+
+
+@kernel
+def _at_edge(opens: bool, crews: np.ndarray, steps: Steps, output: Output) -> None:
+    """The credits that are due before the block's first step, or after its last."""
+    for group in range(len(crews)):
+        replication = steps.first_replication + group * (len(output.counts) // len(crews))
+        for crew in crews[group]:
+            if opens:
+                open_span(crew, steps, replication)
+            else:
+                close_cohorts(crew, steps, replication)
 
 
 @kernel

@@ -27,6 +27,7 @@ from .adaptive import serve_step
 from .crews import collect, draw_external, issue_tickets, set_clock, write_down
 from .overtime import serve_overtime
 from .rounds import close_round, open_round, take_turn
+from .station import SURGE_ROUNDS
 from .substeps import begin_substep
 
 _SHARED_CREWS = 2  # that a thread takes at a time
@@ -63,6 +64,8 @@ def run_lockstep(
     for step in range(len(steps.duration)):
         wanted = np.ceil(steps.duration[step] / tile.inner_step)
         substeps = greater(wanted, 1.0) if is_count(wanted) else 1.0
+        if tile.kind == ROUNDS and steps.cuts[step]:
+            substeps = greater(substeps, float(SURGE_ROUNDS))
         for count in range(int(substeps) * turns):
             now, start = Moment(row, step, count // turns, substeps, count % turns), 0
             while start < len(crews):

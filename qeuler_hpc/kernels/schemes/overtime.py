@@ -22,6 +22,7 @@ def change_staff(crew: Struct, lane: int, servers: float) -> None:
         crew.overtime[lane] += staying_on
         crew.count[lane] -= staying_on
         crew.capacity[lane] -= staying_on
+        crew.cut[lane] |= (staying_on > 0) & (crew.count[lane] <= servers + math.sqrt(servers))
     crew.servers[lane] = servers
 
 
@@ -34,7 +35,7 @@ def serve_overtime(
     released: np.ndarray,
 ) -> None:
     """Set `released` to those who finish and go on. Those who return are added to `arrivals`."""
-    released[:] = 0.0
+    released[:] = crew.freeing[:] = 0.0
     for i in range(crew.size):
         customers, rate, duration = crew.overtime[i], crew.service_rate[i], durations[i]
         if not (customers > 0 and duration > 0):
@@ -52,4 +53,4 @@ def serve_overtime(
         crew.overtime[i] -= finished
         crew.capacity[i] += finished
         arrivals[i] += returning
-        released[i] = finished - returning
+        released[i] = crew.freeing[i] = finished - returning

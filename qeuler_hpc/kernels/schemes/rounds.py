@@ -7,7 +7,8 @@ stations of a loop can take *turns*, each with the arrivals that have reached it
 
 - Of the starts that a turn's own finishers allow, only the expected finishers are added.
 - Half of the abandonment comes before the services, and half after.
-- Those lost are how far a walk with the round's ups and downs would pass the capacity.
+- Those lost are how far a walk with the round's ups and downs would pass the capacity. Places that
+  overtime frees are among the downs.
 - The rounding takes the queue to be the mean of its two ends. A station that has only one turn
   adds the bulge of the path between them. In a loop a later turn could not take that back.
 """
@@ -175,7 +176,7 @@ def _close_round(crew: Struct, work: Struct, requests: Struct, capped: bool) -> 
         lost = start + work.ups[i] - downs - end
         crew.tally[ABANDONED, i] += work.early[i]
         crew.tally[LOST, i] += lost
-        _tally_ends(crew, work, i, start, end, lost, downs)
+        _tally_ends(crew, work, i, start, end, lost, downs, capped)
         work.before[i], work.lost[i], crew.count[i] = start, lost, end
 
 
@@ -190,7 +191,9 @@ def _level(crew: Struct, work: Struct, lane: int, downs: float, capped: bool) ->
     count, ups = crew.count[lane], work.ups[lane]
     if not capped:
         return count + ups - downs
-    lost = count + highest(ups, downs, work.depth[lane], work.pull[lane]) - crew.capacity[lane]
+    freeing = crew.freeing[lane]
+    rise = highest(ups, downs + freeing, work.depth[lane], work.pull[lane])
+    lost = count + rise - (crew.capacity[lane] - freeing)
     return count + ups - downs - greater(lost, 0.0)
 
 
@@ -234,23 +237,36 @@ def _bulge(crew: Struct, work: Struct, lane: int, capped: bool) -> float:
 
 @inline
 def _tally_ends(
-    crew: Struct, work: Struct, lane: int, start: float, end: float, lost: float, downs: float
+    crew: Struct,
+    work: Struct,
+    lane: int,
+    start: float,
+    end: float,
+    lost: float,
+    downs: float,
+    capped: bool,
 ) -> None:
     """By the trapezoid rule, which is unbiased in a steady state, or else along the line.
 
     An arrival at the end does not see itself, unless the capacity has wiped out the difference.
+    As a station fills or ceases to be full, its ends misjudge how many are admitted. Where the
+    waiting places are many, the rest surely wait.
     """
     servers, capacity = lesser(crew.servers[lane], _ENDLESS), crew.capacity[lane]
     duration, ups = work.duration[lane], work.ups[lane]
     first, last = greater(start - servers, 0.0), greater(end - servers, 0.0)
     seen = end if lost > 0 else end - 1
-    waiting = 0.5 if (start >= servers) & (start < capacity) else 0.0
-    waiting += 0.5 if (seen >= servers) & (seen < capacity) else 0.0
+    opens, stays_open = start < capacity - crew.freeing[lane], seen < capacity
+    waiting = 0.5 if (start >= servers) & opens else 0.0
+    waiting += 0.5 if (seen >= servers) & stays_open else 0.0
+    unseen = ups * ((0.0 if opens else 0.5) + (0.0 if stays_open else 0.5)) - lost
+    work.unseen[lane] = unseen * (1 - _nearness(crew, work, lane)) if capped else 0.0
 
     straight = straightness(start, end, ups + downs)
     above = share_above(start, end + lost, servers - 0.5)
     queue = (first + last) / 2 * (1 + straight * (above - 1))
-    waited = ups * waiting + straight * (greater(ups * above - lost, 0.0) - ups * waiting)
+    waited = ups * waiting + work.unseen[lane]
+    waited += straight * (greater(ups * above - lost, 0.0) - waited)
     crew.tally[COUNT, lane] += (start + end) * duration / 2
     crew.tally[QUEUE, lane] += queue * duration
     crew.tally[WAITED, lane] += waited if capacity > servers else 0.0

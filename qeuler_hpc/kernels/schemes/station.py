@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arithmetic import MOST_EXACT, greater, is_count, lesser, reinterpret
 from ..credits.calm import is_calm
-from ..credits.probe import credit, is_crediting, own_stream
+from ..credits.cohorts import enrol
+from ..credits.probe import is_crediting, own_stream
 from ..credits.samples import (
     EMPTY,
     Sample,
@@ -37,7 +38,7 @@ from .substeps import run_in_rounds
 
 ROUND_SHARE = 0.84  # the longest round's exposure, as a share of the longest leap's
 EVENTS_PER_ROUND = 12  # that take as long to simulate
-_SURGE_ROUNDS = 6
+SURGE_ROUNDS = 6
 _IDLE_TICKS_PER_CUSTOMER = 8
 _LONGEST_SHUFFLE = 2.0**20  # arrivals
 
@@ -54,7 +55,7 @@ def advance_hard(
 ) -> None:
     """Advance the HARD lanes. A small one's ticks are in `bench.drawn`.
 
-    `bench.substeps` comes with 1 for a surge, and 0 otherwise.
+    `bench.substeps` comes with 2 after a cut in staff, 1 for a surge, and 0 otherwise.
     """
     in_rounds = 0
     for i in range(padded(crew.size)):
@@ -72,10 +73,10 @@ def _rounds_needed(crew: Struct, bench: Struct, lane: int, longest_leap: float) 
     """0 for a lane that is not HARD, or that an exact method takes more quickly."""
     count, arrivals, servers = crew.count[lane], bench.arrivals[lane], crew.servers[lane]
     rate, theta, duration = crew.leaving_rate[lane], crew.abandon_rate[lane], bench.duration[lane]
-    capped = count + arrivals > crew.capacity[lane]
+    capped = count + arrivals > crew.capacity[lane] - crew.freeing[lane]
     longest = longest_round(servers, capped, ROUND_SHARE * longest_leap)
     rounds = greater(np.ceil(greater(rate, theta) * duration / longest), 1.0)
-    rounds = greater(rounds, _SURGE_ROUNDS * bench.substeps[lane])
+    rounds = greater(rounds, SURGE_ROUNDS * bench.substeps[lane])
     # Rounded up to 1, 2, 3, 4, 6, 8, 12, ..., so that lanes are more often alike.
     rounds = reinterpret(u64(((reinterpret(rounds) - 1 >> 51) + 1) << 51))
     leaving = (servers * rate + count * theta) * duration
@@ -98,7 +99,7 @@ def _exactly(crew: Struct, bench: Struct, lane: int, outlook: Outlook) -> float:
     if not (is_count(crew.count[lane]) & is_count(arrivals) & timed & (servers >= 0)):
         crew.count[lane] = np.nan
         return np.nan
-    if theta == 0 and most <= crew.capacity[lane] and servers < FEWEST_SERVERS:
+    if theta == 0 and most <= crew.capacity[lane] - crew.freeing[lane] and servers < FEWEST_SERVERS:
         if arrivals > _LONGEST_SHUFFLE:
             return _flood(crew, lane, arrivals, duration, outlook, stream)
         if servers * rate * duration <= _IDLE_TICKS_PER_CUSTOMER * (most + 4):
@@ -181,7 +182,7 @@ def _credit_unclocked(
         early = erlang(before + 1, bits_at(stream))
         late = erlang(greater(events - before, 1.0), bits_at(skip(stream, 1)))
         time -= duration * late / (early + late)
-    credit(crew, lane, seen, weight, time, outlook, skip(stream, 2))
+    enrol(crew, lane, seen, weight, time, outlook, skip(stream, 2))
 
 
 @kernel
@@ -230,6 +231,7 @@ def _events(
     """Exact, event by event, on a clock that counts down to the step's end."""
     count, servers, served, left = crew.count[lane], crew.servers[lane], 0.0, duration
     crediting, end, sample, own = is_crediting(outlook), now + duration, EMPTY, own_stream(stream)
+    held, held_at = crew.freeing[lane], left  # places still in overtime, when last looked at
     arrival, stream = next_arrival(left, arrivals, stream)
     for _ in range(int(count + 2 * arrivals) + 1):  # Each customer comes once and goes once.
         queue = max(count - servers, 0.0)
@@ -251,7 +253,10 @@ def _events(
         elif arrivals == 0:
             break
         else:
-            if count >= crew.capacity[lane]:
+            if held > 0 and count >= crew.capacity[lane] - held:
+                held, stream = binomial(held, left / held_at, stream)
+                held_at = left
+            if count >= crew.capacity[lane] - held:
                 crew.tally[LOST, lane] += 1
             else:
                 crew.tally[WAITED, lane] += count >= servers

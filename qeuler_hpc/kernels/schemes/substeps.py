@@ -33,8 +33,13 @@ def run_in_rounds(
             spare.now[k], spare.calm[k] = crew.now[lane], crew.calm[lane]
             spare.roster[k], spare.shift[k] = crew.roster[lane], crew.shift[lane]
             spare.finishing[k] = crew.finishing[lane]
+            _copy_cohort(crew, lane, spare, k)
         for substep in range(int(substeps)):
             begin_substep(spare, work, requests, substep, substeps)
+            for i in range(padded(spare.size) if crew.has_overtime else 0):
+                spare.freeing[i] = np.rint(spare.overtime[i] / (substeps - substep))
+                spare.overtime[i] -= spare.freeing[i]
+                spare.capacity[i] += spare.freeing[i]
             open_round(spare, work, requests)
             take_turn(spare, work, requests, 0, True)
             close_round(spare, work, requests, outlook)
@@ -44,9 +49,17 @@ def run_in_rounds(
         for k in range(spare.size):
             lane = bench.queued[k]
             crew.count[lane], bench.served[lane] = spare.count[k], spare.tally[SERVED, k]
+        for k in range(spare.size if is_crediting(outlook) else 0):
+            _copy_cohort(spare, k, crew, bench.queued[k])
         for field in (COUNT, QUEUE, WAITED, ABANDONED, LOST, LATE, WAIT):
             for k in range(spare.size if field < LATE or is_crediting(outlook) else 0):
                 crew.tally[field, bench.queued[k]] += spare.tally[field, k]
+
+
+@inline
+def _copy_cohort(source: Struct, i: int, target: Struct, k: int) -> None:
+    target.cohort_weight[k], target.cohort_seen[k] = source.cohort_weight[i], source.cohort_seen[i]
+    target.cohort_time[k], target.cohort_shift[k] = source.cohort_time[i], source.cohort_shift[i]
 
 
 @inline
@@ -66,7 +79,9 @@ def _gather(crew: Struct, bench: Struct, spare: Struct, work: Struct, first: int
             crew.service_rate[lane],
             crew.leaving_rate[lane],
         )
-        spare.abandon_rate[k], spare.capacity[k] = crew.abandon_rate[lane], crew.capacity[lane]
+        # The spare's overtime is the places that come free in the rounds ahead.
+        spare.abandon_rate[k], spare.overtime[k] = crew.abandon_rate[lane], crew.freeing[lane]
+        spare.capacity[k], spare.freeing[k] = crew.capacity[lane] - crew.freeing[lane], 0.0
         work.pending[k], work.ticket[k] = bench.arrivals[lane], bench.service_ticket[lane]
         work.duration[k], work.tilt[k] = bench.duration[lane] / substeps, 0.0
     for field in range(_FIELDS):

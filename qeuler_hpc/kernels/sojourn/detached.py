@@ -83,7 +83,7 @@ def _count_after(
     crew.leaving_rate[0], crew.abandon_rate[0] = visit.leaving_rate, visit.abandon_rate
     bench.arrivals[0], bench.duration[0], bench.drawn[0] = arrivals, elapsed, ticks
     bench.service_ticket[0] = _new_stream(visit)
-    no_credits = Outlook(-1.0, False, math.inf, kit.rosters, kit.shifts)
+    no_credits = Outlook(-1.0, False, math.inf, math.inf, kit.rosters, kit.shifts)
     advance_hard(crew, bench, kit.requests[0], kit.crews[1], kit.works[0], longest_leap, no_credits)
     return crew.count[0]
 

@@ -22,7 +22,8 @@ _NEGLIGIBLE = 0.01  # mean service times, added to a mean wait
 _LONGEST_WAIT = 4  # of those at the horizon, in their mean waits to come
 _FLOW_SIGNS = {"arrivals": 1, "served": -1, "abandoned": -1, "lost": -1}
 _LOOKS = np.append(0, np.geomspace(1e-9, 1e3, 400))  # horizons, ahead or back
-_LONGEST_OVERTIME = 10  # mean service times
+_UNLIKELY = 1e-3  # customers in overtime, on average
+_ENDLESS = 1e6  # servers, in place of inf
 
 
 def horizon_caution(record: Record, replications: int) -> str | None:
@@ -49,8 +50,13 @@ def horizon_caution(record: Record, replications: int) -> str | None:
     if model.abandon_rate[station] > 0:
         text += ", as is abandon_probability"
     if 0 < (record.options.wait_limit or 0) < _LONGEST_WAIT * to_come[station] / waiting[station]:
-        text += ", and service_level may be too high"
-    return f"{text}. To count their whole waits, run on past the last arrivals that matter"
+        text += ", and service_level too high, since their limits have not all run out"
+    if np.isinf(to_come[station]):
+        return f"{text}. No server is coming for them, so it grows with the horizon"
+    return (
+        f"{text}. To count their whole waits, run on past the last arrivals that matter. If the "
+        "queue only grows, the station is overloaded"
+    )
 
 
 def _sums(record: Record, replications: int) -> tuple[Floats, Floats, Floats, Floats]:
@@ -86,9 +92,13 @@ def _at_work(model: Model, tile: slice, horizon: float) -> Floats:
     ago = np.maximum(_LOOKS[_LOOKS < 1], SAME_TIME) * horizon
     for index in np.unique(roster[roster >= 0]):
         own = roster == index
-        most = np.maximum.accumulate(model.rosters[index].at(horizon - ago))
-        reach = model.finishing[tile][own] * _LONGEST_OVERTIME / model.service_rate[tile][own]
-        servers[own] = most[np.maximum(ago.searchsorted(reach) - 1, 0)]
+        staff = model.rosters[index].at(horizon - ago)
+        falls = np.diff(np.minimum(staff, _ENDLESS), prepend=np.inf).clip(0)
+        rate, overtime = model.service_rate[tile][own], np.zeros(own.sum())
+        for k in np.flatnonzero(falls):
+            overtime += model.finishing[tile][own] * falls[k] * np.exp(-rate * ago[k - 1])
+        most = np.where(overtime > _UNLIKELY, np.ceil(overtime + 3 * np.sqrt(overtime)), 0)
+        servers[own] = staff[0] + most
     return servers
 
 
