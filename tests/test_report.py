@@ -91,7 +91,8 @@ def test_a_warm_up_too_short_to_fill_a_chain_is_noticed(replications, warmup, sh
 
 def test_a_lone_replication_too_short_for_batches_says_so():
     slow = qe.Network(arrival_rate=0.95, service_rate=1, servers=1)
-    assert "too short for batch means" in cautions(qe.simulate(slow, 1000, seed=3)._records)[-1]
+    said = " ".join(cautions(qe.simulate(slow, 1000, seed=3)._records))
+    assert "too short for batch means" in said
 
 
 def test_names_stay_text():
