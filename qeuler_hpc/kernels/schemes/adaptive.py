@@ -68,7 +68,9 @@ def serve_step(crew: Struct, steps: Steps, scratch: Scratch) -> None:
     outlook = outlook_in(steps)
     if crew.has_overtime:
         serve_overtime(crew, bench.duration, bench.service_ticket, bench.arrivals, bench.released)
-    hard, nearly, small = _classify_lanes(crew, bench, steps)
+        hard, nearly, small = _classify_lanes(crew, bench, steps, True)
+    else:
+        hard, nearly, small = _classify_lanes(crew, bench, steps, False)
     if hard < crew.size or small:
         _draw_first(crew, bench, requests)
     if hard < crew.size:
@@ -89,23 +91,26 @@ def serve_step(crew: Struct, steps: Steps, scratch: Scratch) -> None:
 
 
 @inline
-def _classify_lanes(crew: Struct, bench: Struct, steps: Steps) -> tuple[int, int, int]:
+def _classify_lanes(
+    crew: Struct, bench: Struct, steps: Steps, overtime: bool
+) -> tuple[int, int, int]:
     """Set each lane's regime. Count the hard ones, those to correct, and small ones that tick."""
     hard = nearly = small = 0
     longest_leap, surge, limit = steps.longest_leap, steps.surge, greater(steps.limit, 0.0)
     for i in range(padded(crew.size)):
         count, arrivals = crew.count[i], bench.arrivals[i]
         exposure = crew.leaving_rate[i] * bench.duration[i]
-        capacity = crew.capacity[i] - crew.freeing[i]
+        capacity = crew.capacity[i] - crew.freeing[i] if overtime else crew.capacity[i]
         limited = (crew.abandon_rate[i] > 0) | (count + arrivals > capacity)
         room = lesser(crew.servers[i], capacity) if limited else crew.servers[i]
         regime = classify(count, arrivals, room, exposure, longest_leap)
         regime = HARD if limited & (regime != CLEAR) & (bench.duration[i] > 0) else regime
         surging = is_surging(crew, i, arrivals, exposure, limit, surge)
-        cut = (crew.cut[i] != 0) & (crew.servers[i] >= FEWEST_SERVERS) & (exposure > 0)
+        cut = overtime & (crew.cut[i] != 0) & (crew.servers[i] >= FEWEST_SERVERS) & (exposure > 0)
         regime = HARD if surging | cut else regime
         bench.exposure[i], bench.regime[i] = exposure, regime
-        crew.cut[i] &= bench.duration[i] == 0
+        if overtime:
+            crew.cut[i] &= bench.duration[i] == 0
         bench.substeps[i] = 2.0 if cut else 1.0 if surging else 0.0
         small += (regime == HARD) & (crew.servers[i] < FEWEST_SERVERS)
         hard += regime == HARD
