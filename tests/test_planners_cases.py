@@ -116,6 +116,11 @@ class TestAtTheHorizon:
         network = qe.Network(arrival_rate=10, service_rate=1, servers=roster, shift_end="finish")
         assert re.search(r"roughly [23]\.", left_waiting(network, 24))
 
+    def test_nor_is_one_that_formed_long_after_an_infinite_shift(self):
+        roster = qe.Schedule([0, 6], [math.inf, 2])
+        network = qe.Network(arrival_rate=6, service_rate=1, servers=roster, shift_end="finish")
+        assert left_waiting(network, 12)
+
     def test_customers_who_are_never_served(self):
         network = qe.Network(arrival_rate=1, service_rate=1, servers=0)
         assert "too low. No server is coming" in left_waiting(network, 10)

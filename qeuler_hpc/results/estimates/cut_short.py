@@ -8,6 +8,7 @@ import numpy as np
 
 from ...checks import Floats
 from ...record.grid import SAME_TIME
+from ...theory.loads import estimate_loads
 from .statistics import interval_edges, measured_edges, ratio
 from .terms import slices
 
@@ -23,7 +24,6 @@ _LONGEST_WAIT = 4  # of those at the horizon, in their mean waits to come
 _FLOW_SIGNS = {"arrivals": 1, "served": -1, "abandoned": -1, "lost": -1}
 _LOOKS = np.append(0, np.geomspace(1e-9, 1e3, 400))  # horizons, ahead or back
 _UNLIKELY = 1e-3  # customers in overtime, on average
-_ENDLESS = 1e6  # servers, in place of inf
 
 
 def horizon_caution(record: Record, replications: int) -> str | None:
@@ -71,8 +71,11 @@ def _sums(record: Record, replications: int) -> tuple[Floats, Floats, Floats, Fl
     wait = names.index("wait" if "wait" in names else "queue")
     waiting, to_come = np.zeros((2, model.size))
     waited, visits = np.zeros((2, 2, model.size))
+    busiest = (
+        estimate_loads(model, horizon).most_servers if model.finishing.any() else model.servers
+    )
     for tile in slices(model.size, last * len(names)):
-        servers = _at_work(model, tile, horizon)
+        servers = _at_work(model, tile, horizon, busiest[tile])
         for rows in slices(replications, last * len(names) * (tile.stop - tile.start)):
             tallies = np.asarray(record.tallies[rows, :, :, tile], float)
             count = model.initial[tile] + np.rint(flows @ tallies.sum(axis=1))
@@ -86,17 +89,17 @@ def _sums(record: Record, replications: int) -> tuple[Floats, Floats, Floats, Fl
     return waiting, to_come, waited, visits
 
 
-def _at_work(model: Model, tile: slice, horizon: float) -> Floats:
+def _at_work(model: Model, tile: slice, horizon: float, busiest: Floats) -> Floats:
     """The servers just before the horizon, with as many as can well be in overtime."""
     servers, roster = np.array(model.servers[tile]), model.roster[tile]
     ago = np.maximum(_LOOKS[_LOOKS < 1], SAME_TIME) * horizon
     for index in np.unique(roster[roster >= 0]):
         own = roster == index
         staff = model.rosters[index].at(horizon - ago)
-        falls = np.diff(np.minimum(staff, _ENDLESS), prepend=np.inf).clip(0)
         rate, overtime = model.service_rate[tile][own], np.zeros(own.sum())
-        for k in np.flatnonzero(falls):
-            overtime += model.finishing[tile][own] * falls[k] * np.exp(-rate * ago[k - 1])
+        for k in np.flatnonzero(staff[1:] > staff[:-1]):
+            fall = (np.minimum(staff[k + 1], busiest[own]) - staff[k]).clip(0)
+            overtime += np.where(model.finishing[tile][own], fall, 0) * np.exp(-rate * ago[k])
         most = np.where(overtime > _UNLIKELY, np.ceil(overtime + 3 * np.sqrt(overtime)), 0)
         servers[own] = staff[0] + most
     return servers
