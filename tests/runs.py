@@ -1,5 +1,6 @@
 """Networks, comparisons and launchers for the tests of ranks, files and checkpoints."""
 
+import itertools
 import os
 import shutil
 import subprocess
@@ -43,6 +44,20 @@ def tangle(loop=False, **changes):
         "names": [f"ward {k}" for k in range(24)],
     }
     return qe.Network(**arguments | changes)
+
+
+def random_closed(size, population):
+    """A closed network of up to five stations, and all its states."""
+    rng = np.random.default_rng(size)
+    network = qe.Network(
+        arrival_rate=0,
+        service_rate=rng.uniform(0.5, 2, size),
+        servers=[3, 2, np.inf, 1, 2][:size],
+        routing=rng.dirichlet(np.ones(size), size),
+        initial=rng.multinomial(population, np.ones(size) / size),
+    )
+    heads = itertools.product(range(population + 1), repeat=size - 1)
+    return network, [(*h, population - sum(h)) for h in heads if sum(h) <= population]
 
 
 def arrays(result):

@@ -6,6 +6,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
+from runs import random_closed
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
@@ -171,18 +172,7 @@ def test_two_stations_match_their_chain(options):
 
 @pytest.mark.parametrize(("size", "population"), [(1, 4), (2, 700), (3, 1), (3, 25), (5, 6)])
 def test_closed_networks_match_their_chain(size, population):
-    rng = np.random.default_rng(size)
-    network = Network(
-        arrival_rate=0,
-        service_rate=rng.uniform(0.5, 2, size),
-        servers=[3, 2, INF, 1, 2][:size],
-        routing=rng.dirichlet(np.ones(size), size),
-        initial=rng.multinomial(population, np.ones(size) / size),
-    )
-    heads = itertools.product(range(population + 1), repeat=size - 1)
-    assert_matches_chain(
-        network, [(*h, population - sum(h)) for h in heads if sum(h) <= population]
-    )
+    assert_matches_chain(*random_closed(size, population))
 
 
 def ring(size, **options):

@@ -74,6 +74,11 @@ class Design:
     def is_crediting(self) -> bool:
         return self.credits_waits or self.options.wait_limit is not None
 
+    def staffing_before(self, point: int) -> np.ndarray:
+        """In the step that ends at a grid point, or in the first: [roster, 1]."""
+        edges = self.grid.edges(max(point - 1, 0), max(point, 1))
+        return self.model.staffing(edges.mean(keepdims=True))
+
     @cached_property
     def shapes(self) -> Shapes:
         lengths = {

@@ -78,8 +78,7 @@ class Inputs:
     def _cuts(self, first: int, last: int, staffing: np.ndarray) -> np.ndarray:
         if not len(self._finishing):
             return np.zeros(last - first, bool)
-        earlier = self._design.grid.edges(max(first - 1, 0), max(first, 1)).mean(keepdims=True)
-        staff = np.hstack([self._design.model.staffing(earlier), staffing])[self._finishing]
+        staff = np.hstack([self._design.staffing_before(first), staffing])[self._finishing]
         return np.asarray(((staff[:, 1:] < staff[:, :-1]) & (staff[:, 1:] > 0)).any(axis=0))
 
     def _opening(self, first: int) -> int:

@@ -52,8 +52,7 @@ class Readout:
             self._words[_offset("overtime") :][lanes] = arrays.get("overtime", 0)
             crews["capacity"] -= crews["overtime"]
             # Who goes into overtime at the next step depends on the staff of the last.
-            last = self._design.grid.edges(max(state.point - 1, 0), max(state.point, 1))
-            staff, rostered = model.staffing(last.mean(keepdims=True)), crews["roster"] != NOWHERE
+            staff, rostered = self._design.staffing_before(state.point), crews["roster"] != NOWHERE
             crews["servers"][rostered] = staff[crews["roster"][rostered], 0]
 
     def state(self, size: int) -> dict[str, np.ndarray]:
