@@ -66,13 +66,10 @@ def find_timing(model: Model, loads: Loads, step: float, tolerance: float) -> Ti
 
     peak, most = _peak_flow(model, loads), loads.most_servers * rate
     inflow, outflow = np.zeros((2, 4, model.size))
-    ranges = [demand.rate.peak - demand.rate.least for demand in model.profiles]
     slopes = [demand.rate.steepest for demand in model.profiles]
-    for row, values in zip(
-        (inflow[0], inflow[1], outflow[0]),
-        (np.where(slopes, ranges, 0), slopes, map(_jump, model.profiles)),
-        strict=True,
-    ):
+    ranges = [d.rate.peak - d.rate.least if d.rate.steepest else 0.0 for d in model.profiles]
+    jumps = [_jump(demand) for demand in model.profiles]
+    for row, values in ((inflow[0], ranges), (inflow[1], slopes), (outflow[0], jumps)):
         row[:] = model.arrival_scale * np.array([*values, 0])[model.profile]
     # Servers who come on duty to a queue, and a queue that runs out, switch the outflow at once.
     staffing = np.array([*(roster.largest_jump for roster in model.rosters), 0])[model.roster]
