@@ -46,6 +46,11 @@ def and_more(others: int) -> str:
     return f" and {others:,} more" if others else ""
 
 
+def two_digits(value: float) -> float:
+    """For a figure that is only rough."""
+    return float(f"{value:.2g}")
+
+
 def format_bytes(size: float) -> str:
     for unit in ("bytes", "kB", "MB", "GB", "TB"):
         if size < 999.5:

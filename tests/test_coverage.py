@@ -103,6 +103,29 @@ def test_a_lone_replication_is_cautioned_until_its_intervals_cover(name):
     assert coverage >= 0.9 and not caution
 
 
+@pytest.mark.parametrize(
+    ("model", "limit"),
+    [(station(25, 20, abandon_rate=0.1), 0.5), (station(25, 20, capacity=60), 0.7)],
+)
+def test_a_service_level_near_zero_is_cautioned_until_its_interval_covers(model, limit):
+    truth = qe.steady_state(qe.Network(**model), wait_limit=limit)["service_level"].item()
+    network = qe.Network(**model | {"arrival_rate": np.full(300, 25)})
+
+    def run(measured):
+        result = qe.simulate(
+            network, 200 + measured, warmup=200, wait_limit=limit, record="totals", seed=1
+        )
+        summary = result.summary()
+        covered = abs(summary["service_level"] - truth) <= summary["service_level_ci"]
+        return covered.mean(), " ".join(cautions(result._records))
+
+    coverage, caution = run(1500)
+    assert truth < 0.01 and "starts in time" in caution
+    advised = float(re.search(r"about ([\d.,e+]+) past", caution)[1].replace(",", ""))
+    coverage, caution = run(advised)
+    assert coverage >= 0.9 and not caution
+
+
 def test_a_capacity_elsewhere_does_not_hide_a_slow_station():
     network = qe.Network(**station([0.5, 4.8], [1, 5], capacity=[2, math.inf]))
     result = qe.simulate(network, 4000, warmup=3000, seed=1)

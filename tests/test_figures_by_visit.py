@@ -126,6 +126,26 @@ def test_just_after_a_sudden_change(name):
     assert misses(truth, SUDDEN[name], 6, step=0.25, replications=8000, **options) == []
 
 
+NARROW = {
+    "a flood comes": large(qe.Schedule([0, 4], [200, 500]), 250, capacity=265),
+    "a flood ends": large(qe.Schedule([0, 4], [500, 200]), 250, capacity=265),
+    "staff return": large(200, [100, 250], capacity=260),
+}
+
+
+@pytest.mark.parametrize("name", NARROW)
+def test_a_sudden_change_with_few_waiting_places_is_followed_to_a_hundredth(name):
+    network = qe.Network(**NARROW[name])
+    options = {"interval": 0.5, "wait_limit": 0.03, "replications": 8000, "record": "totals"}
+    exact, stepped = (
+        qe.simulate(network, 4.5, seed=seed, **options, **method).interval_summary().iloc[-1]
+        for seed, method in enumerate([{"scheme": "exact"}, {"step": 0.25}])
+    )
+    for column in ("service_level", "wait_probability"):
+        noise = np.hypot(exact[column + "_ci"], stepped[column + "_ci"])
+        assert abs(stepped[column] - exact[column]) < 0.01 + noise
+
+
 @pytest.mark.parametrize(
     ("change", "column"), [({"shift_end": "finish"}, "mean_wait"), ({}, "service_level")]
 )

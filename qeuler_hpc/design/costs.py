@@ -18,7 +18,8 @@ CREW_STEP = 0.6e-6  # what a crew's step costs however few lanes it has
 ROUND, LONE_ROUND = 70e-9, 0.8e-6  # for a lane, and for the crew that it may be alone in
 LOOP_ROUND, LOOP_TURN = 2.5, 0.6e-6  # a round in a loop, in leaps; and a crew's turn in one
 TICK, LONE_EVENT = 9e-9, 35e-9  # a station on its own: in a shuffle, and otherwise
-SITE_STEP, UNIT_STEP = 40e-9, 0.7e-6  # setting up a unit of events, in each step
+SITE_STEP, UNIT_STEP = 40e-9, 0.3e-6  # setting up a unit of events, in each step
+LONE_UNIT_STEP = 0.4e-6  # and its crew, if no other replication shares that
 SET_UP = 3e-3  # of any run
 _ANY_EVENT = 60e-9
 

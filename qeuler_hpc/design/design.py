@@ -74,10 +74,13 @@ class Design:
     def is_crediting(self) -> bool:
         return self.credits_waits or self.options.wait_limit is not None
 
+    def middle_before(self, point: int) -> np.ndarray:
+        """Of the step that ends at a grid point, or of the first: [1]."""
+        return self.grid.edges(max(point - 1, 0), max(point, 1)).mean(keepdims=True)
+
     def staffing_before(self, point: int) -> np.ndarray:
-        """In the step that ends at a grid point, or in the first: [roster, 1]."""
-        edges = self.grid.edges(max(point - 1, 0), max(point, 1))
-        return self.model.staffing(edges.mean(keepdims=True))
+        """In that step: [roster, 1]."""
+        return self.model.staffing(self.middle_before(point))
 
     @cached_property
     def shapes(self) -> Shapes:

@@ -62,6 +62,7 @@ def uniform_methods(nodes: Nodes, stations: int) -> Methods:
 def event_methods(model: Model, nodes: Nodes, loads: Loads, horizon: float) -> Methods:
     methods = uniform_methods(nodes, model.size)
     methods.kind[:], methods.step_seconds[:] = EVENTS, costs.SITE_STEP
+    methods.step_seconds[:] += costs.UNIT_STEP / nodes.size
     methods.time_seconds[:] = costs.event_seconds(model, loads, mean_external(model, horizon))
     methods.time_seconds[:] *= share_reached(model, horizon)
     return methods._replace(one_clock=True)
@@ -140,10 +141,11 @@ def _choose_for_units(
     passed[model.size :] = (passed @ outside)[model.size :]  # by the pools
     entering = mean_external(model, options.horizon) + (passed @ outside)[: model.size]
     by_events = costs.event_seconds(model, loads, entering) + costs.SITE_STEP / step
+    by_events[stations] += (costs.UNIT_STEP / step / np.bincount(unit))[unit]
     in_lockstep = np.where(has_loop[unit], in_rounds[stations], in_substeps[stations])
 
     turns = np.where(has_loop, passes, 2) * colours
-    lone_lockstep, lone_events = costs.LOOP_TURN * turns / least(span), costs.UNIT_STEP / step
+    lone_lockstep, lone_events = costs.LOOP_TURN * turns / least(span), costs.LONE_UNIT_STEP / step
     by_unit = np.bincount(unit, in_lockstep) + lone_lockstep < total(by_events) + lone_events
     lockstep = by_unit[unit]
     methods.kind[stations] = np.where(lockstep, np.where(has_loop[unit], ROUNDS, SUBSTEPS), EVENTS)

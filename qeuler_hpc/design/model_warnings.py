@@ -13,7 +13,7 @@ from ..model.model import Model
 from ..record.options import Options
 from ..theory.loads import Loads
 from ..theory.traffic import closed_components
-from ..words import counted
+from ..words import counted, two_digits
 
 # Interruptions matter if they add both these shares: of the other waiting, and of a service.
 _OF_WAITING, _OF_SERVICE = 0.1, 0.01
@@ -27,11 +27,6 @@ def model_warnings(model: Model, options: Options, loads: Loads) -> list[str]:
         *_closed_losses(model, options.horizon),
         *_interruptions(model, options, loads),
     ]
-
-
-def first_of(model: Model, station: int | np.intp, chosen: np.ndarray) -> str:
-    others = int(chosen.sum()) - 1
-    return model.label(station) + (f" (and {others:,} more)" if others else "")
 
 
 def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
@@ -58,7 +53,7 @@ def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
     if loads.mean[station] == np.inf and not model.limited[loop].any():
         cause = "customers enter its loop and never leave"
     return [
-        f"{first_of(model, station, overloaded)} is overloaded: {cause}. Its queue grows with "
+        f"{model.first_of(station, overloaded)} is overloaded: {cause}. Its queue grows with "
         "time, so its averages depend on the horizon"
     ]
 
@@ -118,8 +113,8 @@ def _interruptions(model: Model, options: Options, loads: Loads) -> list[str]:
     return [
         f"at {model.label(station)}{more} the servers fall to {held.servers:,.0f} at "
         f"{_moment(model, held.time)}, and interrupted customers wait about "
-        f"{clock.format_duration(_rounded(held.hold))} to resume. Such falls add roughly "
-        f"{clock.format_duration(_rounded(held.held))} to the mean wait. If servers finish the "
+        f"{clock.format_duration(two_digits(held.hold))} to resume. Such falls add roughly "
+        f"{clock.format_duration(two_digits(held.held))} to the mean wait. If servers finish the "
         'customer in hand before they leave, set shift_end = "finish"'
     ]
 
@@ -131,10 +126,6 @@ def _sample(stations: np.ndarray, model: Model, loads: Loads) -> list[int]:
     count = min(len(ranked), _MOST_EXAMINED)
     chosen = ranked[np.linspace(0, len(ranked) - 1, count).round().astype(int)]
     return chosen[np.argsort(np.arange(count) * 0.618034 % 1)].tolist()
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.2g}")
 
 
 def _moment(model: Model, time: float) -> str:

@@ -8,7 +8,7 @@ from ..model.model import Model
 from ..record.options import Options
 from ..record.schemes import Scheme, schemes_that
 from ..theory.loads import Loads
-from .model_warnings import first_of, model_warnings
+from .model_warnings import model_warnings
 
 _UNSOUND = 0.05  # relative error in the queue
 
@@ -22,7 +22,7 @@ def find_warnings(
     if untimed is not None:
         station = np.argmin(untimed)
         found.append(
-            f"the figures of {first_of(model, station, np.isfinite(untimed))} may miss their "
+            f"the figures of {model.first_of(station, np.isfinite(untimed))} may miss their "
             f"accuracy: its arrivals are too uneven for a step of {step:.3g}, and shorter ones "
             f"were not taken. To have them, set step to {0.95 * untimed[station]:.2g}"
         )
@@ -45,6 +45,6 @@ def _unsound_waiting(model: Model, scheme: Scheme, loads: Loads, step: float) ->
     station, spreading = np.argmax(error), schemes_that(lambda other: not other.by_lumps)
     return [
         f"at step {step:.3g} the {scheme.name} scheme's queue and waiting figures are unsound for "
-        f"{first_of(model, station, unsound)}: arrivals land in lumps of about "
+        f"{model.first_of(station, unsound)}: arrivals land in lumps of about "
         f"{lump[station]:.3g}. Use {spreading} for waiting, or a shorter step"
     ]

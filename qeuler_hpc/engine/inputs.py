@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..design.design import Design
@@ -11,6 +13,22 @@ from ..model.graph import structure
 from ..record.grid import SAME_TIME
 from ..theory.step import longest_leap
 from .outlook import shift_numbers
+
+_AHEAD = 2**14  # entries of the tables that are filled at once, so that short blocks share the cost
+_JOLT = 0.95  # the smaller of two values over the larger, under which a change is sudden
+
+
+class _Tables(NamedTuple):
+    """Fields of `Steps`, each with the steps on its last axis."""
+
+    time: np.ndarray
+    duration: np.ndarray
+    staffing: np.ndarray
+    shift: np.ndarray
+    demand: np.ndarray
+    tilt: np.ndarray
+    cuts: np.ndarray
+    jolts: np.ndarray
 
 
 class Inputs:
@@ -36,17 +54,50 @@ class Inputs:
             opened = int(points[points <= first][-1])
             self._spread(k, opened, design.grid.edges(opened, first))
 
-    def block(self, first: int, last: int) -> tuple[Steps, slice]:
+        self._filled = range(first, first)
+        # In a steady state, chance alone should seldom look like a surge.
+        self._surge = 3.5 if model.stationary else 2.0
+        self._has_capacities = not model.stationary and bool((model.capacity < np.inf).any())
+
+    def block(self, first: int, last: int, ends_window: bool) -> tuple[Steps, slice]:
         """The steps between two grid points, and the recorded times that they reach."""
-        model, options, grid = self._design.model, self._design.options, self._design.grid
-        edges, count = grid.edges(first, last), last - first
-        middles = (edges[:-1] + edges[1:]) / 2
-        recorded = self._design.timetable.record_points
+        design = self._design
+        if last > self._filled.stop:
+            self._fill(first, last)
+        own = slice(first - self._filled.start, last - self._filled.start)
+        time, duration, staffing, shift, demand, tilt, cuts, jolts = (
+            np.ascontiguousarray(table[..., own]) for table in self._tables
+        )
+        recorded = design.timetable.record_points
         start, stop = recorded.searchsorted([first + 1, last + 1]).tolist()
         rows = slice(start if first else 0, stop)
-        row = np.full(count, NOWHERE)
+        row = np.full(last - first, NOWHERE)
         row[recorded[start:stop] - first - 1] = np.arange(start, stop) - rows.start
+        steps = Steps(
+            self._seed, first, self._replications.start, time, duration, row, staffing, shift,
+            demand, self._given, tilt, cuts, jolts, ends_window and design.is_crediting,
+            self._opening(first), longest_leap(design.options.tolerance), self._surge,
+            DEPART | ARRIVE, 0, last - first, *self._outlook,
+        )  # fmt: skip
+        return steps, rows
 
+    def _fill(self, first: int, last: int) -> None:
+        """Each step is worked out once, as spreading the observed counts uses them up."""
+        model, filled = self._design.model, self._filled
+        each = 1 + len(model.rosters) + len(model.profiles) * len(self._replications)
+        stop = min(max(last, first + _AHEAD // each), self._design.grid.steps)
+        tables = self._tables_between(filled.stop, stop)
+        if first < filled.stop:
+            kept = (table[..., first - filled.start :] for table in self._tables)
+            pairs = zip(kept, tables, strict=True)
+            tables = _Tables(*(np.concatenate(pair, axis=-1) for pair in pairs))
+        self._filled = range(first, stop)
+        self._tables: _Tables = tables
+
+    def _tables_between(self, first: int, last: int) -> _Tables:
+        model, options = self._design.model, self._design.options
+        edges, count = self._design.grid.edges(first, last), last - first
+        middles = (edges[:-1] + edges[1:]) / 2
         staffing = model.staffing(middles)
         demand = np.empty((len(self._replications) if self._drawn else 1, len(self._given), count))
         tilt = np.zeros(demand.shape[1:])
@@ -61,25 +112,25 @@ class Inputs:
                 before, after = rate.at((edges[:-1] + middles) / 2), rate.at(middles)
                 np.divide(2 * (after - before), after, out=tilt[k], where=after > 0)
 
-        opening, shift = self._opening(first), np.zeros(staffing.shape, np.int64)
-        ends = self._design.timetable.window_points
-        closes = self._design.is_crediting and bool(ends[ends.searchsorted(last)] == last)
-        if opening != NOBODY or self._design.is_crediting:
-            shift = shift_numbers(self._outlook, middles)
-        # In a steady state, chance alone should seldom look like a surge.
-        surge = 3.5 if model.stationary else 2.0
-        steps = Steps(
-            self._seed, first, self._replications.start, edges[:-1], np.diff(edges), row, staffing,
-            shift, demand, self._given, tilt, self._cuts(first, last, staffing), closes, opening,
-            longest_leap(options.tolerance), surge, DEPART | ARRIVE, 0, count, *self._outlook,
-        )  # fmt: skip
-        return steps, rows
+        shift = shift_numbers(self._outlook, middles)
+        cuts, jolts = self._sudden_changes(first, middles, staffing)
+        return _Tables(edges[:-1], np.diff(edges), staffing, shift, demand, tilt, cuts, jolts)
 
-    def _cuts(self, first: int, last: int, staffing: np.ndarray) -> np.ndarray:
-        if not len(self._finishing):
-            return np.zeros(last - first, bool)
-        staff = np.hstack([self._design.staffing_before(first), staffing])[self._finishing]
-        return np.asarray(((staff[:, 1:] < staff[:, :-1]) & (staff[:, 1:] > 0)).any(axis=0))
+    def _sudden_changes(
+        self, first: int, middles: np.ndarray, staffing: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        design = self._design
+        staff = np.hstack([design.staffing_before(first), staffing])
+        finishing = staff[self._finishing]
+        cuts = ((finishing[:, 1:] < finishing[:, :-1]) & (finishing[:, 1:] > 0)).any(axis=0)
+        if not self._has_capacities:
+            return np.asarray(cuts), np.zeros(0, bool)
+        times = np.append(design.middle_before(first), middles)
+        rates = [each.rate.at(times) for each in design.model.profiles if not each.rate.linear]
+        levels = np.vstack([staff, *rates])
+        before, after = levels[:, :-1], levels[:, 1:]
+        jolts = (np.minimum(before, after) < _JOLT * np.maximum(before, after)).any(axis=0)
+        return np.asarray(cuts), np.asarray(jolts)
 
     def _opening(self, first: int) -> int:
         design = self._design

@@ -29,9 +29,9 @@ class Readout:
         # [replication, column]: the word of each lane in its crew's first field.
         self._lanes = (crew * (CREW.itemsize // 8) + lane).reshape(-1, len(stations))
         self._names = [name for name in design.tally_names if name in KERNEL_NAMES]
-
-    def _field(self, name: str) -> np.ndarray:
-        return self._words[_offset("tally") + KERNEL_NAMES.index(name) * LANES :]
+        self._tallies = {
+            name: self._words[_offset("tally") + k * LANES :] for k, name in enumerate(KERNEL_NAMES)
+        }
 
     def restore(self, state: State) -> None:
         """Set the first replications. With no tallies, one row of counts serves for all."""
@@ -40,7 +40,7 @@ class Readout:
         lanes = self._lanes[: len(arrays["counts"])] if "tallies" in arrays else self._lanes
         self._words[_offset("count") :][lanes] = arrays["counts"]
         for k, name in enumerate(self._names if "tallies" in arrays else ()):
-            self._field(name)[lanes] = arrays["tallies"][:, k]
+            self._tallies[name][lanes] = arrays["tallies"][:, k]
         for name in COHORT if self._design.is_crediting else ():
             crews[name] = 0
             self._words[_offset(name) :][lanes] = arrays.get(name, 0)
@@ -73,7 +73,7 @@ class Readout:
         tallies: np.ndarray = np.zeros((size, len(names), len(self._stations)), dtype)
         for k, name in enumerate(names):
             if name in KERNEL_NAMES:
-                tallies[:, k] = self._field(name).take(self._lanes[:size])
+                tallies[:, k] = self._tallies[name].take(self._lanes[:size])
         return tallies
 
     def close_window(self, size: int, is_first: bool) -> np.ndarray:

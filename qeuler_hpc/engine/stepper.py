@@ -139,7 +139,9 @@ class Stepper:
     def advance(self, last: int) -> Block:
         """Run on to the grid point `last`, the next of `block_ends`."""
         design, first, size = self._design, self._point, len(self._replications)
-        steps, rows = self._inputs.block(first, last)
+        ends = design.timetable.window_points
+        ends_window = bool(ends[index := int(ends.searchsorted(last))] == last)
+        steps, rows = self._inputs.block(first, last, ends_window)
         groups, columns = math.ceil(size / self._copies), len(self.stations)
         padded = groups * self._copies
         kept = (last - first) * design.timetable.slices if design.options.record == "flows" else 0
@@ -168,8 +170,7 @@ class Stepper:
         if before is not None:
             flows, transfers = output.flows[:size], output.transfers[:size].astype(np.int64)
             flows[:, :, 1:] = np.diff(flows[:, :, 1:], axis=1, prepend=before[:, None])
-        ends = design.timetable.window_points
-        if ends[index := int(ends.searchsorted(last))] == last:
+        if ends_window:
             window, tallies = index - 1, self._readout.close_window(size, index == 1)
         counts = output.counts[:size]
         return Block(

@@ -45,7 +45,8 @@ CREW = struct(
     *lanes(np.float64, "arrival_scale abandon_rate capacity overtime"),
     # The capacity is that at the end of the step or round, in which so many places come free.
     *lanes(np.float64, "freeing"),
-    # Overtime has just left the count at the servers, from where it spreads as the root of time.
+    # A sudden change finds the count at the servers or the capacity. It spreads from there as the
+    # root of time.
     *lanes(np.int32, "cut"),
     # Kept only for credits: the time, the roster's shift, and the time up to which a visit can
     # start its service and meet neither a change of staff nor the horizon.
@@ -120,7 +121,11 @@ WORK = struct(
     *lanes(np.float64, "started finished"),  # in expectation, so not whole
     *lanes(np.float64, "new_chance depth pull rounding before lost straight"),
     *lanes(np.float64, "unseen"),  # those admitted, less what the two ends make of them
-    *lanes(np.float64, "seen weight by_ends"),  # for credits
+    # For credits, in two rows. `late` holds the place in the queue, and then its chance.
+    *lanes(np.float64, "by_ends"),
+    *[(name, np.float64, (2, LANES)) for name in ("seen", "weight")],
+    ("late", np.float32, (2, LANES)),
+    ("terms", np.float32, (3, LANES)),
     *scalars(np.int64, "capped impatient received"),
 )
 # Scratch space for a lane that is simulated event by event.
@@ -188,6 +193,7 @@ class Steps(NamedTuple):
     given: np.ndarray  # [profile]: the demand is a count, not a Poisson mean
     tilt: np.ndarray  # [profile, step]: (end rate - start rate) / their sum
     cuts: np.ndarray  # [step]: servers in a loop go into overtime at its start
+    jolts: np.ndarray  # [step]: a roster or a demand jumps at its start; empty with no capacities
     closes: bool  # the block ends a window, in a run with credits
     opening: int  # NOBODY, INITIAL or LEFT_OVER
     longest_leap: float  # service rate times duration

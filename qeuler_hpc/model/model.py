@@ -131,6 +131,11 @@ class Model:
         """How a message names a station."""
         return station_label(self.names, station)
 
+    def first_of(self, station: int | np.integer, chosen: np.ndarray) -> str:
+        """The label of one of the `chosen` stations, and how many others there are."""
+        others = int(chosen.sum()) - 1
+        return self.label(station) + (f" (and {others:,} more)" if others else "")
+
     def index(self, station: str | int) -> int:
         """The index of a station given by name or index. Digits that are no name are an index."""
         if isinstance(station, str):

@@ -50,3 +50,24 @@ def _events(
         short = np.flatnonzero((capacity < np.inf) & (capacity > servers))
         late[short] *= special.gammaincc((capacity - servers)[short], (most * limit)[short])
         yield "late starts", np.nan_to_num(late) + unserved, _FOR_A_SHARE
+        yield "starts in time", _in_time_under_overload(stations, state, limit), _FOR_A_SHARE
+
+
+def _in_time_under_overload(stations: BirthDeath, state: Congestion, limit: Floats) -> Floats:
+    """The service level where arrivals outrun the servers, and elsewhere 1."""
+    found = np.ones(len(limit))
+    rows = np.flatnonzero(stations[0] > stations[1] * stations[2])
+    arrival, service, servers, abandon, capacity = (values[rows] for values in stations)
+    most, limit = servers * service, limit[rows]
+    # With no capacity, y exp(-abandon wait) has the gamma law of shape x, cut off at y.
+    x, y = most / abandon, arrival / abandon
+    soon = special.gammaincc(x + 1, y * np.exp(-abandon * limit)) - special.gammaincc(x + 1, y)
+    by_patience = np.nan_to_num(soon / special.gammainc(x, y))
+    # With no abandonment, the places that an arrival finds free are geometric.
+    places, growth = capacity - servers, np.log(arrival / most)
+    by_room = special.gammainc(places, most * limit) + special.gammaincc(
+        places, arrival * limit
+    ) * np.exp(np.minimum((arrival - most) * limit - places * growth, 0))
+    served_soon = np.maximum(by_patience, np.nan_to_num(by_room) * (places < np.inf))
+    found[rows] = 1 - state.all_busy[rows] * (1 - served_soon * most / arrival)
+    return found

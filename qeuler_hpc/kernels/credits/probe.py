@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..arithmetic import greater, is_count, lesser
+from ..arithmetic import f32, greater, is_count, lesser
 from ..jit import inline, kernel
 from ..lanes import Struct
 from ..random.erlang import erlang
@@ -16,7 +16,7 @@ from ..random.quantiles import binomial, poisson
 from ..random.streams import bits_at, next_uniform, skip, u64
 from ..records import NOWHERE, Outlook
 from ..tallies import LATE, WAIT
-from .calm import is_calm, late_chance, mean_wait
+from .calm import is_calm, late_chance, mean_wait, queue_terms
 
 _GONE = 1e-5  # a chance of still being there, at which a probe ends
 _MOST_SHIFTS = 2**25  # more than a run may have
@@ -43,7 +43,8 @@ def credit(
     if not is_calm(crew, lane, seen, time):
         credit_by_probe(crew, lane, seen, weight, time, np.int64(crew.shift[lane]), outlook, stream)
     elif seen >= crew.servers[lane]:
-        late = late_chance(crew, lane, seen, outlook.limit) if outlook.limit >= 0 else 0.0
+        k, limit = f32(seen - crew.servers[lane] + 1), outlook.limit
+        late = late_chance(k, queue_terms(crew, lane, limit)) if limit >= 0 else 0.0
         _tally(crew, lane, weight, mean_wait(crew, lane, seen), late, outlook)
 
 

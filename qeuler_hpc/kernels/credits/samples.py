@@ -2,12 +2,12 @@
 
 A *sample* is a weight of visits, what one of them found and when, and all the weight offered in the
 step. Each visit is the one with a chance in proportion to its weight, so credits stay unbiased, and
-never exceed the visits. The first few visits of a step stand for themselves.
+never exceed the visits. Where the queue is short, the first few of a step stand for themselves.
 """
 
 import numpy as np
 
-from ..arithmetic import lesser
+from ..arithmetic import greater, lesser
 from ..jit import inline, kernel
 from ..lanes import Struct
 from ..random.streams import next_uniform, skip, u64
@@ -17,7 +17,12 @@ from .cohorts import enrol
 from .probe import credit, is_crediting
 
 Sample = tuple[float, float, float, float]
-EMPTY = (0.0, 0.0, 0.0, 0.0)
+
+
+@inline
+def first_sample(count: float, servers: float) -> Sample:
+    """A queue counts as offered already, so that the sample may grow to half of it."""
+    return 0.0, 0.0, 0.0, 1.5 * greater(count - servers, 0.0)
 
 
 @inline
@@ -28,13 +33,13 @@ def offer(sample: Sample, weight: float, seen: float, time: float, u: float) -> 
 
 
 @inline
-def largest_sample(servers: float) -> float:
-    return 5 + np.sqrt(lesser(servers, 1e4))
+def largest_sample(count: float) -> float:
+    return 5 + np.sqrt(lesser(count, 1e4))
 
 
 @inline
 def is_full(sample: Sample, largest: float) -> bool:
-    return sample[0] >= lesser(0.5 + sample[3] / 3, largest)
+    return sample[0] >= lesser(0.5 + sample[3] * (1 / 3), largest)
 
 
 @inline
@@ -64,7 +69,7 @@ def see_visits(
     if seen >= crew.servers[lane]:
         u, stream = next_uniform(stream)
         sample = offer(sample, weight, seen, time, u)
-        if is_full(sample, largest_sample(crew.servers[lane])):
+        if is_full(sample, largest_sample(seen)):
             close_sample(crew, lane, sample, outlook, stream)
             sample = emptied(sample)
     elif time > crew.calm[lane]:

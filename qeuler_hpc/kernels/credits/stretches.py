@@ -10,7 +10,7 @@ from ..lanes import Struct, padded
 from ..random.streams import next_uniform, skip, u64
 from ..records import INITIAL, Outlook
 from ..tallies import LATE, WAIT, WAITED
-from .calm import is_calm, late_chance, mean_wait
+from .calm import is_calm, late_chance, mean_wait, queue_terms
 from .cohorts import enrol
 from .probe import credit, is_crediting, own_stream
 from .samples import returns_in
@@ -39,16 +39,18 @@ def credit_stretches(crew: Struct, work: Struct, outlook: Outlook) -> None:
         most, end = greater(work.before[i], crew.count[i]), crew.now[i] + work.duration[i]
         calm = is_calm(crew, i, most, end) | (not crediting)
         work.by_ends[i] = 1.0 if calm & (work.straight[i] <= 0.5) else 0.0
-    for side in range(0 if crediting else 2, 4 if crew.has_returns else 2):
+    if crediting:
         for i in range(size):
-            count = crew.count[i] if side & 1 else work.before[i]
-            seen = count if (side == 0) | ((side == 1) & (work.lost[i] > 0)) else count - 1
-            room = crew.capacity[i] - (crew.freeing[i] if side == 0 else 0.0)
-            arrivals = work.ups[i] if seen < room else 0.0
-            weight = arrivals if side < 2 else returns_in(crew, i, count, work.duration[i])
-            weight = weight / 2 if (work.by_ends[i] > 0) & (seen >= crew.servers[i]) else 0.0
-            crew.tally[WAITED, i] += 0.0 if side < 2 else weight
-            work.seen[i], work.weight[i] = seen, weight
+            start, last = work.before[i], crew.count[i] - (0.0 if work.lost[i] > 0 else 1.0)
+            half, capacity = work.ups[i] / 2, crew.capacity[i]
+            _note(crew, work, 0, i, start, half if start < capacity - crew.freeing[i] else 0.0)
+            _note(crew, work, 1, i, last, half if last < capacity else 0.0)
+        _credit_calm(crew, work, outlook)
+    if crew.has_returns:
+        for i in range(size):
+            for end, count in enumerate((work.before[i], crew.count[i])):
+                returns = returns_in(crew, i, count, work.duration[i] / 2)
+                crew.tally[WAITED, i] += _note(crew, work, end, i, count - 1, returns)
         _credit_calm(crew, work, outlook)
     for i in range(crew.size):
         others |= work.by_ends[i] == 0
@@ -65,27 +67,46 @@ def credit_stretches(crew: Struct, work: Struct, outlook: Outlook) -> None:
 @kernel
 def _credit_unseen(crew: Struct, work: Struct, outlook: Outlook) -> None:
     for i in range(padded(crew.size)):
-        work.seen[i] = np.ceil(crew.capacity[i] - crew.freeing[i] / 2) - 1
-        waits = (work.by_ends[i] > 0) & (work.seen[i] >= crew.servers[i])
-        work.weight[i] = work.unseen[i] if waits else 0.0
+        _note(crew, work, 0, i, np.ceil(crew.capacity[i] - crew.freeing[i] / 2) - 1, work.unseen[i])
+        work.weight[1, i] = 0.0
     _credit_calm(crew, work, outlook)
     for i in range(crew.size):
         if work.by_ends[i] == 0 and work.straight[i] <= 0.5 and work.unseen[i] != 0:
             time, stream = crew.now[i] + work.duration[i] / 2, own_stream(skip(work.stream[i], 1))
-            credit(crew, i, work.seen[i], work.unseen[i], time, outlook, stream)
+            credit(crew, i, work.seen[0, i], work.unseen[i], time, outlook, stream)
 
 
 @inline
+def _note(crew: Struct, work: Struct, row: int, lane: int, seen: float, weight: float) -> float:
+    """Note visits in one of the two rows that `_credit_calm` reads, and give those who wait."""
+    weight = weight if (work.by_ends[lane] > 0) & (seen >= crew.servers[lane]) else 0.0
+    work.seen[row, lane], work.weight[row, lane] = seen, weight
+    return weight
+
+
+@kernel
 def _credit_calm(crew: Struct, work: Struct, outlook: Outlook) -> None:
-    limit, waiting = outlook.limit, 0
+    size, limit, waiting = padded(crew.size), outlook.limit, 0
     for i in range(crew.size):
-        waiting |= work.weight[i] != 0
-    for i in range(padded(crew.size) if waiting and outlook.waits else 0):
-        wait = work.weight[i] * mean_wait(crew, i, work.seen[i])
-        crew.tally[WAIT, i] += wait if work.weight[i] != 0 else 0.0
-    for i in range(padded(crew.size) if waiting and limit >= 0 else 0):
-        late = work.weight[i] * late_chance(crew, i, work.seen[i], limit)
-        crew.tally[LATE, i] += late if work.weight[i] != 0 else 0.0
+        waiting |= (work.weight[0, i] != 0) | (work.weight[1, i] != 0)
+    for row in range(2 if waiting and outlook.waits else 0):
+        for i in range(size):
+            wait = work.weight[row, i] * mean_wait(crew, i, work.seen[row, i])
+            crew.tally[WAIT, i] += wait if work.weight[row, i] != 0 else 0.0
+    if not (waiting and limit >= 0):
+        return
+    for i in range(size):
+        work.terms[0, i], work.terms[1, i], work.terms[2, i] = queue_terms(crew, i, limit)
+        for row in range(2):
+            work.late[row, i] = work.seen[row, i] - crew.servers[i] + 1
+    for i in range(size):  # Both rows at once, as they have much in common.
+        terms = work.terms[0, i], work.terms[1, i], work.terms[2, i]
+        first, second = late_chance(work.late[0, i], terms), late_chance(work.late[1, i], terms)
+        work.late[0, i], work.late[1, i] = first, second
+    for i in range(size):
+        for row in range(2):
+            weight = work.weight[row, i]
+            crew.tally[LATE, i] += weight * work.late[row, i] if weight != 0 else 0.0
 
 
 @kernel

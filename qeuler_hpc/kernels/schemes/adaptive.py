@@ -68,6 +68,7 @@ def serve_step(crew: Struct, steps: Steps, scratch: Scratch) -> None:
     outlook = outlook_in(steps)
     if crew.has_overtime:
         serve_overtime(crew, bench.duration, bench.service_ticket, bench.arrivals, bench.released)
+    if crew.has_overtime or len(steps.jolts):
         hard, nearly, small = _classify_lanes(crew, bench, steps, True)
     else:
         hard, nearly, small = _classify_lanes(crew, bench, steps, False)
@@ -92,7 +93,7 @@ def serve_step(crew: Struct, steps: Steps, scratch: Scratch) -> None:
 
 @inline
 def _classify_lanes(
-    crew: Struct, bench: Struct, steps: Steps, overtime: bool
+    crew: Struct, bench: Struct, steps: Steps, changing: bool
 ) -> tuple[int, int, int]:
     """Set each lane's regime. Count the hard ones, those to correct, and small ones that tick."""
     hard = nearly = small = 0
@@ -100,16 +101,16 @@ def _classify_lanes(
     for i in range(padded(crew.size)):
         count, arrivals = crew.count[i], bench.arrivals[i]
         exposure = crew.leaving_rate[i] * bench.duration[i]
-        capacity = crew.capacity[i] - crew.freeing[i] if overtime else crew.capacity[i]
+        capacity = crew.capacity[i] - crew.freeing[i] if changing else crew.capacity[i]
         limited = (crew.abandon_rate[i] > 0) | (count + arrivals > capacity)
         room = lesser(crew.servers[i], capacity) if limited else crew.servers[i]
         regime = classify(count, arrivals, room, exposure, longest_leap)
         regime = HARD if limited & (regime != CLEAR) & (bench.duration[i] > 0) else regime
         surging = is_surging(crew, i, arrivals, exposure, limit, surge)
-        cut = overtime & (crew.cut[i] != 0) & (crew.servers[i] >= FEWEST_SERVERS) & (exposure > 0)
+        cut = changing & (crew.cut[i] != 0) & (crew.servers[i] >= FEWEST_SERVERS) & (exposure > 0)
         regime = HARD if surging | cut else regime
         bench.exposure[i], bench.regime[i] = exposure, regime
-        if overtime:
+        if changing:
             crew.cut[i] &= bench.duration[i] == 0
         bench.substeps[i] = 2.0 if cut else 1.0 if surging else 0.0
         small += (regime == HARD) & (crew.servers[i] < FEWEST_SERVERS)

@@ -51,6 +51,9 @@ def set_clock(crew: Struct, bench: Struct, steps: Steps, beat: int) -> None:
                 change_staff(crew, i, steps.staffing[roster, step])
                 if crediting and crew.shift[i] != steps.shift[roster, step]:
                     enter_shift(crew, i, steps.shift[roster, step], outlook_in(steps))
+    for i in range(crew.size if len(steps.jolts) else 0):
+        if bench.duration[i] > 0 and steps.jolts[beat - crew.lag[i]]:
+            crew.cut[i] |= crew.count[i] + np.sqrt(crew.count[i]) > crew.capacity[i]
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arithmetic import greater, is_count, lesser, log64
 from ..credits.probe import is_crediting, own_stream
-from ..credits.samples import close_sample, see_returns, see_visits
+from ..credits.samples import close_sample, first_sample, see_returns, see_visits
 from ..jit import inline, kernel
 from ..lanes import LANES, Struct
 from ..random.streams import next_uniform, philox, skip, u64, uniform_at
@@ -33,6 +33,7 @@ from .station import next_arrival
 
 _FASTEST = 1e200  # a rate that stays finite whatever count multiplies it
 _LONGEST_STANDSTILL = 2**20  # rounds of ticks that do not move the clock
+_NO, _YES = np.bool_(0), np.bool_(1)  # Numba would compile a kernel anew for each literal.
 
 
 @kernel
@@ -56,7 +57,7 @@ def run_events(
             issue_tickets(crew, bench, steps.seed, steps.first + step, 0, replication)
             draw_external(crew, bench, requests, steps, step, row)
             collect(crew.pulls, wiring.pulls, mail, step * wiring.slots, bench.arrivals)
-            _load(crew, bench, sites[k * LANES :], steps.tilt, step)
+            _load(crew, bench, sites[k * LANES :], steps, step)
         first = 0
         for stop in range(1, size + 1):
             if stop == size or _unit(crews, stop) != _unit(crews, first):
@@ -77,18 +78,20 @@ def _unit(crews: np.ndarray, site: int) -> tuple[int, int]:
 
 
 @inline
-def _load(crew: Struct, bench: Struct, sites: np.ndarray, tilt: np.ndarray, step: int) -> None:
+def _load(crew: Struct, bench: Struct, sites: np.ndarray, steps: Steps, step: int) -> None:
     """Gather each lane into one struct, since events visit the lanes at random."""
+    crediting = is_crediting(outlook_in(steps))
     for i in range(crew.size):
         site = sites[i]
         site.count, site.servers, site.capacity = crew.count[i], crew.servers[i], crew.capacity[i]
         site.leaving_rate, site.abandon_rate = crew.leaving_rate[i], crew.abandon_rate[i]
         site.first_choice, site.choices = crew.first_choice[i], crew.choices[i]
         site.pending = bench.arrivals[i]
-        site.tilt = tilt[crew.profile[i], step] if crew.thins[i] else 0.0
+        site.tilt = steps.tilt[crew.profile[i], step] if crew.thins[i] else 0.0
         site.overtime, site.service_rate = crew.overtime[i], crew.service_rate[i]
-        site.weight, site.offered, site.since = 0.0, 0.0, bench.duration[i]
-        site.calm = crew.now[i] + bench.duration[i] - crew.calm[i]
+        site.weight, site.seen, site.time, site.offered = first_sample(site.count, site.servers)
+        site.since = bench.duration[i]
+        site.calm = crew.now[i] + bench.duration[i] - crew.calm[i] if crediting else -1.0
         for field in range(LATE):
             site.tally[field] = 0.0
         site.tally[OVERTIME] = site.overtime * bench.duration[i]
@@ -178,7 +181,9 @@ def _run_unit(
                     ahead = 1
                 continue
             if has_returns:
-                own = _watch(crews, first + index, site, np.bool_(0), left, duration, outlook, own)
+                if _returns(site) & _may_wait(site, left):
+                    own = _watch(crews, first + index, site, _NO, left, duration, outlook, own)
+                site.since = left
             if height < serving:
                 _leave(site, left, SERVED)
             elif height >= serving + site.overtime * site.service_rate:
@@ -188,9 +193,7 @@ def _run_unit(
                 returns = height >= serving + site.overtime * site.leaving_rate
                 _release(site, left)
                 if returns:  # through a folded self-loop
-                    own = _watch(
-                        crews, first + index, site, np.bool_(1), left, duration, outlook, own
-                    )
+                    own = _watch(crews, first + index, site, _YES, left, duration, outlook, own)
                     _join(site, left)
                     if _rates(site)[1] > leaver_rungs[u64(index)].ceiling:
                         move(leavers, leaver_rungs, index, _rates(site)[1])
@@ -219,14 +222,27 @@ def _run_unit(
             return
 
         site = sites[u64(index)]
-        if has_returns or (crediting and (site.count >= site.servers or left < site.calm)):
-            own = _watch(crews, first + index, site, np.bool_(1), left, duration, outlook, own)
+        if has_returns or crediting:
+            if (crediting | _returns(site)) & _may_wait(site, left):
+                own = _watch(crews, first + index, site, _YES, left, duration, outlook, own)
+            site.since = left
         _join(site, left)
         _, leaving = _rates(site)
         if leaving > leaver_rungs[u64(index)].ceiling:
             move(leavers, leaver_rungs, index, leaving)
             picked, ahead = 0, max(ahead // 4, 1)
     sites[0].count = np.nan
+
+
+@inline
+def _returns(site: Struct) -> bool:
+    return site.service_rate > site.leaving_rate
+
+
+@inline
+def _may_wait(site: Struct, left: float) -> bool:
+    """Whether a visit that has begun since the last change can have anything to tally."""
+    return (site.count >= site.servers) | (left < site.calm)
 
 
 @kernel
@@ -243,7 +259,7 @@ def _watch(
     """Before a site's count changes: see its returns since the last change, and an arrival."""
     crew, lane = crews[u64(index) // u64(LANES)], np.int64(u64(index) % u64(LANES))
     sample, end = (site.weight, site.seen, site.time, site.offered), crew.now[lane] + duration
-    if crew.has_returns:
+    if _returns(site):
         span, site.since = (end - site.since, site.since - left), left
         sample, stream = see_returns(crew, lane, sample, site.count, span, outlook, stream)
     if arrives and is_crediting(outlook) and site.count < site.capacity:
@@ -260,9 +276,9 @@ def _close_samples(
 ) -> None:
     for index in range(len(sites)):
         site, crew, lane = sites[index], crews[(first + index) // LANES], (first + index) % LANES
-        stream = _watch(
-            crews, first + index, site, np.bool_(0), np.float64(0), duration, outlook, stream
-        )
+        if _returns(site):
+            at_end = np.float64(0)
+            stream = _watch(crews, first + index, site, _NO, at_end, duration, outlook, stream)
         close_sample(crew, lane, (site.weight, site.seen, site.time, site.offered), outlook, stream)
         stream = skip(stream, 1)
 

@@ -55,11 +55,16 @@ def is_surging(
     # A fast station settles within the step, at its load, if it has the servers for that.
     settling = arrivals / exposure - count
     settles = (arrivals < servers * exposure) & (abs(settling) < abs(move))
-    move = lesser(settling if settles else move, crew.capacity[lane] - count)
+    move, room = settling if settles else move, crew.capacity[lane] - count
+    # A flood keeps the count within about variance / 2 move of the capacity.
+    sweeps = (move * move > deviations * deviations * variance) & (
+        (move < 0) | (room * move > deviations * variance)
+    )
+    move = lesser(move, room)
     middle, reach = count + move / 2, abs(move)
     last_in_time = servers * (1 + crew.service_rate[lane] * limit)
     near = (abs(middle - servers) < reach) | (abs(middle - last_in_time) < reach)
-    return near & (move * move > deviations * deviations * variance) & (servers >= FEWEST_SERVERS)
+    return near & sweeps & (servers >= FEWEST_SERVERS)
 
 
 @inline

@@ -13,10 +13,10 @@ from ..credits.calm import is_calm
 from ..credits.cohorts import enrol
 from ..credits.probe import is_crediting, own_stream
 from ..credits.samples import (
-    EMPTY,
     Sample,
     close_sample,
     emptied,
+    first_sample,
     is_full,
     largest_sample,
     offer,
@@ -40,6 +40,7 @@ ROUND_SHARE = 0.84  # the longest round's exposure, as a share of the longest le
 EVENTS_PER_ROUND = 12  # that take as long to simulate
 SURGE_ROUNDS = 6
 _IDLE_TICKS_PER_CUSTOMER = 8
+_MANY_EVENTS = 12
 _LONGEST_SHUFFLE = 2.0**20  # arrivals
 
 
@@ -55,7 +56,7 @@ def advance_hard(
 ) -> None:
     """Advance the HARD lanes. A small one's ticks are in `bench.drawn`.
 
-    `bench.substeps` comes with 2 after a cut in staff, 1 for a surge, and 0 otherwise.
+    `bench.substeps` comes with 2 where the lane is `cut`, 1 for a surge, and 0 otherwise.
     """
     in_rounds = 0
     for i in range(padded(crew.size)):
@@ -129,8 +130,9 @@ def _shuffle(
     count, servers, due = int(crew.count[lane]), int(crew.servers[lane]), int(arrivals)
     events = due + int(ticks)
     count_sum, queue_sum, waited = count, max(count - servers, 0), 0
-    gap, sample, own = duration / (events + 1), EMPTY, own_stream(stream)
-    largest, span = largest_sample(crew.servers[lane]), (float(events), duration)
+    gap, own, span = duration / (events + 1), own_stream(stream), (float(events), duration)
+    sample = first_sample(crew.count[lane], crew.servers[lane])
+    largest = largest_sample(greater(crew.count[lane], crew.servers[lane]))
     # An arrival who finds fewer than this has nothing to credit.
     least = 0 if outlook.waits and crew.now[lane] + duration > crew.calm[lane] else servers
     for left in range(events, -1, -1):
@@ -173,12 +175,17 @@ def _credit_unclocked(
     outlook: Outlook,
     stream: u64,
 ) -> None:
-    """Where the time matters, it is drawn: one of so many sorted uniform times has a beta law."""
+    """Where the time matters, it is drawn: one of so many sorted uniform times has a beta law.
+
+    Among many, an even share of the step for each event does as well.
+    """
     (weight, seen, before, _), (events, duration) = sample, span
     time, stream = crew.now[lane] + duration, own_stream(stream)
     if not is_crediting(outlook):
         return
-    if not is_calm(crew, lane, seen, time):
+    if events >= _MANY_EVENTS:
+        time -= duration * (events - before - uniform_at(stream)) / events
+    elif not is_calm(crew, lane, seen, time):
         early = erlang(before + 1, bits_at(stream))
         late = erlang(greater(events - before, 1.0), bits_at(skip(stream, 1)))
         time -= duration * late / (early + late)
@@ -230,7 +237,8 @@ def _events(
 ) -> float:
     """Exact, event by event, on a clock that counts down to the step's end."""
     count, servers, served, left = crew.count[lane], crew.servers[lane], 0.0, duration
-    crediting, end, sample, own = is_crediting(outlook), now + duration, EMPTY, own_stream(stream)
+    crediting, end, own = is_crediting(outlook), now + duration, own_stream(stream)
+    sample = first_sample(count, servers)
     held, held_at = crew.freeing[lane], left  # places still in overtime, when last looked at
     arrival, stream = next_arrival(left, arrivals, stream)
     for _ in range(int(count + 2 * arrivals) + 1):  # Each customer comes once and goes once.

@@ -9,6 +9,7 @@ import numpy as np
 from ...checks import Floats
 from ...record.grid import SAME_TIME
 from ...theory.loads import estimate_loads
+from ...words import two_digits
 from .statistics import interval_edges, measured_edges, ratio
 from .terms import slices
 
@@ -36,13 +37,13 @@ def horizon_caution(record: Record, replications: int) -> str | None:
         return None
     in_summary = low[0].any()
     chosen = low[0 if in_summary else 1]
-    station, others = int(np.argmax(np.where(chosen, to_come, 0))), int(chosen.sum()) - 1
-    more = f" (and {others:,} more)" if others else ""
+    station = int(np.argmax(np.where(chosen, to_come, 0)))
     each = waiting[station] / replications
     figure = "mean_wait" if in_summary else "the last interval's mean_wait"
     text = (
-        f"at {model.label(station)}{more} customers are still waiting at the horizon, on average "
-        f"{float(f'{each:.2g}'):,.12g}. They count with their time so far, so {figure} is too low"
+        f"at {model.first_of(station, chosen)} customers are still waiting at the horizon, on "
+        f"average {two_digits(each):,.12g}. They count with their time so far, so {figure} is "
+        "too low"
     )
     missing = ratio(to_come, visits)[0 if in_summary else 1, station]
     if np.isfinite(missing):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...theory.leaks import likely_leak
 from ...theory.relaxation import Pace, Slowest, pace
+from ...words import two_digits
 from .terms import nearest, slices
 
 if TYPE_CHECKING:
@@ -115,7 +116,7 @@ def warmup_caution(records: Sequence[Record], replications: int) -> str | None:
 
 
 def _roughly(time: float, record: Record) -> str:
-    return record.model.clock.format_duration(float(f"{time:.2g}"))
+    return record.model.clock.format_duration(two_digits(time))
 
 
 def _settling_time(record: Record, replications: int) -> float:
