@@ -56,6 +56,12 @@ CASES = {
     "resample": (LINE, resample([3, 4, 1], [8, 12, 5]), (0, 30), 300),
     "closing": (FINISH | {"servers": [{0: 9, 30: 0, 60: 9}]}, poisson(1.5, 30), (20, 30), 200),
     "falling": (FINISH | LOSSY | {"servers": [{0: 3, 20: 1}]}, poisson(0.7, 40), (15, 30), 300),
+    "overtime takes the places": (
+        FINISH | {"servers": [{0: 60, 12: 20}], "capacity": 62},
+        poisson(13, 18),
+        (12, 18),
+        90,
+    ),
     "infinite": (ONE | {"servers": [{0: 4, 20: math.inf, 30: 5}]}, poisson(1, 50), (10, 40), 300),
 }
 

@@ -29,12 +29,30 @@ def enrol(
     u, stream = next_uniform(bits_at(stream))
     if np.floor(time / outlook.span) != np.floor(crew.cohort_time[lane] / outlook.span):
         close_cohort(crew, lane, outlook, stream)
-    crew.cohort_weight[lane] += weight
-    if u * crew.cohort_weight[lane] < weight:
-        crew.cohort_seen[lane], crew.cohort_time[lane] = seen, time
-        crew.cohort_shift[lane] = crew.shift[lane]
+    join(crew, lane, seen, weight, time, u)
     if crew.cohort_weight[lane] >= largest:
         close_cohort(crew, lane, outlook, skip(stream, 1))
+
+
+@inline
+def has_room(
+    crew: Struct, lane: int, fewest: float, weight: float, span: tuple[float, float], length: float
+) -> bool:
+    """Whether visits that begin within a span, and find so many at least, leave the cohort open."""
+    part = np.floor(crew.cohort_time[lane] / length)
+    within = (part * length <= span[0]) & (span[0] + span[1] < (part + 1) * length)
+    weight, is_open = weight + crew.cohort_weight[lane], crew.cohort_weight[lane] > 0
+    return is_open & within & (weight < _LARGEST_SHARE * fewest)
+
+
+@inline
+def join(crew: Struct, lane: int, seen: float, weight: float, time: float, u: float) -> None:
+    """It has no branches, so a loop over lanes is vector code."""
+    crew.cohort_weight[lane] += weight
+    taken = u * crew.cohort_weight[lane] < weight
+    crew.cohort_seen[lane] = seen if taken else crew.cohort_seen[lane]
+    crew.cohort_time[lane] = time if taken else crew.cohort_time[lane]
+    crew.cohort_shift[lane] = crew.shift[lane] if taken else crew.cohort_shift[lane]
 
 
 @inline

@@ -7,11 +7,11 @@ import numpy as np
 from ..arithmetic import greater, is_count, lesser
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
-from ..random.streams import next_uniform, skip, u64
+from ..random.streams import next_uniform, skip, u64, uniform_at
 from ..records import INITIAL, Outlook
 from ..tallies import LATE, WAIT, WAITED
 from .calm import is_calm, late_chance, mean_wait, queue_terms
-from .cohorts import enrol
+from .cohorts import enrol, has_room, join
 from .probe import credit, is_crediting, own_stream
 from .samples import returns_in
 
@@ -57,11 +57,36 @@ def credit_stretches(crew: Struct, work: Struct, outlook: Outlook) -> None:
         unseen |= work.unseen[i] != 0
     if unseen and crediting:
         _credit_unseen(crew, work, outlook)
+    if others and crediting:
+        _join_cohorts(crew, work, outlook)
     for i in range(crew.size if others else 0):
         if work.by_ends[i] == 0 and work.duration[i] > 0:
             ends, flows = (work.before[i], crew.count[i]), (work.ups[i], work.lost[i])
             span, straight = (crew.now[i], work.duration[i]), work.straight[i] > 0.5
             credit_stretch(crew, i, ends, flows, span, straight, outlook, work.stream[i])
+
+
+@inline
+def _is_slight(start: float, end: float, ups: float, servers: float) -> bool:
+    """Whether the queue is so long that one visit can stand for all of a stretch's."""
+    return ups + abs(end - start) < _SLIGHT * (lesser(start, end) - servers)
+
+
+@kernel
+def _join_cohorts(crew: Struct, work: Struct, outlook: Outlook) -> None:
+    """Deal with the slight stretches that close no cohort, and mark them as done `by_ends`."""
+    length = outlook.span
+    for i in range(padded(crew.size)):
+        start, end, ups = work.before[i], crew.count[i], work.ups[i]
+        now, duration, stream = crew.now[i], work.duration[i], own_stream(work.stream[i])
+        plain = (crew.service_rate[i] == crew.leaving_rate[i]) & (work.by_ends[i] == 0)
+        plain &= start + ups < crew.capacity[i] - crew.freeing[i]
+        joins = plain & _is_slight(start, end, ups, crew.servers[i])
+        joins &= has_room(crew, i, lesser(start, end), ups, (now, duration), length)
+        place, u = uniform_at(stream), uniform_at(skip(stream, 1))
+        seen = np.floor(start + (end - start) * place)
+        join(crew, i, seen, ups if joins else 0.0, now + place * duration, u)
+        work.by_ends[i] = 1.0 if joins else work.by_ends[i]
 
 
 @kernel
@@ -131,7 +156,7 @@ def credit_stretch(
         return
     pairs = lesser(np.ceil(rate * duration * (1 - skipped)), _MOST_POINTS / 2) if not queues else 1
     points = max(2 * int(pairs), _LINE_POINTS if straight and queues else 2)
-    if straight and ups + abs(end - start) < _SLIGHT * (lesser(start, end) - servers):
+    if straight and _is_slight(start, end, ups, servers):
         points = 1  # Its cohort will keep only one.
     itself = 0.0 if lost > 0 else 1.0
     if not queues:  # An arrival may have left again by the end.

@@ -37,21 +37,23 @@ def line_after(
     """The line so long into the step, drawn afresh. `visit.overtime` is brought to that time.
 
     Those in overtime touch the line only by the places that they take and by returning to it.
-    Where they can, they are counted anew for each piece of the time.
+    Where they can, they are counted anew for each piece of the time. The pieces shrink, as the last
+    few events decide whether the station is full.
     """
     count, rate = visit.count, visit.leaving_rate + visit.return_rate
     touch = visit.return_rate > 0 or count + arrivals + visit.overtime > visit.capacity
     pieces = _OVERTIME_PIECES if touch and visit.overtime > 0 else 1
     for left in range(pieces, 0, -1):
-        coming = _thin(visit, arrivals, 1 / left) if left > 1 else arrivals
-        arrivals, room = arrivals - coming, visit.capacity
+        share = 1 - (1 - 1 / left) ** 3
+        coming, span = _thin(visit, arrivals, share) if left > 1 else arrivals, share * elapsed
+        arrivals, elapsed, room = arrivals - coming, elapsed - span, visit.capacity
         if visit.overtime > 0:
-            chance = math.exp(-rate * elapsed / pieces / 2)
+            chance = math.exp(-rate * span / 2)
             halfway = _thin(visit, visit.overtime, chance)
             done = visit.overtime - _thin(visit, halfway, chance)
             coming += _thin(visit, done, visit.return_rate / rate)
             visit.overtime, room = visit.overtime - done, room - halfway
-        count = _count_after(visit, kit, count, coming, room, elapsed / pieces, longest_leap)
+        count = _count_after(visit, kit, count, coming, room, span, longest_leap)
     return count
 
 
