@@ -14,7 +14,7 @@ from ..record.grid import SAME_TIME
 from ..theory.step import longest_leap
 from .outlook import shift_numbers
 
-_AHEAD = 2**14  # entries of the tables that are filled at once, so that short blocks share the cost
+_AHEAD = 2**12  # entries of the tables that are filled at once, so that short blocks share the cost
 _JOLT = 0.95  # the smaller of two values over the larger, under which a change is sudden
 
 
