@@ -1,4 +1,4 @@
-"""Fast simulation of very large Markovian queueing networks.
+"""Fast simulation of very large queueing networks.
 
 The names in `__all__` are the public interface. Every submodule is private.
 """
@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from .errors import InputError, Interrupted, QeulerWarning, RunError
     from .model.network import Network
     from .model.time.arrivals import Arrivals
+    from .model.time.distribution import Distribution
     from .model.time.schedule import Schedule
     from .reading.model_file import load_network
     from .results.estimates.exact import steady_state
     from .results.result import Result, load_result
     from .run.simulate import resume, simulate
+    from .run.visits import visits
     from .studies.comparison import Sweep
     from .studies.sweep import sweep
 
@@ -23,6 +25,7 @@ __version__ = "1.0.0"
 
 __all__ = [
     "Arrivals",
+    "Distribution",
     "InputError",
     "Interrupted",
     "Network",
@@ -38,6 +41,7 @@ __all__ = [
     "simulate",
     "steady_state",
     "sweep",
+    "visits",
 ]
 
 # Numba, pandas and h5py take a second to import, so each name is loaded at its first use.
@@ -46,11 +50,13 @@ _HOMES = {
     "errors": ["InputError", "Interrupted", "QeulerWarning", "RunError"],
     "model.network": ["Network"],
     "model.time.arrivals": ["Arrivals"],
+    "model.time.distribution": ["Distribution"],
     "model.time.schedule": ["Schedule"],
     "reading.model_file": ["load_network"],
     "results.estimates.exact": ["steady_state"],
     "results.result": ["Result", "load_result"],
     "run.simulate": ["resume", "simulate"],
+    "run.visits": ["visits"],
     "studies.comparison": ["Sweep"],
     "studies.sweep": ["sweep"],
 }

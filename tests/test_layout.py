@@ -13,7 +13,8 @@ PACKAGE = Path(qeuler_hpc.__file__).parent
 # Each folder, or file at the top, may import only from itself and from those before it.
 ORDER = """
     errors.py words.py checks.py examples
-    kernels kernels/random kernels/routing kernels/credits kernels/schemes kernels/sojourn
+    kernels kernels/random kernels/routing kernels/credits kernels/customers
+    kernels/schemes kernels/sojourn
     model/time model theory record design engine storage reading
     results/estimates results/sojourn results/show results
     run studies studies/paper cli __init__.py __main__.py

@@ -117,8 +117,11 @@ def _costs(design: Design) -> str:
 
     options, estimate = design.options, estimate_memory(design)
     steps = "" if options.abilities.by_events else f"; {counted(design.grid.steps, 'step')}"
+    for name, laws in list(design.model.laws.items())[:1]:
+        station = design.model.label(int((laws.which >= 0).argmax()))
+        steps = f" at all stations, as the {name} of {station} needs that"
     return (
-        f"{run_lines(options, options.scheme, design.timetable.step, design.model.clock)}{steps}\n"
+        f"{run_lines(options, options.scheme, design.timetable.step, design.model)}{steps}\n"
         f"Memory: {format_bytes(estimate.working)} to run\n"
         f"Record: {format_bytes(estimate.record)} of {options.record}, in memory or in the output"
     )

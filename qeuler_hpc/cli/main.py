@@ -23,6 +23,7 @@ COMMANDS = {
     "show": "print the summary of a stored run",
     "plot": "draw a stored run",
     "sojourn": "how long a customer who arrives at a given time stays",
+    "visits": "list every visit of one exact replication",
     "resume": "finish an interrupted run",
     "merge": "join the parts of a job array into one result",
     "sweep": "compare scenarios over a grid of model parameters",

@@ -15,7 +15,7 @@ from ..theory.loads import Loads
 from ..theory.step import adaptive_step, paper_step
 from ..theory.timing import find_timing, starting_times
 from . import costs
-from .methods import Methods, adaptive_methods, event_methods, uniform_methods
+from .methods import Methods, adaptive_methods, customer_methods, event_methods, uniform_methods
 from .nodes import Nodes, build_nodes
 from .timetable import record_spacing
 
@@ -43,6 +43,9 @@ def choose_for_run(model: Model, options: Options, loads: Loads, stepping: bool)
         nodes = build_nodes(model, scheme)
         step = options.step or paper_step(model, options.tolerance)
         return Choice(nodes, uniform_methods(nodes, model.size), step)
+    if model.laws:
+        nodes = build_nodes(model, SCHEMES["exact"])
+        return Choice(nodes, customer_methods(model, nodes, loads), options.step or options.horizon)
     step = options.step or adaptive_step(model, loads, options.tolerance)
     stepping |= options.step is not None
     nodes = build_nodes(model, SCHEMES["exact"])

@@ -21,6 +21,7 @@ TICK, LONE_EVENT = 9e-9, 35e-9  # a station on its own: in a shuffle, and otherw
 SITE_STEP, UNIT_STEP = 40e-9, 0.3e-6  # setting up a unit of events, in each step
 LONE_UNIT_STEP = 0.4e-6  # and its crew, if no other replication shares that
 SET_UP = 3e-3  # of any run
+VISIT_KEPT = 120e-9  # where customers are kept one by one
 _ANY_EVENT = 60e-9
 
 

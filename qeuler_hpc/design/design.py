@@ -45,6 +45,8 @@ class Design:
     marks: np.ndarray  # the times that were put on the grid for the start's sake
     tally_names: tuple[str, ...]
     pace: float  # the seconds that a unit of time is taken to need, when work is cut into blocks
+    kept_customers: float  # about the most that a replication keeps one by one
+    expected_visits: float  # in a replication
 
     @property
     def grid(self) -> Grid:
@@ -68,7 +70,9 @@ class Design:
         model = self.model
         curves = [*model.rosters, *(demand.rate for demand in model.profiles)]
         settles = all(curve.period for curve in curves) and (model.initial <= model.servers).all()
-        return "wait" in self.tally_names and (self.options.interval is not None or not settles)
+        return "wait" in self.tally_names and (
+            self.options.interval is not None or not settles or bool(model.laws)
+        )
 
     @cached_property
     def is_crediting(self) -> bool:
@@ -153,7 +157,7 @@ def design_rest(record: Record, grid: Grid) -> Design:
 
 def _pace(model: Model, loads: Loads, methods: Methods) -> float:
     """The mean cost of a unit of time, unless events can come far faster than their mean."""
-    busiest = busiest_seconds(model, loads, methods.kind[: model.size] == EVENTS)
+    busiest = busiest_seconds(model, loads, methods.kind[: model.size] >= EVENTS)
     return max(float(methods.time_seconds.sum(dtype=float)), busiest / _LONGEST_BLOCK)
 
 
@@ -181,12 +185,22 @@ def _design(
         np.asarray(choice.marks),
         kept_tallies(model, options),
         _pace(model, loads, methods),
+        _most_present(model, loads, options.horizon) if model.laws else 0.0,
+        float(loads.arrivals.sum()) * options.horizon,
     )
+
+
+def _most_present(model: Model, loads: Loads, horizon: float) -> float:
+    backlog = (loads.arrivals - loads.services) * np.minimum(
+        horizon, 1 / (model.abandon_rate + 1e-300)
+    )
+    present = np.fmin(loads.flow / model.service_rate + backlog + model.initial, model.capacity)
+    return float(min(present.sum(), loads.population))
 
 
 def _count_type(model: Model, loads: Loads, horizon: float, step: float) -> type:
     """32 bits if no count or flow can come within a factor of two of their limit."""
-    if any(demand.random for demand in model.profiles):
+    if model.laws or any(demand.random for demand in model.profiles):
         return np.int64
     offered = (loads.peak * model.service_rate).max() * horizon + model.initial.sum(dtype=float)
     most = min(offered, loads.population)

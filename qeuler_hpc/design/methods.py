@@ -11,7 +11,7 @@ from scipy import sparse
 from ..kernels.graph import hops
 from ..kernels.jit import read_only
 from ..kernels.lanes import LANES
-from ..kernels.records import EVENTS, POOLS, ROUNDS, STATIONS, SUBSTEPS
+from ..kernels.records import CUSTOMERS, EVENTS, POOLS, ROUNDS, STATIONS, SUBSTEPS
 from ..kernels.schemes.rounds import IMPATIENT_SHARE
 from ..model.graph import structure
 from ..model.model import Model
@@ -65,6 +65,13 @@ def event_methods(model: Model, nodes: Nodes, loads: Loads, horizon: float) -> M
     methods.step_seconds[:] += costs.UNIT_STEP / nodes.size
     methods.time_seconds[:] = costs.event_seconds(model, loads, mean_external(model, horizon))
     methods.time_seconds[:] *= share_reached(model, horizon)
+    return methods._replace(one_clock=True)
+
+
+def customer_methods(model: Model, nodes: Nodes, loads: Loads) -> Methods:
+    methods = uniform_methods(nodes, model.size)
+    methods.kind[:], methods.step_seconds[:] = CUSTOMERS, costs.SITE_STEP
+    methods.time_seconds[:] = costs.VISIT_KEPT * loads.arrivals
     return methods._replace(one_clock=True)
 
 
@@ -208,4 +215,4 @@ def choose_routing(nodes: Nodes, methods: Methods, loads: Loads, step: float) ->
     stations, width = len(loads.flow), nodes.width
     customers, inner = np.full(nodes.size, np.inf, np.float32), methods.inner_step[:stations]
     customers[:stations] = loads.flow * np.where(inner > 0, np.minimum(inner, step), step)
-    return ((width >= _WIDE_ROW) & (customers < _FEW_CUSTOMERS * width)) | (methods.kind == EVENTS)
+    return ((width >= _WIDE_ROW) & (customers < _FEW_CUSTOMERS * width)) | (methods.kind >= EVENTS)

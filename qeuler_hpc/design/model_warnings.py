@@ -10,6 +10,7 @@ import numpy as np
 
 from ..model.graph import structure
 from ..model.model import Model
+from ..model.parameters import DRAWN, GAPS
 from ..record.options import Options
 from ..theory.loads import Loads
 from ..theory.traffic import closed_components
@@ -35,8 +36,15 @@ def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
         servers = servers + _most_overtime(model, horizon)
     unbounded = ~model.limited & (servers < np.inf)
 
+    # A mean time that varies is taken at its most favourable, and regular times can fill a station.
+    least = model.of_laws("service_time", "least_mean", 1) / model.of_laws(
+        "service_time", "mean", 1
+    )
+    margin = np.where(model.draws(*DRAWN), 1e-12, -1e-12) if model.laws else -1e-12
+    unbounded &= not (GAPS in model.laws and model.laws[GAPS].varying.any())
+
     def beyond(load: np.ndarray) -> np.ndarray:
-        return unbounded & (load > 0) & (load >= servers * (1 - 1e-12))
+        return unbounded & (load > 0) & (load * least >= servers * (1 + margin))
 
     load, overloaded = loads.mean, beyond(loads.mean)
     if overloaded.any() and model.routing.nnz and (model.limited.any() or overloaded.sum() > 1):

@@ -17,6 +17,12 @@ _LONGEST_CYCLE_SHOWN = 8
 
 
 def check_scheme(model: Model, scheme: Scheme) -> None:
+    for name, laws in model.laws.items() if scheme.by_lumps else ():
+        raise InputError(
+            f"{model.label(np.argmax(laws.which >= 0))}: the {scheme.name} scheme needs single "
+            f"Poisson arrivals and exponential times with constant means, and its {name} is "
+            f"otherwise. Use {schemes_that(lambda other: not other.by_lumps)}"
+        )
     for parameter in CONSTANTS:
         lacking = parameter.feature and parameter.feature not in scheme.features
         if lacking and (used := model.feels(parameter)).any():

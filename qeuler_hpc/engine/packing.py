@@ -12,6 +12,7 @@ from ..kernels.lanes import LANES
 from ..kernels.records import (
     CHOICE,
     CREW,
+    CUSTOMERS,
     DELIVERY,
     EVENTS,
     LABEL,
@@ -116,7 +117,10 @@ def _fill_crews(
     for name, value in {
         **values,
         "thins": _thinning(design),
-        "finishing": model.finishing,
+        "finishing": model.finishing & (design.methods.kind[: model.size] != CUSTOMERS),
+        "arrival_scale": model.batch_scale * (model.profile >= 0)
+        if model.laws
+        else model.arrival_scale,
         "column": column,
         "leaving_rate": leaving,
     }.items():
@@ -135,7 +139,7 @@ def _fill_crews(
 def _thinning(design: Design) -> np.ndarray:
     """The stations in units of events whose arrivals from outside the unit are all external."""
     nodes, size = design.nodes, design.model.size
-    thins = (design.methods.kind[:size] == EVENTS) & (design.model.profile >= 0)
+    thins = (design.methods.kind[:size] >= EVENTS) & (design.model.profile >= 0)
     if thins.any() and not design.methods.one_clock:
         fed = nodes.target[~nodes.inside]
         thins[fed[fed < size]] = False

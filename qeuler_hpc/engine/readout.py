@@ -76,7 +76,8 @@ class Readout:
                 tallies[:, k] = self._tallies[name].take(self._lanes[:size])
         return tallies
 
-    def close_window(self, size: int, is_first: bool) -> np.ndarray:
+    def close_window(self, size: int, is_first: bool, gave_up: np.ndarray | None) -> np.ndarray:
+        """`gave_up` is given where customers are kept one by one."""
         design, stations = self._design, self._stations
         tallies = self.read(size, design.tally_names, design.shapes.tally_type)
         self._crews["tally"] = 0
@@ -84,7 +85,10 @@ class Readout:
         if "present" in tally and is_first:
             tally["present"] += design.model.initial[stations]
         if "gave_up" in tally:
-            tally["gave_up"] += design.model.abandon_rate[stations] * tally["wait"]
+            by_rate = gave_up is None
+            tally["gave_up"] += (
+                design.model.abandon_rate[stations] * tally["wait"] if by_rate else gave_up
+            )
         if "wait" in tally and not design.credits_waits:  # It has only what the warm-up left over.
             tally["wait"] += tally["queue"]
             if "gave_up" in tally:

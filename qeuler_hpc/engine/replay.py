@@ -25,7 +25,7 @@ class Replay:
     def __init__(self, record: Record, threads: int) -> None:
         self._record, self._threads = record, threads
         self.doubt: str | None = None
-        options = replace(record.options, record="flows")
+        options = replace(record.options, record="totals" if record.model.laws else "flows")
         if record.draws != (DRAWS,):
             self.doubt = "another release of qeuler_hpc drew other random numbers for this run"
             # An unfinished run is followed as far as it got, so the grid must hold that time.
@@ -38,6 +38,14 @@ class Replay:
         A block's `replications` are rows of the record, and its arrays are valid until the next.
         A bundle ends at the horizon, or with the first block that reaches the time `until`.
         """
+        for stepper, own in self.started(rows):
+            for last in stepper.block_ends():
+                yield self.advance(stepper, own, last)
+                if self.design.grid.edges(last, last)[0] >= until:
+                    break
+
+    def started(self, rows: range) -> Iterator[tuple[Stepper, range]]:
+        """A stepper at time 0 for each bundle in turn, and its rows of the record."""
         record, design = self._record, self.design
         bundle = bundle_size(design, max(len(rows), 1), self._threads)
         stepper = Stepper(design, record.scheme, bundle, threads=self._threads)
@@ -48,14 +56,14 @@ class Replay:
             while numbers[stop - 1] - numbers[start] != stop - 1 - start:
                 stop -= 1  # an unfinished record may skip replications
             stepper.start(range(numbers[start], numbers[start] + stop - start))
-            for last in stepper.block_ends():
-                block = stepper.advance(last)._replace(replications=range(start, stop))
-                if self.doubt is None and not self._matches(block):
-                    self.doubt = "its seed does not give the stored totals on this platform"
-                yield block
-                if design.grid.edges(last, last)[0] >= until:
-                    break
+            yield stepper, range(start, stop)
             start = stop
+
+    def advance(self, stepper: Stepper, rows: range, last: int) -> Block:
+        block = stepper.advance(last)._replace(replications=rows)
+        if self.doubt is None and not self._matches(block):
+            self.doubt = "its seed does not give the stored totals on this platform"
+        return block
 
     def _matches(self, block: Block) -> bool:
         """An unfinished record may end within the block."""

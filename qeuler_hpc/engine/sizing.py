@@ -13,6 +13,7 @@ import numpy as np
 
 from ..design.design import Design
 from ..design.timetable import BLOCK_SECONDS
+from ..kernels.customers.records import DESK, ENTRY, PERSON
 from ..kernels.lanes import LANES
 from ..kernels.records import CREW, EVENTS
 
@@ -43,7 +44,7 @@ def filling_copies(design: Design) -> int:
 
 def bundle_size(design: Design, replications: int, threads: int, partitions: int = 1) -> int:
     size = design.nodes.size // partitions
-    threads_fit_in_one = not (design.methods.kind == EVENTS).any() and (
+    threads_fit_in_one = not (design.methods.kind >= EVENTS).any() and (
         design.nodes.graph.acyclic or design.options.abilities.by_leaps
     )
     if size > 8 * _BUNDLE_LANES * threads and threads_fit_in_one and filling_copies(design) == 1:
@@ -51,6 +52,7 @@ def bundle_size(design: Design, replications: int, threads: int, partitions: int
     one_step = _step_seconds(design) / partitions
     each = max(min(_BUNDLE_LANES // max(size, 1), int(BLOCK_SECONDS / one_step)), 1)
     each = max(min(each, _BLOCK_BYTES // _step_bytes(design, 1)), 1)
+    each = max(min(each, 2 * _BLOCK_BYTES // (_kept_bytes(design) + 1)), 1)
     bundles = math.ceil(replications / (each * threads))
     return min(replications, threads * math.ceil(replications / (bundles * threads)))
 
@@ -80,7 +82,13 @@ def block_ends(design: Design, first: int, most: int) -> Iterator[int]:
 def working_bytes(design: Design, bundle: int) -> int:
     crews = bundle * design.nodes.size * CREW.itemsize // LANES
     block = block_steps(design, bundle) * _step_bytes(design, bundle)
-    return crews + 32 * design.nodes.routing.nnz + block
+    return crews + 32 * design.nodes.routing.nnz + block + bundle * _kept_bytes(design)
+
+
+def _kept_bytes(design: Design) -> int:
+    """Of one replication, whose customers are kept one by one."""
+    desks = design.model.size * DESK.itemsize if design.model.laws else 0
+    return desks + int(design.kept_customers * (PERSON.itemsize + ENTRY.itemsize))
 
 
 def _step_bytes(design: Design, bundle: int) -> int:

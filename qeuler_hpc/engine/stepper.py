@@ -36,6 +36,7 @@ from .borders import Border, Exchange
 from .inputs import Inputs
 from .outlook import outlook_of
 from .packing import Packing, pack
+from .premises import Premises
 from .readout import Readout
 from .sizing import block_ends, block_steps, filling_copies
 from .tiling import tile_lanes
@@ -65,7 +66,8 @@ class Block(NamedTuple):
 class Stepper:
     """Holds the state and the routes of the nodes whose `owner` is `partition`.
 
-    `run` names the scheme to advance, which is one of two under "average".
+    `run` names the scheme to advance, which is one of two under "average". So many
+    `neighbours` share the machine's memory, this process among them.
     """
 
     def __init__(
@@ -78,6 +80,7 @@ class Stepper:
         owner: np.ndarray | None = None,
         partition: int = 0,
         exchange: Exchange | None = None,
+        neighbours: int = 1,
     ) -> None:
         self._design, self._exchange, nodes = design, exchange, design.nodes
         scheme = SCHEMES[run]
@@ -119,26 +122,33 @@ class Stepper:
         self._packing, self._scratch = packing, _scratch(packing, self._threads)
         self._methods = _methods(scheme, design.methods)
         self._readout = Readout(design, self._crews, packing.station_lanes, self.stations)
+        self.premises = None
+        if design.model.laws:
+            lanes = packing.station_lanes
+            self.premises = Premises(design, self._crews, lanes, self._threads, neighbours)
         self._outlook = outlook_of(design)
         self._buffers: dict[str, np.ndarray] = {}
 
     def start(self, replications: range, state: State | None = None) -> None:
-        self._replications = replications
-        self._point = state.point if state else 0
-        self._inputs = Inputs(self._design, self._outlook, replications, self._point)
+        self.replications = replications
+        self.point = state.point if state else 0
+        self._inputs = Inputs(self._design, self._outlook, replications, self.point)
         initial = {"counts": self._design.model.initial[None, self.stations]}
         self._readout.restore(state or State(0, initial))
+        if self.premises:
+            self.premises.restore(state)
 
     def block_ends(self) -> Iterator[int]:
         """The grid points to advance to in turn, from where the replications stand."""
-        return block_ends(self._design, self._point, self._most_steps)
+        return block_ends(self._design, self.point, self._most_steps)
 
     def state(self) -> State:
-        return State(self._point, self._readout.state(len(self._replications)))
+        state = State(self.point, self._readout.state(len(self.replications)))
+        return self.premises.added_to(state) if self.premises else state
 
     def advance(self, last: int) -> Block:
         """Run on to the grid point `last`, the next of `block_ends`."""
-        design, first, size = self._design, self._point, len(self._replications)
+        design, first, size = self._design, self.point, len(self.replications)
         ends = design.timetable.window_points
         ends_window = bool(ends[index := int(ends.searchsorted(last))] == last)
         steps, rows = self._inputs.block(first, last, ends_window)
@@ -163,7 +173,9 @@ class Stepper:
                 self._run(groups, steps._replace(phases=ARRIVE), output, send=False)
         else:
             self._run(groups, steps, output)
-        self._point = last
+        self.point = last
+        if self.premises:
+            self.premises.check(last)
         self._check_counts(groups)
 
         flows = transfers = window = tallies = None
@@ -171,10 +183,11 @@ class Stepper:
             flows, transfers = output.flows[:size], output.transfers[:size].astype(np.int64)
             flows[:, :, 1:] = np.diff(flows[:, :, 1:], axis=1, prepend=before[:, None])
         if ends_window:
-            window, tallies = index - 1, self._readout.close_window(size, index == 1)
+            gave_up = self.premises.take_gave_up(size) if self.premises else None
+            window, tallies = index - 1, self._readout.close_window(size, index == 1, gave_up)
         counts = output.counts[:size]
         return Block(
-            self._replications, first, last, rows, counts, window, tallies, flows, transfers
+            self.replications, first, last, rows, counts, window, tallies, flows, transfers
         )
 
     def _check_counts(self, groups: int) -> None:
@@ -182,7 +195,7 @@ class Stepper:
         crews = self._crews[:groups]
         if not crews["count"].min() >= 0:
             node = int(crews["node"][~(crews["count"] >= 0)][0])
-            model, time = self._design.model, self._design.grid.times_at(np.array(self._point))
+            model, time = self._design.model, self._design.grid.times_at(np.array(self.point))
             raise RunError(
                 f"the count of {model.label(node)} was no longer a number of customers by time "
                 f"{model.clock.format(float(time))}. This is a fault of qeuler_hpc; please report "
@@ -199,7 +212,7 @@ class Stepper:
     def _run(
         self, groups: int, steps: Steps, output: Output, receive: bool = True, send: bool = True
     ) -> None:
-        packing, size = self._packing, len(self._replications)
+        packing, size = self._packing, len(self.replications)
         stages, strands = _schedule(packing, groups, self._threads)
         crews, mail = self._crews[:groups], self._mail[:groups]
         if self._border and self._exchange:
@@ -208,9 +221,10 @@ class Stepper:
             if receive:
                 self._border.receive(self._exchange, crossing, size)
         queues = np.zeros((len(stages), QUEUE_LENGTH), np.int64)
+        kept = self.premises.halls if self.premises else None
         with using_threads(self._threads):
             advance(
-                *self._methods, stages, queues, strands, packing.tiles, crews, mail,
+                *self._methods, kept, stages, queues, strands, packing.tiles, crews, mail,
                 packing.wiring, steps, output, self._scratch,
             )  # fmt: skip
         if self._border and self._exchange and send:
@@ -244,7 +258,7 @@ def _repeat(crews: np.ndarray, groups: int) -> np.ndarray:
 def _methods(scheme: Scheme, methods: Methods) -> tuple[bool | None, ...]:
     """The first arguments of `advance`. Each mix of None and bool is compiled separately."""
     if methods.one_clock:
-        return None, None, None, True
+        return None, None, None, True if methods.kind[0] == EVENTS else None
     if scheme.by_leaps:
         units = True if (methods.kind > POOLS).any() else None
         return None, True, units, units

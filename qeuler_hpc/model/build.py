@@ -22,12 +22,14 @@ from ..checks import (
     shown,
 )
 from ..errors import InputError
+from .durations import batch_laws, rates_and_laws, read_times, split_absent
 from .model import Model, station_label
-from .parameters import CONSTANTS, Parameter
+from .parameters import BATCHES, CONSTANTS, DRAWN_TIMES, GAPS, Parameter
 from .routing import checked_routing, square_matrix
 from .time.clock import Clock
 from .time.curve import Curve
 from .time.demand import Demand
+from .time.distribution import Distribution
 from .time.schedule import Schedule, check_finite, scaled_values, steps
 from .time.varying import Varying, as_varying, by_station, clock_for, in_model_time, station_entries
 
@@ -44,13 +46,22 @@ def build_model(
     def place(key: str) -> Place:
         return lambda k: f"{label(k)}: {key}"
 
+    rates, has_rate = dict(per_station), {}
+    for name in DRAWN_TIMES.values():
+        rates[name], has_rate[name] = split_absent(rates[name], size, float(name == "service_rate"))
     constants = {
-        each.name: _constant(per_station[each.name], size, each, place(each.name))
-        for each in CONSTANTS
+        each.name: _constant(rates[each.name], size, each, place(each.name)) for each in CONSTANTS
     }
-    demand = as_varying(per_station["arrival_rate"], size, place("arrival_rate"))
+    demand = as_varying(rates["arrival_rate"], size, place("arrival_rate"))
     staff = as_varying(per_station["servers"], size, place("servers"))
-    clock = time_unit if isinstance(time_unit, Clock) else clock_for(time_unit, demand, staff)
+    clock = time_unit if isinstance(time_unit, Clock) else Clock(time_unit)
+    times = {
+        name: read_times(per_station[name], size, clock, place(name), plain=name != GAPS)
+        for name in DRAWN_TIMES
+        if per_station[name] is not None
+    }
+    if not isinstance(time_unit, Clock):
+        clock = clock_for(time_unit, demand, staff, *(each.varying for each in times.values()))
     check_rates(demand.scale, place("arrival_rate"))
     _check_finite_rates(demand, place("arrival_rate"))
     demand = in_model_time(demand, clock, place("arrival_rate"))
@@ -58,6 +69,20 @@ def build_model(
     _check_exact_counts(demand, place("arrival_rate"))
     staff = _rosters(in_model_time(staff, clock, place("servers")), place("servers"))
     check_counts(staff.scale, place("servers"), infinite=True)
+
+    arrays = constants | {"arrival_rate": demand.scale}
+    has_rate |= {"arrival_rate": demand.scale != 0, "abandon_rate": constants["abandon_rate"] != 0}
+    laws = {}
+    for name, rate in DRAWN_TIMES.items():
+        given = times[name].given if name in times else np.zeros(size, bool)
+        _check_one_given(has_rate[rate], given, (rate, name), label)
+        if name in times:
+            found, laws[name] = rates_and_laws(times[name], clock, place(name), name == "patience")
+            arrays[rate][given] = found[given]
+            demand.which[given & (name == GAPS)] = -1
+    if batches := batch_laws(per_station[BATCHES], size, place(BATCHES)):
+        laws[BATCHES] = batches
+        demand.scale[:] *= batches.by_station("mean", 1.0)
 
     csr, exit_probability = checked_routing(matrix, size, label)
     model = Model(
@@ -71,6 +96,7 @@ def build_model(
         routing=csr,
         exit_probability=exit_probability,
         clock=clock,
+        laws={name: each for name, each in laws.items() if each},
         **constants,
     )
     capacity, initial, servers = model.capacity, model.initial, model.finite_servers
@@ -78,6 +104,17 @@ def build_model(
     require((capacity >= servers) | np.isinf(servers), capacity, place("capacity"), rule)
     require(initial <= capacity, initial, place("initial"), "at most the station's capacity")
     return model
+
+
+def _check_one_given(
+    has_rate: NDArray[np.bool_], has_time: NDArray[np.bool_], keys: tuple[str, str], label: Place
+) -> None:
+    if (both := has_rate & has_time).any():
+        raise InputError(
+            f"{label(int(both.argmax()))}: has both {' and '.join(keys)}, and may have only one"
+        )
+    if "service_rate" in keys and not (either := has_rate | has_time).all():
+        raise InputError(f"{label(int(either.argmin()))}: {' or '.join(keys)} is missing")
 
 
 def _constant(given: Any, size: int, parameter: Parameter, place: Place) -> Any:
@@ -169,6 +206,11 @@ def _common_size(per_station: dict[str, Any], matrix: Any, names: tuple[str, ...
 
 def _check_finite_rates(demand: Varying, place: Place) -> None:
     for number, profile in enumerate(demand.profiles):
+        if isinstance(profile, Distribution):
+            raise InputError(
+                f"{place(int(np.argmax(demand.which == number)))} is {shown(profile)}, and must be "
+                f"a rate. A distribution of the gaps between arrivals goes under {GAPS}"
+            )
         if isinstance(profile, Schedule) and np.isinf(profile.values).any():
             check_finite(profile, place(int(np.argmax(demand.which == number))))
 

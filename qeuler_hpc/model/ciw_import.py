@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,7 +12,31 @@ from scipy import sparse
 
 from ..checks import shown
 from ..errors import InputError, QeulerWarning
+from .time.distribution import Distribution, any_distribution
 from .time.schedule import Schedule
+
+
+def _by_moments(kind: str) -> Callable[[Any], Distribution]:
+    return lambda given: Distribution(kind, mean=given.mean, sd=given.sd)
+
+
+def _phases(given: Any) -> Distribution:
+    """Ciw lists the absorbing state too, last."""
+    rates = np.array(given.absorbing_matrix, float)[:-1, :-1]
+    return Distribution("phase_type", initial=given.initial_state[:-1], rates=rates)
+
+
+_DISTRIBUTIONS: dict[str, Callable[[Any], Distribution]] = {
+    "Deterministic": lambda d: Distribution("fixed", value=d.value),
+    "Uniform": lambda d: Distribution("uniform", low=d.lower, high=d.upper),
+    "Triangular": lambda d: Distribution("triangular", low=d.lower, mode=d.mode, high=d.upper),
+    # Its public mean and sd are those after the redraws.
+    "Normal": lambda d: Distribution("normal", mean=vars(d)["_mean"], sd=vars(d)["_sd"]),
+    **{name: _by_moments(name.lower()) for name in ("Gamma", "Lognormal", "Weibull")},
+    **dict.fromkeys(["PhaseType", "Erlang", "HyperExponential", "HyperErlang", "Coxian"], _phases),
+    "Empirical": lambda d: Distribution("empirical", values=d.observations),
+    "Pmf": lambda d: any_distribution("discrete", {"values": d.values, "chances": d.probs}),
+}
 
 
 def ciw_arguments(network: Any) -> dict[str, Any]:
@@ -34,7 +59,11 @@ def ciw_arguments(network: Any) -> dict[str, Any]:
     ]
     for k, station in enumerate(stations):
         roster = station["servers"]
-        if station["abandon_rate"] and isinstance(roster, Schedule) and np.ptp(roster.values):
+        if (
+            (station["abandon_rate"] or station["patience"])
+            and isinstance(roster, Schedule)
+            and np.ptp(roster.values)
+        ):
             warnings.warn(
                 f"Ciw node {k + 1}: a customer whose service a shift change interrupts may abandon "
                 "here while waiting again, but never reneges in Ciw",
@@ -49,8 +78,6 @@ def _station(centre: Any, customers: Any, k: int, entered: bool) -> dict[str, An
     place = f"Ciw node {k + 1}"
     arrivals, batches = customers.arrival_distributions[k], customers.batching_distributions[k]
     patience = customers.reneging_time_distributions[k]
-    if arrivals is not None and not (_kind(batches) == "Deterministic" and batches.value == 1):
-        _refuse(place, f"batch arrivals ({shown(batches)})", "customers arrive one by one")
     if customers.baulking_functions[k] is not None:
         _refuse(place, "baulking", "a full station (queue_capacities) is the only reason to leave")
     discipline = getattr(centre.service_discipline, "__name__", centre.service_discipline)
@@ -69,32 +96,62 @@ def _station(centre: Any, customers: Any, k: int, entered: bool) -> dict[str, An
             reason = "a capacity here includes those in service, and is constant"
             _refuse(place, "a queue capacity together with a server schedule", reason)
         capacity = servers + centre.queueing_capacity
+    service = _times(customers.service_distributions[k], place, "service")
+    if service[1] and getattr(centre.number_of_servers, "preemption", None) == "resample":
+        reason = "an interrupted service resumes here, as with preemption='resume'"
+        _refuse(place, "preemption='resample' with times that are not exponential", reason)
+    pairs = {
+        ("arrival_rate", "interarrival_time"): _arrivals(arrivals, place),
+        ("service_rate", "service_time"): service,
+        ("abandon_rate", "patience"): _times(patience, place, "reneging"),
+    }
     return {
-        "arrival_rate": _arrival_rate(arrivals, place),
-        "service_rate": _rate(customers.service_distributions[k], place, "service"),
+        **{
+            key: value
+            for keys, pair in pairs.items()
+            for key, value in zip(keys, pair, strict=True)
+        },
+        "batch_size": 1 if arrivals is None else _batch(batches, place),
         "servers": servers,
-        "abandon_rate": 0.0 if patience is None else _rate(patience, place, "reneging"),
         "capacity": capacity,
     }
 
 
-def _rate(distribution: Any, place: str, role: str) -> float:
-    if _kind(distribution) != "Exponential":
-        also = " or PoissonIntervals" if role == "arrival" else ""
-        name = type(distribution).__name__
-        _refuse(place, f"the {role} distribution {name}", f"it must be Exponential{also}")
-    return distribution.rate
+def _times(given: Any, place: str, role: str) -> tuple[Any, Distribution | None]:
+    """A rate, or else a distribution."""
+    if given is None or _kind(given) == "Exponential":
+        return (0.0 if given is None else given.rate), None
+    if (convert := _DISTRIBUTIONS.get(_kind(given) or "")) is None:
+        known = ", ".join(
+            ["Exponential", *_DISTRIBUTIONS, *["PoissonIntervals"] * (role == "arrival")]
+        )
+        _refuse(
+            place, f"the {role} distribution {type(given).__name__}", f"it must be one of {known}"
+        )
+    try:
+        return None, convert(given)
+    except InputError as error:
+        raise InputError(f"{place}: the {role} distribution: {error}") from None
 
 
-def _arrival_rate(distribution: Any, place: str) -> float | Schedule:
-    if distribution is None:
-        return 0.0
+def _batch(given: Any, place: str) -> Any:
+    if _kind(given) == "Deterministic":
+        return given.value
+    if _kind(given) != "Pmf":
+        _refuse(place, f"batch arrivals ({shown(given)})", "they must be Deterministic or a Pmf")
+    sizes: dict[Any, float] = {}
+    for size, chance in zip(given.values, given.probs, strict=True):
+        sizes[size] = sizes.get(size, 0) + chance
+    return sizes
+
+
+def _arrivals(distribution: Any, place: str) -> tuple[Any, Distribution | None]:
     if _kind(distribution) != "PoissonIntervals":
-        return _rate(distribution, place, "arrival")
+        return _times(distribution, place, "arrival")
     # The rates repeat only up to max_sample_date, so the schedule is written out to there.
     starts, ends = np.array(distribution.intervals, np.float64).T
     rates = np.resize(distribution.rates, len(starts))
-    return Schedule(np.append(starts, ends[-1]), np.append(rates, 0))
+    return Schedule(np.append(starts, ends[-1]), np.append(rates, 0)), None
 
 
 def _servers(servers: Any, place: str) -> Any:

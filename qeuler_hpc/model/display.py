@@ -11,6 +11,7 @@ from ..words import counted
 from .model import Model
 from .parameters import CONSTANTS
 from .time.curve import Curve
+from .time.laws import Laws
 
 _MOST_ROWS = 10
 _MOST_ROUTES = 3
@@ -63,6 +64,7 @@ def _rows(model: Model) -> list[list[str]]:
         "service_rate",
         "servers",
         *(p.name for p in extras),
+        *model.laws,
         "routes",
     ]
 
@@ -75,6 +77,7 @@ def _rows(model: Model) -> list[list[str]]:
             if model.roster[k] >= 0
             else f"{model.servers[k]:.0f}",
             *(p.text(getattr(model, p.name)[k]) for p in extras),
+            *(_law(laws, k) for laws in model.laws.values()),
             _routes(model, k),
         ]
 
@@ -97,11 +100,23 @@ def _span(curve: Curve, scale: float) -> str:
 
 
 def _demand(model: Model, station: int) -> str:
-    scale = model.arrival_scale[station]
+    scale = model.batch_scale[station]
     if model.profile[station] < 0:
         return f"{scale:g}"
     demand = model.profiles[model.profile[station]]
     return _span(demand.rate, scale) + (f" ({demand.kind})" if demand.kind else "")
+
+
+def _law(laws: Laws, station: int) -> str:
+    if laws.which[station] < 0:
+        return ""
+    law, scale = laws.laws[laws.which[station]], laws.scale[station]
+    mean = f"{scale * law.mean:.4g}"
+    if law.curve:
+        mean = _span(law.curve, scale * law.numbers.mean / law.curve.values[0])
+    elif law.variability:
+        mean += f", sd {scale * law.numbers.variance**0.5:.4g}"
+    return f"{law.kind} {mean}"
 
 
 def _routes(model: Model, station: int) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from ..checks import Floats, freeze, shown, suggestion
 from ..errors import InputError
-from .parameters import CONSTANTS, SHIFT_END, Parameter
+from .parameters import BATCHES, CONSTANTS, SHIFT_END, Parameter
 from .time.arrivals import ArrivalData
 from .time.clock import Clock
 from .time.curve import Curve
 from .time.demand import Demand
+from .time.laws import Laws
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -50,13 +51,16 @@ class Model:
     routing: csr_array  # sorted 32-bit indices, no zeros and no duplicates
     exit_probability: Floats  # exactly 0 where the row sums to 1 up to rounding
     clock: Clock
+    # By argument, where any station needs them. The rates are then one over the mean times, and
+    # `arrival_scale` counts customers, not batches.
+    laws: dict[str, Laws] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         freeze(self)
         freeze(self.routing)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, tuple(getattr(self, field.name) for field in fields(self))
+        return Model, tuple(getattr(self, each.name) for each in fields(self))
 
     @property
     def size(self) -> int:
@@ -64,7 +68,27 @@ class Model:
 
     @property
     def stationary(self) -> bool:
-        return not (self.profiles or self.rosters)
+        varying = (law.curve for each in self.laws.values() for law in each.laws)
+        return not (self.profiles or self.rosters or any(varying))
+
+    def draws(self, *arguments: str) -> NDArray[np.bool_]:
+        """The stations at which one of these arguments has a law."""
+        found = np.zeros(self.size, bool)
+        for name in self.laws.keys() & arguments:
+            found |= self.laws[name].which >= 0
+        return found
+
+    def of_laws(self, argument: str, name: str, otherwise: float) -> Floats | float:
+        """A property of each station's law for this argument, unscaled."""
+        laws = self.laws.get(argument)
+        return otherwise if laws is None else laws.by_station(name, otherwise)
+
+    @property
+    def batch_scale(self) -> Floats:
+        """As `arrival_scale`, in batches."""
+        if BATCHES not in self.laws:
+            return self.arrival_scale
+        return self.arrival_scale / self.of_laws(BATCHES, "mean", 1.0)
 
     def uses(self, parameter: Parameter) -> NDArray[np.bool_]:
         """The stations at which a constant parameter is not at its default."""
@@ -122,6 +146,12 @@ class Model:
             *(name for name, used in later.items() if used),
             *([k, each.repeats_from] for k, each in enumerate(curves) if each.repeats_from),
         ]
+        for name, (scale, which, laws) in sorted(self.laws.items()):
+            rest.append([name, [law.numbers[:-1] for law in laws]])
+            arrays += [scale, which, *(law.numbers.table for law in laws)]
+            arrays += [
+                np.append(law.curve.lines, law.curve.period or 0) for law in laws if law.curve
+            ]
         digest = hashlib.sha1(json.dumps(rest).encode(), usedforsecurity=False)
         for array in arrays:
             digest.update(np.ascontiguousarray(array).reshape(-1).data)

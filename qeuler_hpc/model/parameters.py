@@ -50,6 +50,10 @@ PARAMETERS = (
     ),
     SHIFT_END,
 )
+# The arguments that may hold distributions, and the rate that each stands in place of.
+GAPS, BATCHES = "interarrival_time", "batch_size"
+DRAWN_TIMES = {GAPS: "arrival_rate", "service_time": "service_rate", "patience": "abandon_rate"}
+DRAWN = (*DRAWN_TIMES, BATCHES)
 CONSTANTS = tuple(parameter for parameter in PARAMETERS if not parameter.varies)
 FEATURES = frozenset(parameter.feature for parameter in PARAMETERS if parameter.feature)
 WORDS = {parameter.name: parameter.words for parameter in PARAMETERS if parameter.words}

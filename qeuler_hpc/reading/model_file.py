@@ -78,8 +78,7 @@ def _listed_network(document: dict[str, Any], source: ModelFile) -> Network:
         with within(path):
             stations = _stations(listed, source)
     with within(path):
-        rosters, demand = read_profiles(stations, source)
-        network = stations.network(rosters, demand, source.clock)
+        network = stations.network(read_profiles(stations, source), source.clock)
         index = {name: station for station, name in enumerate(stations.names)}
         routing = _routes(stations, source, index)
     if "routes" in document:

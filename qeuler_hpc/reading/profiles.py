@@ -1,5 +1,6 @@
-"""The values of a model file that change with time: schedules, and arrivals from data."""
+"""The values of a model file that are tables: schedules, arrivals from data, and distributions."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -8,10 +9,10 @@ import numpy as np
 
 from ..checks import check_choice, check_counts, require, sequence, shown
 from ..errors import InputError
-from ..model.parameters import PARAMETERS
+from ..model.parameters import BATCHES, DRAWN_TIMES, GAPS, MEAN_TIMES, PARAMETERS
 from ..model.time.arrivals import Arrivals, is_random
-from ..model.time.profile import Profile
 from ..model.time.schedule import Schedule
+from .distributions import read_batch, read_distribution
 from .series_file import TIME_FORMATS, TimedRows, WantedColumns, read_series
 from .station_keys import NUMBER_KEYS, ListedStations, ModelFile
 from .toml_file import as_number, check_table, file_path, keyword, within
@@ -22,34 +23,40 @@ _DATA_KEYS = (*_FILE_KEYS, "count", "mode", "period", "interval", "gaps", *_LEVE
 _SCHEDULE_KEYS = ("times", "values", "period", "interpolate")
 
 
-def read_profiles(
-    stations: ListedStations, source: ModelFile
-) -> tuple[dict[int, Profile], dict[int, Profile]]:
-    """The rosters and the arrival profiles, by station."""
-    rosters: dict[int, Profile] = {}
-    demand: dict[int, Profile] = {}
+def read_profiles(stations: ListedStations, source: ModelFile) -> dict[str, dict[int, Any]]:
+    """What the stations' tables stand for, by `Network`'s argument and by station."""
+    found: dict[str, dict[int, Any]] = defaultdict(dict)
     for key in (*NUMBER_KEYS, "arrivals"):
-        shared: dict[str, Profile] = {}
+        shared: dict[str, Any] = {}
         for station, given in stations.tables.get(key, {}).items():
             description = repr(given)
             if (profile := shared.get(description)) is None:
                 with within(stations.label(station)):
                     profile = _profile(given, key, source)
-                # ListedStations that shared a random profile would share its draws too.
+                # Stations that shared a random profile would share its draws too.
                 if not (isinstance(profile, Arrivals) and is_random(profile)):
                     shared[description] = profile
-            (rosters if key == "servers" else demand)[station] = profile
-    return rosters, demand
+            found["arrival_rate" if key == "arrivals" else key][station] = profile
+    return found
 
 
-def _profile(given: Any, key: str, source: ModelFile) -> Profile:
+def _profile(given: Any, key: str, source: ModelFile) -> Any:
     if key == "arrivals":
         return _arrivals({"file": given} if isinstance(given, str) else given, source)
-    if any(key == each.name and each.varies for each in PARAMETERS):
+    if key == BATCHES:
+        return read_batch(given, source)
+    if key in DRAWN_TIMES and "distribution" in given:
+        return read_distribution(given, key, source, lambda means: _schedule(means, key, source))
+    if key in DRAWN_TIMES and (key == GAPS or not {"times", "values", "file"} & set(given)):
+        raise InputError(
+            f"{key}: distribution is missing, as in "
+            '{ distribution = "lognormal", mean = 5, sd = 2 }'
+        )
+    if key in MEAN_TIMES or any(key == each.name and each.varies for each in PARAMETERS):
         return _schedule(given, key, source)
-    raise InputError(
-        f"{key} is {shown(given)}, and must be a number: only servers and arrivals can change"
-    )
+    time = next((name for name, rate in MEAN_TIMES.items() if rate == key), None)
+    hint = f"; a schedule or a distribution goes under {time}" if time else ""
+    raise InputError(f"{key} is {shown(given)}, and must be a number{hint}")
 
 
 def _schedule(given: dict[str, Any], key: str, source: ModelFile) -> Schedule:

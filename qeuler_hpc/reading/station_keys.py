@@ -12,15 +12,24 @@ import numpy as np
 from ..checks import Floats, check_rates, require, shown
 from ..errors import InputError
 from ..model.network import Network
-from ..model.parameters import CONSTANTS, MEAN_TIMES, PARAMETERS, WORDS, Parameter
+from ..model.parameters import (
+    BATCHES,
+    CONSTANTS,
+    DRAWN,
+    DRAWN_TIMES,
+    GAPS,
+    MEAN_TIMES,
+    PARAMETERS,
+    WORDS,
+    Parameter,
+)
 from ..model.time.clock import Clock
-from ..model.time.profile import Profile
 from .table import Dialect
 from .toml_file import keyword
 
-NUMBER_KEYS = (*(each.name for each in PARAMETERS if not each.words), *MEAN_TIMES, "arrival_scale")
+NUMBER_KEYS = (*(each.name for each in PARAMETERS if not each.words), *DRAWN, "arrival_scale")
 STATION_KEYS = (*NUMBER_KEYS, *WORDS, "arrivals", "routes")
-WHOLE_KEYS = tuple(each.name for each in PARAMETERS if each.whole)
+WHOLE_KEYS = (*(each.name for each in PARAMETERS if each.whole), BATCHES)
 
 _RATE = re.compile(r"\s*([-+\d.eE]+)\s*(?:[^\W\d]+\s*| 1)??(?:/|\bper\b)(.*)", re.IGNORECASE)
 
@@ -37,7 +46,7 @@ class ModelFile:
 
     def converter(self, key: str) -> Callable[[Any, str], float] | None:
         """What reads this key's values when they have a unit."""
-        if key in MEAN_TIMES:
+        if key in DRAWN_TIMES:
             return self.clock.duration
         return self._rate if key.endswith("_rate") else None
 
@@ -66,26 +75,41 @@ class ListedStations:
     def label(self, station: int) -> str:
         return f"station {shown(self.names[station])}"
 
-    def network(
-        self, servers: dict[int, Profile], demand: dict[int, Profile], clock: Clock
-    ) -> Network:
-        """The stations without their routes, given the profiles made from their tables."""
+    def network(self, read: dict[str, dict[int, Any]], clock: Clock) -> Network:
+        """The stations without their routes, given what was `read` from their tables."""
         self._require_one(("servers",))
         for each in CONSTANTS:
             keys = tuple(filter(None, [each.mean_time, each.name]))
             self._require_one(keys, optional=each.default is not None)
         self._require_one(("arrival_rate", "arrivals"), optional=True)
+        for key in ("arrival_rate", "arrivals"):
+            self._require_one((key, GAPS), optional=True)
+        gaps = self.column(GAPS, math.nan)
+        rule = 'a distribution, such as { distribution = "fixed", value = 4 }'
+        require(np.isnan(gaps), gaps, lambda k: f"{self.label(k)}: {GAPS}", rule)
         scale = self.column("arrival_scale", 1.0)
         check_rates(scale, lambda k: f"{self.label(k)}: arrival_scale")
-        scaled = {k: p if scale[k] == 1 else p * scale[k] for k, p in demand.items()}
+        scaled = {k: p if scale[k] == 1 else p * scale[k] for k, p in read["arrival_rate"].items()}
         with np.errstate(all="ignore"):  # what is not finite is refused by Network
             rate = self.column("arrival_rate", 0.0) * scale
+        arguments = {each.name: self._constant(each) for each in CONSTANTS}
+        for time, name in MEAN_TIMES.items():
+            if read[time]:
+                arguments[name] = _mixed(arguments[name], dict.fromkeys(read[time]))
+        # More arrivals come at shorter gaps.
+        read[GAPS] = {
+            k: p if scale[k] == 1 else p * (1 / scale[k]) for k, p in read[GAPS].items() if scale[k]
+        }
+        for time in filter(read.get, DRAWN_TIMES):
+            arguments[time] = list(map(read[time].get, range(len(self.names))))
+        if BATCHES in self.numbers:
+            arguments[BATCHES] = _mixed(self.column(BATCHES, 1.0), read[BATCHES])
         return Network(
             names=self.names,
             arrival_rate=_mixed(rate, scaled),
-            servers=_mixed(self.column("servers", 0.0), servers),
+            servers=_mixed(self.column("servers", 0.0), read["servers"]),
             time_unit=clock.time_unit,
-            **{each.name: self._constant(each) for each in CONSTANTS},
+            **arguments,
         )
 
     def column(self, key: str, default: float) -> Floats:
@@ -123,7 +147,7 @@ class ListedStations:
         return np.where(absent, given, 1 / time)
 
 
-def _mixed(numbers: Floats, profiles: dict[int, Profile]) -> Any:
+def _mixed(numbers: Floats, profiles: dict[int, Any]) -> Any:
     if not profiles:
         return numbers
     return [profiles.get(station, number) for station, number in enumerate(numbers.tolist())]

@@ -80,6 +80,8 @@ class State(NamedTuple):
     point: int
     # By name, each [replication, ..., station]: the counts, and the tallies of the open window.
     arrays: dict[str, np.ndarray]
+    # Where they are kept one by one: a record for each, with its `row` and its `station`.
+    customers: np.ndarray | None = None
 
 
 def arrays_of(records: Sequence[Record]) -> dict[str, Any]:

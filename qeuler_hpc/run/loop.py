@@ -69,7 +69,9 @@ def run_blocks(
     with ranks.together(), closing(bar):
         try:
             with on_compile(compiling):
-                finished = not share.spans or _run_share(design, share, store, channel)
+                finished = not share.spans or _run_share(
+                    design, share, store, channel, len(ranks.neighbours)
+                )
             failed = False
         except PeerFailed:
             pass  # `together` brings that rank's error
@@ -94,7 +96,9 @@ def block_values(design: Design, scheme: str, block: Block) -> Values:
         yield key("transfers"), first, block.transfers
 
 
-def _run_share(design: Design, share: Share, store: Store, channel: Channel) -> bool:
+def _run_share(
+    design: Design, share: Share, store: Store, channel: Channel, neighbours: int
+) -> bool:
     # The two runs of "average" advance side by side, so a checkpoint has both at one point.
     schemes = design.options.abilities.runs
     exchange = channel if isinstance(channel, MpiChannel) and share.partitions > 1 else None
@@ -107,6 +111,7 @@ def _run_share(design: Design, share: Share, store: Store, channel: Channel) -> 
             owner=share.owner,
             partition=share.partition,
             exchange=exchange,
+            neighbours=neighbours,
         )
         for scheme in schemes
     ]

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import os
-import re
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..engine.cores import available_threads
+from ..engine.cores import available_threads, free_memory
 from ..engine.sizing import bundle_size, working_bytes
 from ..errors import InputError
 from ..record.options import smaller_record
@@ -64,21 +60,3 @@ def check_memory(design: Design, estimate: Estimate, processes: int) -> None:
         f"the run needs {format_bytes(needed)} of memory{ranks}, and {format_bytes(free)} "
         f"is free. {advice}"
     )
-
-
-def free_memory() -> int:
-    """What the machine has available, within the limits of a container or a SLURM job."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    with suppress(OSError):
-        available = re.findall(r"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_text())
-        limits += [1024 * int(kilobytes) for kilobytes in available]
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers not in ("", "memory"):
-                continue
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
-            for folder in (Path(group), *Path(group).parents):
-                with suppress(OSError, ValueError):  # no such file, or "max"
-                    limit = Path(f"/sys/fs/cgroup/{controllers}/{folder}/{name}").read_text()
-                    limits.append(int(limit))
-    return min(limits)

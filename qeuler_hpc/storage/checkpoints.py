@@ -136,6 +136,8 @@ def write_state(file: Path, run: str, stations: np.ndarray, states: Sequence[Sta
     arrays: dict[str, Any] = {
         name: np.stack([state.arrays[name] for state in states]) for name in states[0].arrays
     }
+    if states[0].customers is not None:  # Such a run has one scheme.
+        arrays["customers"] = states[0].customers
     np.savez(file, owner=f"{run} {file.name}", stations=stations, **arrays)
     sync(file)
 
@@ -146,6 +148,7 @@ def read_state(folder: Path, span: Span, stations: np.ndarray) -> list[State]:
     row = span.replications.start - ledger.stretches[-1].start
     rows = slice(row, row + len(span.replications))
     wanted: dict[str, np.ndarray] = {}
+    customers = []
     for file in (folder / ledger.state(partition) for partition in range(ledger.partitions)):
         try:
             with np.load(file) as saved:
@@ -154,7 +157,12 @@ def read_state(folder: Path, span: Span, stations: np.ndarray) -> list[State]:
                 _, here, there = np.intersect1d(
                     stations, saved["stations"], assume_unique=True, return_indices=True
                 )
-                for name in set(saved) - {"owner", "stations"} if len(here) else ():
+                if "customers" in saved:
+                    kept = saved["customers"]
+                    kept["row"] -= row
+                    ours = (kept["row"] >= 0) & (kept["row"] < len(span.replications))
+                    customers.append(kept[ours & np.isin(kept["station"], stations)])
+                for name in set(saved) - {"owner", "stations", "customers"} if len(here) else ():
                     values = saved[name][:, rows]
                     if name not in wanted:
                         wanted[name] = np.empty((*values.shape[:-1], len(stations)), values.dtype)
@@ -162,7 +170,8 @@ def read_state(folder: Path, span: Span, stations: np.ndarray) -> list[State]:
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise ledger.problem(file, "is missing, damaged or from another run") from error
     wanted["counts"].clip(0, out=wanted["counts"])  # Release 1.0.0 could draw, and store, -1.
+    kept = np.concatenate(customers) if customers else None
     return [
-        State(span.point, {name: array[run] for name, array in wanted.items()})
+        State(span.point, {name: array[run] for name, array in wanted.items()}, kept)
         for run in range(len(wanted["counts"]))
     ]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import math
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
@@ -11,14 +13,17 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..model.model import STATION_ARRAYS, Model
-from ..model.parameters import CONSTANTS, WORDS
+from ..model.parameters import CONSTANTS, DRAWN, WORDS
 from ..model.time.arrivals import ArrivalData
 from ..model.time.clock import Clock
 from ..model.time.curve import Curve
 from ..model.time.demand import Demand
+from ..model.time.distribution import any_distribution
+from ..model.time.laws import Law, Laws
 from ..model.time.schedule import Schedule, steps
 
 _ROUTING = {"data": np.float64, "indices": np.int32, "indptr": np.int32}
+_LAW_ARRAYS = {"scale": np.float64, "which": np.int32, "numbers": np.float64}
 _ARRIVAL_NUMBERS = ("start", "width", "level_variance", "end")
 
 
@@ -36,6 +41,8 @@ def write_model(group: Any, model: Model) -> None:
         group.attrs["origin"] = model.clock.origin.isoformat()
     _write_schedules(group.create_group("rosters"), model.rosters)
     _write_schedules(group.create_group("profiles"), [each.rate for each in model.profiles])
+    for name, laws in model.laws.items():
+        _write_laws(group.create_group(f"laws/{name}"), laws)
     data = group.create_group("arrivals")
     for number, profile in enumerate(model.profiles):
         if not profile.is_schedule:
@@ -83,6 +90,9 @@ def _read(group: Any, version: int) -> Model:
         profiles=tuple(profiles),
         routing=sparse.csr_array(csr, shape=(size, size)),
         clock=clock,
+        laws={
+            name: _read_laws(group["laws"][name]) for name in DRAWN if name in group.get("laws", ())
+        },
         **arrays,
     )
 
@@ -95,9 +105,50 @@ def _check_indices(model: Model) -> None:
     for which, choices in ((model.roster, model.rosters), (model.profile, model.profiles)):
         if which.min() < -1 or which.max() >= len(choices):
             raise ValueError("a station refers to a schedule that is not there")
+    for scale, which, laws in model.laws.values():
+        sound = scale.shape == which.shape == (model.size,) and (scale > 0).all()
+        if not sound or which.min() < -1 or which.max() >= len(laws):
+            raise ValueError("a station refers to a distribution that is not there")
     for key, words in WORDS.items():
         if not np.isin(getattr(model, key), range(len(words))).all():
             raise ValueError(f"a station's {key} is none of {', '.join(words)}")
+
+
+def _write_laws(group: Any, laws: Laws) -> None:
+    """Each is a line of JSON, in which an array or a schedule is given by its place."""
+    arrays, lines, size, curves = [np.zeros(0)], [], 0, []
+    for law in laws.laws:
+        line: dict[str, Any] = {"kind": law.kind}
+        for name, value in law.parameters.items():
+            line[name] = value
+            if isinstance(value, Schedule):
+                line[name] = {"schedule": len(curves)}
+                curves.append(Curve(value))
+            elif isinstance(value, np.ndarray):
+                line[name], size = {"start": size, "shape": value.shape}, size + value.size
+                arrays.append(value.ravel())
+        lines.append(json.dumps(line))
+    group["scale"], group["which"], group["numbers"] = *laws[:2], np.concatenate(arrays)
+    _write_texts(group, "laws", lines)
+    _write_schedules(group.create_group("schedules"), curves)
+
+
+def _read_laws(group: Any) -> Laws:
+    scale, which, numbers = _read_arrays(group, _LAW_ARRAYS).values()
+    schedules = _read_schedules(group["schedules"])
+
+    def value(stored: Any) -> Any:
+        if not isinstance(stored, dict):
+            return stored
+        if "schedule" in stored:
+            return schedules[stored["schedule"]]
+        return numbers[stored["start"] :][: math.prod(stored["shape"])].reshape(stored["shape"])
+
+    laws = []
+    for line in map(json.loads, group["laws"].asstr()[()]):
+        kind = line.pop("kind")
+        laws.append(Law(any_distribution(kind, {name: value(each) for name, each in line.items()})))
+    return Laws(scale, which, tuple(laws))
 
 
 def _read_arrays(group: Any, types: dict[str, Any]) -> dict[str, np.ndarray]:

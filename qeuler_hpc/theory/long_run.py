@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..checks import Floats
 from ..model.model import Model
+from ..model.parameters import BATCHES, GAPS
 from .traffic import flows
 
 Mask = NDArray[np.bool_]
@@ -32,6 +33,27 @@ def downstream(model: Model, sources: Mask) -> Mask:
         graph = sparse.csr_array((np.ones(len(targets)), targets, starts), (size + 1, size + 1))
         reached[breadth_first_order(graph, size, return_predecessors=False)] = True
     return reached[:size]
+
+
+def beyond_theory(model: Model, fed: Mask, trapping: Mask) -> tuple[Mask, Mask]:
+    """The stations that laws leave without an exact answer; and those that are M/G/1.
+
+    Infinite servers and pure loss depend only on the mean service time, and the former keep the
+    product form (Baskett, Chandy, Muntz and Palacios, 1975). Their own count needs only the flow.
+    """
+    if not model.laws:
+        return np.zeros(model.size, bool), np.zeros(model.size, bool)
+    ample = np.isinf(model.servers) & np.isinf(model.capacity)
+    queues, used = model.capacity > model.servers, fed | model.initial.any()
+    slow = model.draws("service_time") & queues & used
+    odd = (model.draws(GAPS, BATCHES) & (model.arrival_scale > 0)) | (
+        model.draws("patience") & queues & used
+    )
+    # Pure loss is insensitive only to Poisson arrivals, which a closed network does not have.
+    odd |= model.draws("service_time") & ~ample & trapping & used
+    lone = slow & (model.servers == 1) & ~model.limited
+    unknown = odd | (slow & ~lone) | downstream(model, odd | slow)
+    return unknown & ~(ample & ~trapping), lone
 
 
 def pinned_flows(model: Model, external: Floats, pinned: Mask, output: Floats) -> Floats:

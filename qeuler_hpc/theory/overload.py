@@ -37,7 +37,7 @@ def _served_through_swings(model: Model, servers: Floats, horizon: float) -> Flo
         return np.inf
     curves = [*model.rosters, *(profile.rate for profile in model.profiles)]
     widths = [profile.data.width for profile in model.profiles if profile.random]
-    swing = min(horizon / 2, *(curve.peak_width for curve in curves), *widths)
+    swing = min([horizon / 2, *(curve.peak_width for curve in curves), *widths])
     with np.errstate(divide="ignore", invalid="ignore"):
         room = (model.capacity - servers).clip(0) / (servers * model.service_rate)
         quick = model.limited & (np.fmin(room, 1 / model.abandon_rate) < swing / 4)

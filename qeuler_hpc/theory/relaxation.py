@@ -11,6 +11,7 @@ import numpy as np
 from ..checks import Floats
 from ..model.graph import structure
 from ..model.model import Model
+from ..model.parameters import BATCHES, GAPS
 from .carried import carried_flows, without_returns
 from .circulation import Circulation, circulating_flows, closed_parts, largest, leaders
 from .congestion import congestion
@@ -59,6 +60,13 @@ def _slowest(times: Floats) -> Slowest:
     return Slowest(float(times.max()), int(times.argmax()))
 
 
+def _unevenness(model: Model) -> float:
+    """How many times longer than with exponential times the network may remember its state."""
+    service, gaps = (model.of_laws(name, "variability", 1.0) for name in ("service_time", GAPS))
+    size, spread = (model.of_laws(BATCHES, *each) for each in (("mean", 1), ("variability", 0)))
+    return float(max(1, np.max(service), np.max(size * (gaps + spread))))
+
+
 def _pace(original: Model, wait_limit: float | None) -> Pace:
     model = without_returns(original)
     rate, abandon, capacity = model.service_rate, model.abandon_rate, model.capacity.copy()
@@ -94,6 +102,7 @@ def _pace(original: Model, wait_limit: float | None) -> Pace:
         spell[closed] = np.minimum(spell[closed], relaxation[closed])
     # The whole network's count remembers a customer for as long as the customer stays.
     relaxation = np.maximum(relaxation, _gathered(model, arrivals, share, stay) / 2)
+    relaxation, spell = relaxation * (slower := _unevenness(model)), spell * slower
 
     gap = np.where(visited, returns / arrivals, 0)
     episode = returns * spell + gap

@@ -12,7 +12,7 @@ from ..model.model import Model
 from ..words import and_more
 from .closed import closed_moments
 from .erlang import BirthDeath, Moments, lossy_moments, patient_moments
-from .long_run import Mask, downstream, pinned_flows, saturated_flows
+from .long_run import Mask, beyond_theory, downstream, pinned_flows, saturated_flows
 from .traffic import closed_components
 
 _MOST_CLOSED_STATIONS = 100_000
@@ -37,6 +37,8 @@ def long_run(model: Model, wait_limit: float | None = None) -> LongRun:
     else:
         varying = (model.profile >= 0) | (model.roster >= 0)
         solver.note(varying, "arrivals or servers change with time, so there is no steady state")
+        for name, laws in model.laws.items():
+            solver.note(laws.varying, f"{name} changes with time, so there is no steady state")
     return LongRun(solver.means(), solver.notes)
 
 
@@ -67,9 +69,14 @@ class _Solver:
         self.note(
             unsettled & ~spoilt, "no exact answer was found after so many overloaded stations"
         )
-        known = ~(spoilt | unsettled)
-
         trapping = closed_components(model) | (model.servers == 0)
+        unknown, lone = beyond_theory(model, fed, trapping)
+        self.note(
+            unknown & ~(spoilt | unsettled),
+            "no exact answer is known at or after a station with such times or batches",
+        )
+        known = ~(spoilt | unsettled | unknown)
+
         # Those who never leave pile up even at infinite servers, unless a finite station in their
         # loop holds them back or they are lost.
         self.overloaded = known & (overloaded | (np.isinf(flow) & ~lossy))
@@ -79,10 +86,21 @@ class _Solver:
         self.moments[:, plain] = patient_moments(
             model.servers[plain], flow[plain] / rate, self.limit * rate
         )
+        if (lone := lone & plain & fed).any():
+            self._solve_lone(lone)
         if (single := known & lossy & fed).any():
             self._solve_lossy(single, flow, overloaded)
         if model.initial.any() and (trapped := plain & trapping & ~fed).any():
             self._solve_trapped(trapped)
+
+    def _solve_lone(self, stations: Mask) -> None:
+        """Pollaczek and Khinchine's queue. The other moments serve `means` as they are."""
+        variability = np.asarray(self.model.of_laws("service_time", "variability", 1.0))
+        moments = Moments(*self.moments)
+        moments.queue[stations] *= (1 + variability[stations]) / 2
+        if self.limit:
+            moments.overdue[stations] = np.nan
+            self.note(stations, "no exact service level is known for such service times")
 
     def _after_losses(self, lossy: Mask) -> Mask:
         """What leaves a lossy station is not Poisson. A loop of its own does it no harm."""

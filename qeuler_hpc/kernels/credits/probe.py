@@ -76,7 +76,7 @@ def _tally(
 def enter_shift(crew: Struct, lane: int, number: int, outlook: Outlook) -> None:
     """Note the shift of a lane with a roster, whose servers are set."""
     roster = outlook.rosters[crew.roster[lane]]
-    calm = _shift(outlook, roster, number + 1)[0]
+    calm = shift_at(outlook, roster, number + 1)[0]
     if outlook.waits and not crew.finishing[lane]:
         safe = outlook.shifts[roster.first + number % roster.shifts].safe
         most = lesser(crew.servers[lane], 2.0**53)
@@ -85,7 +85,7 @@ def enter_shift(crew: Struct, lane: int, number: int, outlook: Outlook) -> None:
 
 
 @inline
-def _shift(outlook: Outlook, roster: Struct, number: int) -> tuple[float, float, float]:
+def shift_at(outlook: Outlook, roster: Struct, number: int) -> tuple[float, float, float]:
     """A shift's start, and the server time and the falls in staff up to then."""
     cycle, place = divmod(u64(number), u64(roster.shifts))
     shift = outlook.shifts[u64(roster.first) + place]
@@ -116,7 +116,7 @@ def _probe(
         servers = outlook.shifts[roster.first + number % roster.shifts].servers
     there, wait, in_time, started = 1.0, 0.0, 0.0, False
     for _ in range(_MOST_SHIFTS if is_count(ahead) else 0):
-        end = lesser(_shift(outlook, roster, number + 1)[0], horizon) if rostered else horizon
+        end = lesser(shift_at(outlook, roster, number + 1)[0], horizon) if rostered else horizon
         if ahead >= servers:
             shifts = 0
             if rostered and ahead > roster.peak + 16:
@@ -192,13 +192,13 @@ def _skip_shifts(
     """Pool as many shifts as a long queue is sure to outlast: how many, their end, who is left."""
     roster = outlook.rosters[crew.roster[lane]]
     rate, theta = crew.service_rate[lane], crew.abandon_rate[lane]
-    first_end, first_area, _ = _shift(outlook, roster, number + 1)
+    first_end, first_area, _ = shift_at(outlook, roster, number + 1)
     first_area -= servers * (first_end - time)
-    first_shed = _shift(outlook, roster, number)[2]
+    first_shed = shift_at(outlook, roster, number)[2]
     shifts, area, shed = 0, 0.0, 0.0
     for power in range(1, 25):
-        stop, more, _ = _shift(outlook, roster, number + 2**power)
-        falls = _shift(outlook, roster, number + 2**power - 1)[2] if crew.finishing[lane] else 0.0
+        stop, more, _ = shift_at(outlook, roster, number + 2**power)
+        falls = shift_at(outlook, roster, number + 2**power - 1)[2] if crew.finishing[lane] else 0.0
         falls = greater(falls - first_shed, 0.0)
         mean = rate * (more - first_area) + theta * ahead * (stop - time)
         outlasts = mean + 4 * np.sqrt(mean) + 5 + falls < ahead - roster.peak

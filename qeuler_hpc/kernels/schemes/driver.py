@@ -3,9 +3,11 @@
 import numpy as np
 from numba import prange
 
+from ..customers.records import Halls
 from ..jit import kernel, parallel_entry
 from ..lanes import Struct, padded
 from ..records import (
+    CUSTOMERS,
     EVENTS,
     NOBODY,
     POOLS,
@@ -24,6 +26,7 @@ from .crews import close_cohorts, collect, issue_tickets, open_span
 from .euler import run_euler
 from .events import run_events
 from .lockstep import run_lockstep
+from .one_by_one import run_customers
 
 
 @parallel_entry
@@ -32,6 +35,7 @@ def advance(
     leaps: bool | None,
     lockstep: bool | None,
     events: bool | None,
+    kept: Halls | None,
     stages: np.ndarray,
     queues: np.ndarray,
     strands: np.ndarray,
@@ -48,23 +52,23 @@ def advance(
     *Strand* j is tiles strands[j] to strands[j + 1], which one worker takes in turn. *Stage* s is
     strands stages[s, 0] to stages[s, 1], which do not feed each other. A stage with no strands is
     one tile of a lone group, whose crews the threads share. `queues[stage]` starts as zeros.
-    The first four arguments are None for methods that the run does not use, and Numba then
+    The first five arguments are None for methods that the run does not use, and Numba then
     leaves those uncompiled.
     """
-    if steps.opening != NOBODY:
+    if kept is None and steps.opening != NOBODY:
         _at_edge(np.bool_(1), crews, steps, output)
     for stage in range(len(stages)):
         own, queue = strands[stages[stage, 0] : stages[stage, 1] + 1], queues[stage]
         workers = min(len(scratch.bench), (len(own) - 1) * len(crews))
         workers = len(scratch.bench) if len(own) == 1 else workers
         if workers == 1:  # Starting no threads keeps a one-thread run safe to fork.
-            _work(backward, leaps, lockstep, events, np.int64(0), queue, own,
+            _work(backward, leaps, lockstep, events, kept, np.int64(0), queue, own,
                   tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
         else:
             for worker in prange(workers):
-                _work(backward, leaps, lockstep, events, np.int64(worker), queue, own,
+                _work(backward, leaps, lockstep, events, kept, np.int64(worker), queue, own,
                       tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
-    if steps.closes:
+    if kept is None and steps.closes:
         _at_edge(np.bool_(0), crews, steps, output)
 
 
@@ -86,6 +90,7 @@ def _work(
     leaps: bool | None,
     lockstep: bool | None,
     events: bool | None,
+    kept: Halls | None,
     worker: int,
     queue: np.ndarray,
     strands: np.ndarray,
@@ -126,6 +131,10 @@ def _work(
                 )
             if events is not None and tile.kind == EVENTS:
                 run_events(crews, mail, row, wiring, steps, output, scratch)
+            if kept is not None and tile.kind == CUSTOMERS:
+                run_customers(
+                    crews, tile.crews[0], group, worker, kept, row, wiring, steps, output, scratch
+                )
 
 
 @kernel

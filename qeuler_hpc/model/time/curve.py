@@ -59,6 +59,11 @@ class Curve:
         return _Pieces(start, value, slope, area)
 
     @property
+    def lines(self) -> Floats:
+        """The starts, the values and the slopes of its straight pieces: [3, piece]."""
+        return np.array(self._pieces[:3])
+
+    @property
     def _first_repeated(self) -> int:
         """The piece with which each period begins."""
         return int(np.searchsorted(self.times, self.repeats_from))

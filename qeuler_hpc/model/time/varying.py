@@ -47,9 +47,9 @@ def as_varying(value: Any, size: int, place: Place) -> Varying:
     return Varying(floats(scales, place), which, list(numbers))
 
 
-def clock_for(time_unit: str | None, demand: Varying, staff: Varying) -> Clock:
-    """Time 0 is the midnight before the first arrival data or, without any, the first roster."""
-    for varying in (demand, staff):
+def clock_for(time_unit: str | None, *arguments: Varying) -> Clock:
+    """Time 0 is the midnight before the first timestamp of the first argument that has any."""
+    for varying in arguments:
         days = [profile._first_day for profile in varying.profiles if profile._first_day]
         if days:
             return Clock(time_unit, min(days))

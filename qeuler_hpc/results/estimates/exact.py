@@ -36,6 +36,9 @@ def steady_state(network: Network, *, wait_limit: float | str | None = None) -> 
     overloaded station has an infinite count, queue and wait. The row of a station without an
     exact answer, such as one after a station that loses customers, is NaN. Both give a warning.
 
+    Of stations whose times are not exponential, it covers infinite servers, pure loss, and one
+    server with Poisson arrivals (Pollaczek and Khinchine).
+
     Args:
         network: With constant arrival rates and servers.
         wait_limit: A length of time, such as 0.5 or "20 s". It adds `service_level`, the share of

@@ -25,7 +25,6 @@ from .text import time_labels
 
 if TYPE_CHECKING:
     from ...model.model import Model
-    from ...model.time.clock import Clock
     from ...record.options import Options
 
 _MOST_STATIONS = 12  # listed in full; a larger network shows its bottlenecks
@@ -102,7 +101,7 @@ def _has_figures(records: Sequence[Record]) -> bool:
 def _heading(records: Sequence[Record]) -> str:
     record, times = records[0], recorded_times(records)
     options, clock = record.options, record.model.clock
-    run = run_lines(options, scheme_name(records), record.step, clock)
+    run = run_lines(options, scheme_name(records), record.step, record.model)
     lines = [headline(record.model), f"{run}; seed {options.seed}"]
     done = replication_count(records)
     if done < options.replications or not record.complete:
@@ -111,16 +110,17 @@ def _heading(records: Sequence[Record]) -> str:
     return "\n".join(lines)
 
 
-def run_lines(options: Options, scheme: str, step: float, clock: Clock) -> str:
+def run_lines(options: Options, scheme: str, step: float, model: Model) -> str:
     """One line on the length of a run, and one on its scheme."""
+    clock = model.clock
     length = clock.format_duration(options.horizon)
     run = f"{counted(options.replications, 'replication')} of {length}"
     if options.warmup:
         run += f", measured after a warm-up of {clock.format_duration(options.warmup)}"
-    method = (
-        "event by event" if options.abilities.by_events else f"step {clock.format_duration(step)}"
-    )
-    if not options.abilities.by_events and options.step is None:
+    method = f"step {clock.format_duration(step)}"
+    if model.laws or options.abilities.by_events:
+        method = "customer by customer" if model.laws else "event by event"
+    elif options.step is None:
         method += f" for a tolerance of {options.tolerance:g}"
     return f"Run: {run}\nScheme: {scheme}, {method}"
 

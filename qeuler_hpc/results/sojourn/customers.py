@@ -11,6 +11,7 @@ import numpy as np
 
 from ...checks import check_seed, check_whole, shown
 from ...engine.cores import available_threads
+from ...engine.replay import Replay
 from ...errors import InputError, QeulerWarning
 from ...kernels.sojourn.records import CUSTOMER, INSIDE, OUTSIDE
 from ...kernels.threads import usable_threads
@@ -21,6 +22,7 @@ from ..estimates.statistics import replication_count
 from .entries import MAX_FOLLOWED, Entries, draw_entries, evenly_spaced
 from .flows import ReplayedFlows, StoredFlows, stored_end
 from .following import follow_record
+from .kept import follow_kept
 
 USUAL_FOLLOWED = 10_000
 
@@ -55,9 +57,14 @@ def follow_customers(
     seed = check_seed(seed)
     threads = usable_threads(check_option("threads", threads) or available_threads())
 
-    runs, doubts = [], set()
+    runs, doubts = [], set[str]()
     for record in records:
         rng = np.random.default_rng(seed)
+        if model.laws:
+            replay = Replay(record, threads)
+            runs.append(follow_kept(record, replay, index, window, (rows, samples), rng))
+            doubts |= {replay.doubt} if replay.doubt else set()
+            continue
         source = StoredFlows(record) if record.flows else ReplayedFlows(record, threads)
         entries = draw_entries(record, source, index, window, (rows, samples), rng)
         customers = _expected(entries, index)

@@ -1,0 +1,95 @@
+"""The structs of the customer engine. `engine/premises.py` fills them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..lanes import scalars, struct
+from ..tallies import TALLIES
+
+# Times that differ by less than this share differ by rounding.
+TIE = 2.0**-46
+
+# How a time is drawn. See draws.py for the meaning of `a`, `b`, `c` and the table.
+(
+    EXPONENTIAL, FIXED, LOGNORMAL, GAMMA, WEIBULL, NORMAL, HYPEREXPONENTIAL, UNIFORM, TRIANGULAR,
+    PHASE_TYPE, EMPIRICAL, DISCRETE, TABULATED,
+) = range(13)  # fmt: skip
+OCTAVES, OCTAVE_BITS = 48, 6  # of each tail of a table of quantiles, with 2^bits pieces in each
+
+# An array that a kernel reaches by its address: `size` entries are in use, and `room` exist.
+BUFFER = struct(*scalars(np.int64, "address size room"))
+LAW = struct(
+    ("kind", np.int64),
+    *scalars(np.float64, "a b c"),
+    ("table", BUFFER),
+    # The factor by which the time varies: the starts, values and slopes of straight pieces.
+    ("curve", BUFFER),
+    ("period", np.float64),
+)
+
+# What a person is doing. One who is COMING has arrived, and lets the departures of that moment by.
+VACANT, WAITING, SERVING, STAYING_ON, COMING = range(5)
+PERSON = struct(
+    # The visit's arrival and first start, and the start of the present wait.
+    *scalars(np.float64, "arrival start since"),
+    # What is left of each, and the wait up to `since`. Work is unscaled until it first starts.
+    *scalars(np.float64, "work patience wait"),
+    ("due", np.float64),
+    ("ticket", np.uint64),  # of its entry in the agenda
+    ("stream", np.uint64),
+    ("turn", np.int64),  # rises with the order of arrival
+    ("name", np.int64),  # negative unless its visits are logged
+    # Its neighbours in the desk's line, which has all but those in overtime, by their turn.
+    *scalars(np.int32, "ahead behind desk"),
+    ("state", np.int8),
+    ("is_open", np.int8),  # its visit has not been credited yet
+)
+# An entry of a heap. In the agenda a ticket is a serial number, and then a person's index.
+ENTRY = struct(("time", np.float64), ("ticket", np.uint64))
+
+OUTCOMES = ("served", "abandoned", "lost", "inside")
+WAS_SERVED, HAS_LEFT, WAS_LOST, IS_INSIDE = range(4)
+LOG_ROW = struct(
+    *scalars(np.float64, "arrival start end wait"),
+    *scalars(np.int64, "name turn"),
+    *scalars(np.int32, "node outcome"),
+)
+
+DESK = struct(
+    ("tally", np.float64, len(TALLIES)),  # of the step
+    ("gave_up", np.float64),  # of the window's visits
+    # The count includes those in overtime, and `busy` does not.
+    *scalars(np.float64, "count busy overtime servers capacity"),
+    # Addresses of laws, and their scales. An infinite scale means never.
+    *scalars(np.int64, "service_law patience_law gap_law batch_law"),
+    *scalars(np.float64, "service_scale patience_scale gap_scale"),
+    ("next_arrival", np.float64),  # by gaps; negative until the first is drawn
+    *scalars(np.float64, "pending tilt"),  # or else the step's arrivals still to come
+    ("stream", np.uint64),  # for the step's arrivals
+    ("salt", np.uint64),  # for the choice of who stays on
+    *scalars(np.int32, "front back next_up"),  # of the line; the last is the first who waits
+    *scalars(np.int32, "node roster first_choice choices hall"),
+    ("finishing", np.int8),
+    ("has_ties", np.int8),  # its services can end at the very time of an arrival
+)
+
+EVERYWHERE = -2
+HALL = struct(
+    *[(name, BUFFER) for name in ("people", "agenda", "sources", "log")],
+    *scalars(np.int64, "vacant turns names"),
+    *scalars(np.int64, "first stop"),  # its desks, within the group
+    *scalars(np.float64, "start end limit"),  # the step, and the wait limit
+    ("spare_bytes", np.int64),
+    ("failed", np.int64),  # it ran out of them
+    # So large a share is logged of those who enter at this node, or EVERYWHERE, between two times.
+    ("logged_node", np.int64),
+    *scalars(np.float64, "logged_from logged_until logged_share"),
+)
+
+
+class Halls(NamedTuple):
+    halls: np.ndarray  # [group, hall]
+    desks: np.ndarray  # [group, crew * LANES + lane]
+    spare_halls: np.ndarray  # [worker]
+    spare_desks: np.ndarray  # [worker, 1]

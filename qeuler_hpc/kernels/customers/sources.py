@@ -1,0 +1,84 @@
+"""Arrivals from outside: by gaps, or a step's count at uniform times. Each may be a batch."""
+
+import math
+
+import numpy as np
+
+from ..arithmetic import lesser, log64
+from ..jit import inline, kernel
+from ..lanes import Struct
+from ..random.streams import bits_at, next_uniform, skip, u64, uniform_at
+from ..records import NOWHERE
+from .buffers import entry_at, person_at
+from .desk import arrive
+from .draws import draw_time, factor_at
+from .heaps import push, replace_first
+from .lines import new_person
+from .records import EVERYWHERE, TIE
+
+
+@inline
+def next_entry(hall: Struct, desk: Struct, now: float) -> float:
+    stream, desk.stream = desk.stream, skip(desk.stream, 1)
+    if desk.gap_scale < np.inf:
+        gap = draw_time(desk.gap_law, stream) * desk.gap_scale * factor_at(desk.gap_law, now)
+        desk.next_arrival = now + gap
+        return desk.next_arrival
+    if not desk.pending >= 1:
+        return np.inf
+    left = (hall.end - now) * math.exp(log64(uniform_at(stream)) / desk.pending)
+    desk.pending -= 1
+    return lesser(hall.end - left, hall.end * (1 - 2 * TIE))
+
+
+@kernel
+def open_sources(hall: Struct, desks: np.ndarray) -> None:
+    hall.sources.size = 0
+    for place in range(len(desks)):
+        desk = desks[place]
+        time = desk.next_arrival
+        if time < 0:
+            time = next_entry(hall, desk, hall.start)
+        if time < hall.end:
+            push(hall, hall.sources, time, u64(place))
+
+
+@inline
+def take_entry(hall: Struct, desks: np.ndarray) -> None:
+    """The earliest of the sources."""
+    now, place = entry_at(hall.sources, 0).time, entry_at(hall.sources, 0).ticket
+    desk, batch = desks[place], 1.0
+    replace_first(hall.sources, next_entry(hall, desk, now), place)
+    if desk.tilt != 0:  # It was drawn at its highest rate.
+        u, desk.stream = next_uniform(desk.stream)
+        along = (now - hall.start) / (hall.end - hall.start)
+        if u * (1 + abs(desk.tilt)) > 1 + desk.tilt * (2 * along - 1):
+            return
+    if desk.batch_law:
+        batch, desk.stream = draw_time(desk.batch_law, desk.stream), skip(desk.stream, 1)
+    bring_in(hall, desk, np.int64(place), batch, now, np.bool_(1))
+
+
+@inline
+def bring_in(
+    hall: Struct, desk: Struct, place: int, customers: float, now: float, may_pause: bool
+) -> None:
+    for _ in range(int(customers)):
+        index = new_person(hall)
+        if index == NOWHERE:
+            return
+        person = person_at(hall, index)
+        person.stream, desk.stream = bits_at(desk.stream), skip(desk.stream, 1)
+        person.desk, person.name = place, NOWHERE
+        if hall.logged_share > 0:
+            _give_name(hall, desk, person, now, may_pause)
+        arrive(hall, desk, index, now, may_pause)
+
+
+@kernel
+def _give_name(hall: Struct, desk: Struct, person: Struct, now: float, enters: bool) -> None:
+    """Those present at time 0 have not entered, and are logged only if everybody is."""
+    here = enters and hall.logged_node == desk.node
+    here &= hall.logged_from * (1 - TIE) <= now <= hall.logged_until * (1 + TIE)
+    if hall.logged_node == EVERYWHERE or (here and uniform_at(~person.stream) < hall.logged_share):
+        person.name, hall.names = hall.names, hall.names + 1

@@ -1,0 +1,117 @@
+"""Sojourn times where customers are kept one by one: the run is replayed, and some are logged.
+
+A window gives real customers. For a moment, or where nobody enters, a *guest* is added to each
+replication, once for each sample.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...engine.premises import SAVED, Logged
+from ...engine.replay import Replay
+from ...engine.stepper import Stepper
+from ...engine.visit_log import under_way
+from ...kernels.customers.records import COMING
+from ...kernels.sojourn.records import CUSTOMER, FINISHED, GAVE_UP, INSIDE, TURNED_AWAY
+from ...record.record import Record
+from .entries import Window, evenly_spaced
+from .flows import stored_end
+
+_FATES = np.array([FINISHED, GAVE_UP, TURNED_AWAY, INSIDE])  # by a last visit's outcome
+_TO_SPARE = 2  # customers logged for each that is wanted
+
+
+def follow_kept(
+    record: Record,
+    replay: Replay,
+    station: int,
+    window: Window,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """CUSTOMER[replications, samples]. If too few enter, some repeat."""
+    model, (rows, samples), found = record.model, shape, []
+    expected = window[1] - window[0]
+    if model.profile[station] >= 0:
+        expected = model.profiles[model.profile[station]].rate.integrals(window)[0]
+    if expected := expected * model.arrival_scale[station]:
+        whom = Logged(station, *window, min(_TO_SPARE * max(samples, 100) / expected, 1))
+        for stepper, own in replay.started(range(rows)):
+            assert stepper.premises is not None
+            stepper.premises.log(whom)
+            found.append(_follow(record, replay, stepper, own, window[1], checked=True))
+    if any(map(len, found)):
+        real = np.concatenate(found)
+        return real[evenly_spaced(len(real), rows * samples, rng).astype(np.intp)].reshape(shape)
+
+    guests = np.zeros((rows, samples), SAVED)
+    guests["arrival"] = guests["due"] = rng.uniform(*window, shape)
+    guests["stream"] = rng.integers(2**64, size=shape, dtype=np.uint64)
+    guests["station"], guests["state"], guests["ticket"] = station, COMING, 2**32
+    return np.vstack(
+        [
+            _follow_guests(record, replay, stepper, own, guests[own.start : own.stop], window[0])
+            for stepper, own in replay.started(range(rows))
+        ]
+    )
+
+
+def _follow_guests(
+    record: Record, replay: Replay, stepper: Stepper, rows: range, guests: np.ndarray, first: float
+) -> np.ndarray:
+    grid = replay.design.grid
+    before = max(int(grid.points_at(np.array([first]))[0]) - 1, 0)
+    for last in stepper.block_ends() if before else ():
+        replay.advance(stepper, rows, min(last, before))
+        if last >= before:
+            break
+    state, found = stepper.state(), []
+    assert state.customers is not None
+    guests["row"] = np.arange(len(rows))[:, None]
+    for party in guests.T:
+        stepper.start(stepper.replications, state._replace(customers=np.r_[state.customers, party]))
+        found.append(_follow(record, replay, stepper, rows, 0.0, checked=False))
+    return np.column_stack(found)
+
+
+def _follow(
+    record: Record, replay: Replay, stepper: Stepper, rows: range, until: float, checked: bool
+) -> np.ndarray:
+    """Run on past a time, and until the logged have left. A guest changes the stored totals."""
+    grid, premises, horizon = replay.design.grid, stepper.premises, stored_end(record)
+    assert premises is not None
+    end, entered = grid.points_at(np.array([horizon, until]))
+    logs, ends, stride = [], stepper.block_ends(), 2
+    block_end = point = stepper.point
+    while point < end:
+        block_end = next(ends) if point == block_end else block_end
+        point = min(block_end, end, max(point, entered) + stride)
+        if checked:
+            replay.advance(stepper, rows, point)
+        else:
+            stepper.advance(point)
+        logs.append(premises.take_log(len(rows)))
+        if point > entered:
+            if not len(premises.customers(len(rows), logged_only=True)):
+                break
+            stride *= 2
+    inside = premises.customers(len(rows), logged_only=True)
+    visits = np.concatenate([*(log for log, _ in logs), under_way(inside, horizon)])
+    return _stays(
+        visits, np.concatenate([*(row for _, row in logs), inside["row"]]) + rows.start, horizon
+    )
+
+
+def _stays(visits: np.ndarray, rows: np.ndarray, horizon: float) -> np.ndarray:
+    order = np.lexsort((visits["turn"], visits["name"], rows))
+    visits, rows = visits[order], rows[order]
+    first = np.flatnonzero(np.diff(rows, prepend=-1) | np.diff(visits["name"], prepend=-1))
+    customers = np.zeros(len(first), CUSTOMER)
+    if len(first):
+        last = visits[np.append(first[1:], len(visits)) - 1]
+        customers["row"], customers["entry"] = rows[first], visits["arrival"][first]
+        customers["stay"] = np.fmin(last["end"], horizon) - customers["entry"]
+        customers["wait"] = np.add.reduceat(visits["wait"], first)
+        customers["fate"] = _FATES[last["outcome"]]
+    return customers
