@@ -9,7 +9,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
-from runs import STEPPING, after_block, arrays, tangle
+from runs import STEPPING, after_block, arrays, medley, tangle
 
 import qeuler_hpc as qe
 
@@ -50,6 +50,7 @@ def cases():
         "totals": (tangle(), {"replications": 2, "record": "totals"}, True),
         "backward, cut loop": (tangle(loop=True), {"scheme": "backward", "replications": 3}, True),
         "adaptive, loop": (tangle(loop=True), {"replications": 7}, False),
+        "distributions": (medley(), {"replications": 5, "wait_limit": 0.2}, False),
         "exact": (impatient, {"scheme": "exact", "step": None, "replications": 5}, False),
     }
 

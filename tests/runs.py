@@ -46,6 +46,29 @@ def tangle(loop=False, **changes):
     return qe.Network(**arguments | changes)
 
 
+def medley(shift_end="finish"):
+    """Every feature of the customer engine at once, with ties."""
+    law = qe.Distribution
+    means = qe.Schedule([0, 7], [1, 1.5], 12)
+    return qe.Network(
+        arrival_rate=[qe.Schedule([0, 5], [3, 1], 10, "linear"), None, 0.5],
+        interarrival_time=[None, law("fixed", value=1), None],
+        batch_size=[{1: 0.6, 2: 0.4}, 3, 1],
+        service_time=[
+            law("lognormal", mean=means, sd=2),
+            law("fixed", value=0.5),
+            law("gamma", mean=1.5, sd=1),
+        ],
+        patience=[law("weibull", mean=4, sd=2), law("fixed", value=2), np.inf],
+        servers=[qe.Schedule([0, 4, 8], [6, 2, 0], 10), qe.Schedule([0, 3], [3, 1], 5), 4],
+        capacity=[25, np.inf, 8],
+        routing=[[0.1, 0.2, 0.2], [0.2, 0, 0.2], [0, 0.3, 0]],
+        initial=[8, 0, 5],
+        shift_end=shift_end,
+        names=["a", "b", "c"],
+    )
+
+
 def random_closed(size, population):
     """A closed network of up to five stations, and all its states."""
     rng = np.random.default_rng(size)

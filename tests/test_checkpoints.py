@@ -16,6 +16,7 @@ from runs import (
     assert_part_of,
     assert_same,
     ended,
+    medley,
     started,
     tangle,
     wait_until,
@@ -75,6 +76,22 @@ def test_each_signal_saves_and_resume_gives_the_same_run(scheme, tmp_path, small
     assert_same(qe.resume(path), expected)  # a finished run is only opened
     assert os.listdir(tmp_path) == ["run.h5"]
     assert signal.getsignal(signal.SIGTERM) == handler
+
+
+@pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
+def test_customers_who_are_kept_one_by_one_are_saved_whole(shift_end, tmp_path, monkeypatch):
+    network, path = medley(shift_end), tmp_path / "run.h5"
+    options = OPTIONS | {"horizon": 30, "wait_limit": 0.5, "interval": 1}
+    expected = qe.simulate(network, threads=1, **options)
+    with stopped_after(3):
+        qe.simulate(network, output=path, threads=2, **options)
+    for bundle in (5, 3, 5, 4, 2, 1, 2):
+        monkeypatch.setattr("qeuler_hpc.run.share.bundle_size", lambda *_, size=bundle: size)
+        with stopped_after(4):
+            qe.resume(path, threads=1 + bundle % 2)
+        assert_part_of(qe.load_result(path), arrays(expected))
+    assert_same(finished := qe.resume(path), expected)
+    assert finished.network._model.digest() == network._model.digest()
 
 
 @pytest.mark.parametrize("compression", [False, True])

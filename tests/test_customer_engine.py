@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from customers import customer_figures, customer_sums
 from judging import HALF_WIDTHS
+from runs import medley
 from scipy import stats
 from test_figures_by_visit import DAYS, misses
 
@@ -157,29 +158,12 @@ def test_a_line_that_is_exactly_in_step_neither_waits_nor_loses():
     assert np.allclose(summary[["utilization", "service_level"]], 1)
 
 
-def tangle(shift_end="finish"):
-    """Every feature at once, with ties."""
-    return qe.Network(
-        arrival_rate=[qe.Schedule([0, 5], [3, 1], 10, "linear"), None, 0.5],
-        interarrival_time=[None, fixed(1), None],
-        batch_size=[{1: 0.6, 2: 0.4}, 3, 1],
-        service_time=[spread(2, qe.Schedule([0, 7], [1, 1.5], 12)), fixed(0.5), stats.pareto(3)],
-        patience=[Distribution("weibull", mean=4, sd=2), fixed(2), math.inf],
-        servers=[qe.Schedule([0, 4, 8], [6, 2, 0], 10), qe.Schedule([0, 3], [3, 1], 5), 4],
-        capacity=[25, math.inf, 8],
-        routing=[[0.1, 0.2, 0.2], [0.2, 0, 0.2], [0, 0.3, 0]],
-        initial=[8, 0, 5],
-        shift_end=shift_end,
-        names=["a", "b", "c"],
-    )
-
-
 @pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
 def test_the_figures_by_interval_are_those_of_the_visits_that_began_in_it(shift_end):
     """Each interval closes long before some of its visits do, so this checks the foresight."""
-    table = qe.visits(tangle(shift_end), 200, seed=3)
+    table = qe.visits(medley(shift_end), 200, seed=3)
     options = {"interval": 2, "wait_limit": 0.75, "seed": 3}
-    figures = qe.simulate(tangle(shift_end), 200, **options).interval_summary()
+    figures = qe.simulate(medley(shift_end), 200, **options).interval_summary()
     waited = table["start"].fillna(table["end"]).fillna(200) - table["arrival"]
     served = table["start"].notna() | (table["outcome"] == "inside")
     table = table.assign(
@@ -197,7 +181,7 @@ def test_the_figures_by_interval_are_those_of_the_visits_that_began_in_it(shift_
 @pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
 def test_the_credited_waits_add_up_to_the_integral_of_the_queue(shift_end):
     plain, credited = (
-        qe.simulate(tangle(shift_end), 200, seed=3, replications=5, **more).summary()
+        qe.simulate(medley(shift_end), 200, seed=3, replications=5, **more).summary()
         for more in ({}, {"interval": 2})
     )
     assert np.allclose(plain, credited)
@@ -260,7 +244,7 @@ def test_against_ciw():
 def test_only_what_is_exact_is_given_as_exact(changes, known):
     model = {
         "arrival_rate": [0.5, 0, 0],
-        "service_time": [spread(2), 1, 1],
+        "service_time": [spread(0.5), 1, 1],
         "routing": np.eye(3, k=1),
     }
     network = qe.Network(**model | {"servers": [2, 3, math.inf]} | changes)
@@ -280,7 +264,7 @@ def test_one_server_has_no_exact_service_level():
 
 
 def test_sojourn_times_are_those_of_the_real_customers():
-    table, result = qe.visits(tangle(), 200, seed=5), qe.simulate(tangle(), 200, seed=5)
+    table, result = qe.visits(medley(), 200, seed=5), qe.simulate(medley(), 200, seed=5)
     first, last = (table.groupby("customer").nth(k).set_index("customer") for k in (0, -1))
     entered = first[(first["station"] == "a") & first["arrival"].between(150, 199)]
     stays = (last["end"] - entered["arrival"])[entered.index].fillna(math.inf)
@@ -299,7 +283,7 @@ def test_sojourn_times_at_one_server(time):
 def test_a_sweep_keeps_the_shape():
     network = qe.Network(interarrival_time=fixed(2), service_time=fixed(1), servers=1)
     vary = {"service_time": [0.5, 0.9], "demand": [1, 2]}
-    table = qe.sweep(network, 1000, vary=vary, warmup=10, replications=2, seed=1).table
+    table = qe.sweep(network, 1000, vary=vary, warmup=10, replications=2, seed=1).summary()
     assert table["utilization"].tolist() == pytest.approx([0.25, 0.5, 0.45, 0.9])
     assert not table["mean_wait"].any()
 

@@ -179,7 +179,8 @@ def _view(buffer: np.void, dtype: np.dtype) -> np.ndarray:
     """Valid until a kernel next runs."""
     if not (size := int(buffer["size"]) * dtype.itemsize):
         return np.zeros(0, dtype)
-    return np.frombuffer((ctypes.c_char * size).from_address(int(buffer["address"])), dtype)
+    memory = (ctypes.c_char * size).from_address(int(buffer["address"]))
+    return np.frombuffer(memoryview(memory), dtype)
 
 
 def _free(*halls: np.ndarray) -> None:

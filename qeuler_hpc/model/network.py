@@ -229,7 +229,8 @@ def with_changes(network: Network, **changes: Any) -> Network:
     kept = {
         each.name: getattr(network, each.name) for each in PARAMETERS if each.name not in changes
     }
-    arguments = kept | changes | dict.fromkeys(DRAWN_TIMES) | {BATCHES: network.batch_size}
+    arguments: dict[str, Any] = kept | changes | dict.fromkeys(DRAWN_TIMES)
+    arguments[BATCHES] = network.batch_size
     for name in model.laws.keys() & DRAWN_TIMES:
         rate, laws = DRAWN_TIMES[name], model.laws[name]
         old, new = getattr(network, rate), list(arguments[rate])

@@ -116,7 +116,7 @@ def _check_indices(model: Model) -> None:
 
 def _write_laws(group: Any, laws: Laws) -> None:
     """Each is a line of JSON, in which an array or a schedule is given by its place."""
-    arrays, lines, size, curves = [np.zeros(0)], [], 0, []
+    arrays, lines, size, curves = [np.zeros(0)], [], 0, list[Curve]()
     for law in laws.laws:
         line: dict[str, Any] = {"kind": law.kind}
         for name, value in law.parameters.items():

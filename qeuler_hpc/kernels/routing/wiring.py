@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit import entry, inline, kernel
 from ..lanes import LANES, Struct
-from ..records import EVENTS, LOCKSTEP, NOWHERE, Wiring
+from ..records import CUSTOMERS, EVENTS, LOCKSTEP, NOWHERE, Wiring
 
 
 class RouteRows(NamedTuple):
@@ -158,7 +158,10 @@ def _list_choices(
         choice.cut, choice.share, choice.alias = chance * size, chance / remaining, column
         place, choice.link = _destination(crew, lane, column, rows)
         target = post.lane_at[place] - tile.crews[0] * LANES
-        if tile.kind == EVENTS and 0 <= target < (tile.crews[1] - tile.crews[0]) * LANES:
+        if (
+            tile.kind in (EVENTS, CUSTOMERS)
+            and 0 <= target < (tile.crews[1] - tile.crews[0]) * LANES
+        ):
             choice.lane = target
         else:
             choice.lane, choice.address = NOWHERE, _slot(post, number, place)

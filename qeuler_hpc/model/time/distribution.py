@@ -70,7 +70,9 @@ class Distribution(Profile):
         # Text has no size until there is a clock. The rest is checked at once.
         self._numbers: Numbers | None = None
         if all(map(_is_measured, self._parameters.values())):
-            given = self._parameters | ({"mean": mean.values[0]} if _is_schedule(mean) else {})
+            given = self._parameters | (
+                {"mean": mean.values[0]} if isinstance(mean, Schedule) else {}
+            )
             try:
                 self._numbers = KINDS[kind].numbers(**given)
             except InputError as error:

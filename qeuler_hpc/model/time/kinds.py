@@ -143,7 +143,7 @@ def _phase_type(initial: Floats, rates: Floats) -> Numbers:
             f"rates must end a time within {_MOST_JUMPS:,} changes of phase on average"
         )
     remaining = visits @ stay
-    mean, square = initial @ remaining, 2 * initial @ visits @ (stay * remaining)
+    mean, square = float(initial @ remaining), float(2 * initial @ visits @ (stay * remaining))
     table = np.column_stack([np.append(0, stay), np.vstack([initial, chances]).cumsum(axis=1)])
     table[0, -1] = 1
     return Numbers(mean, square - mean**2, records.PHASE_TYPE, len(stay), table=table.ravel())
@@ -154,8 +154,8 @@ def _empirical(values: Floats) -> Numbers:
 
 
 def _discrete(values: Floats, chances: Floats) -> Numbers:
-    mean, table = values @ chances, np.append(chances.cumsum(), values)
-    return Numbers(mean, (values - mean) ** 2 @ chances, records.DISCRETE, table=table)
+    mean, table = float(values @ chances), np.append(chances.cumsum(), values)
+    return Numbers(mean, float((values - mean) ** 2 @ chances), records.DISCRETE, table=table)
 
 
 def tail_chances() -> Floats:
