@@ -16,7 +16,7 @@ test: $(DEV)/ready
 test-bounds: $(DEV)/ready
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q tests/test_samplers.py tests/test_departures.py \
 		tests/test_paths.py tests/test_pinned_paths.py tests/test_sojourn.py \
-		tests/test_credits.py tests/test_sojourn_entries.py
+		tests/test_credits.py tests/test_sojourn_entries.py tests/test_customer_engine.py
 
 # The default scheme against the exact one, in accuracy and in time. Run nothing else meanwhile.
 test-random: $(DEV)/ready
@@ -32,6 +32,7 @@ lint: $(DEV)/ready
 	$(DEV)/bin/mypy
 
 bench: $(DEV)/ready
+	$(DEV)/bin/python -m pip install --quiet --editable ".[bench]"
 	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m asv_benchmarks.report
 
 # Runs every asv benchmark once, to show that the suite works. asv keeps a file in the home folder.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import sys
 
-from . import accuracy, features, figures, parallel, scale, shapes, speed, startup
+from . import accuracy, distributions, features, figures, parallel, scale, shapes, speed, startup
 from .harness import Benchmark
 
 
@@ -14,7 +14,11 @@ def report(suite: type[Benchmark]) -> None:
     print(f"\n{suite.__name__}")
     for case in itertools.product(*getattr(suite, "params", [])):
         benchmark = suite()
-        getattr(benchmark, "setup", lambda *_: None)(*case)
+        try:
+            getattr(benchmark, "setup", lambda *_: None)(*case)
+        except NotImplementedError as reason:  # asv's way to skip
+            print(f"  skipped: {reason}")
+            continue
         for track in tracks:
             value, target = track(benchmark, *case), track.target and f" (target {track.target})"
             label = ", ".join(map(str, case))
@@ -24,7 +28,17 @@ def report(suite: type[Benchmark]) -> None:
 
 
 def main() -> None:
-    for module in (speed, features, figures, shapes, parallel, scale, startup, accuracy):
+    for module in (
+        speed,
+        features,
+        figures,
+        distributions,
+        shapes,
+        parallel,
+        scale,
+        startup,
+        accuracy,
+    ):
         for name, suite in vars(module).items():
             chosen = name in sys.argv[1:] or len(sys.argv) == 1
             if chosen and suite in Benchmark.__subclasses__():

@@ -101,13 +101,12 @@ def test_a_result_file_holds_every_kind_of_parameter(tmp_path):
 
 @pytest.mark.parametrize(("rooms", "published"), [(3, 25.6), (4, 0.147)])
 def test_the_published_treatment_centre(tmp_path, rooms, published):
-    """A published wait is a mean over a few days, so it is judged by the spread of five of ours."""
+    """A published wait has a sampling error too, which is taken to be like ours."""
     text = (Path(__file__).parent / "cases/treatment_centre.toml").read_text()
     (tmp_path / "m.toml").write_text(text.replace("servers = 3", f"servers = {rooms}"))
     result = qe.simulate(qe.load_network(tmp_path / "m.toml"), 1140, replications=2000, seed=1)
     wait, margin = result.summary().loc["exam", ["mean_wait", "mean_wait_ci"]]
-    print(wait, margin)
-    assert abs(wait - published) < HALF_WIDTHS * margin * (2000 / 5) ** 0.5
+    assert abs(wait - published) < HALF_WIDTHS * margin * 2**0.5
 
 
 def test_the_commands(capsys):

@@ -52,7 +52,7 @@ CONTINUOUS = {
 
 def drawn(distribution, size=200_000):
     network = qe.Network(service_time=distribution, servers=math.inf, initial=size)
-    return qe.visits(network, 1e6, seed=1)["end"].to_numpy(), network
+    return qe.visits(network, 2e4, seed=1)["end"].to_numpy(), network
 
 
 @pytest.mark.parametrize("name", CONTINUOUS)

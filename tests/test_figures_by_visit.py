@@ -73,6 +73,8 @@ def misses(truth, model, horizon, **options):
         rate = table["arrival_rate"].to_numpy().reshape(known.shape)
         # With a handful of visits, neither side's standard error can be trusted.
         judged = (rate * options["interval"] * options["replications"] > 200) & np.isfinite(known)
+        if column == "utilization":  # With no staff, it is 1 or NaN by one rare overtime.
+            judged &= ~(np.isnan(ours) & (known == 1) & (error == 0))
         assert judged.mean() > 0.5
         peak = np.where(judged, known, 0).max(axis=1, keepdims=True)
         target = 0.03 * peak if column.startswith("mean") else 0.02

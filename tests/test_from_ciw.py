@@ -80,11 +80,17 @@ def two_classes(key):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"service_distributions": [Exponential(1), Deterministic(1)]}, "node 2: .*Deterministic"),
+        (
+            {"service_distributions": [Exponential(1), ciw.dists.Sequential([1])]},
+            "node 2: .*Sequential",
+        ),
         ({"service_distributions": [Tiring(1), Exponential(1)]}, "service distribution Tiring"),
-        ({"arrival_distributions": [ciw.dists.Uniform(1, 2), None]}, "arrival .* Uniform"),
-        ({"reneging_time_distributions": [Deterministic(1), None]}, "reneging .* Deterministic"),
-        ({"batching_distributions": [Deterministic(2), Deterministic(1)]}, "batch arrivals"),
+        ({"arrival_distributions": [ciw.dists.Poisson(2), None]}, "arrival .* Poisson"),
+        (
+            {"reneging_time_distributions": [Deterministic(0), None]},
+            "node 1: the reneging .* mean is 0",
+        ),
+        ({"batching_distributions": [ciw.dists.Poisson(2), Deterministic(1)]}, "batch arrivals"),
         ({"baulking_functions": [lambda n, **_: 0.5, None]}, "baulking"),
         ({"service_disciplines": [ciw.disciplines.LIFO, ciw.disciplines.FIFO]}, "'LIFO'"),
         ({"ps_thresholds": [2, 1]}, "processor sharing"),

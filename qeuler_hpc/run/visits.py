@@ -53,13 +53,14 @@ def visits(network: Network, horizon: float | str, *, seed: int | None = None) -
         warnings.warn(message, QeulerWarning, stacklevel=2)
 
     stepper, logs = Stepper(design, options.scheme, 1, threads=1), []
+    size = 0
     assert stepper.premises is not None
     stepper.start(range(1))
     stepper.premises.log(Logged())
     for last in stepper.block_ends():
         stepper.advance(last)
         logs.append(stepper.premises.take_log(1)[0])
-        if (size := sum(map(len, logs))) > MAX_VISITS:
+        if (size := size + len(logs[-1])) > MAX_VISITS:
             raise RunError(f"the table has reached {size:,} rows, {advice}")
     rows = np.concatenate([*logs, under_way(stepper.premises.customers(1), options.horizon)])
     rows = rows[np.lexsort((rows["turn"], rows["arrival"]))]

@@ -103,7 +103,7 @@ def _serve(hall: Struct, desk: Struct, index: int, now: float) -> None:
     book(hall, index, now + person.work)
 
 
-@kernel
+@inline
 def call_next(hall: Struct, desk: Struct, now: float) -> None:
     """Until every server is busy, or nobody waits."""
     while desk.next_up != NOWHERE and desk.busy < desk.servers:

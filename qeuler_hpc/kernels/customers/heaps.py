@@ -4,7 +4,12 @@ No two tickets are equal, so the order of leaving does not depend on how a heap 
 checkpoint can therefore leave the heaps out.
 """
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
 
 from ..jit import inline, kernel
 from ..lanes import Struct
@@ -15,9 +20,25 @@ from .records import ENTRY
 _ENTRY_BYTES = ENTRY.itemsize
 
 
+@intrinsic
+def _is_less(_: Any, time: Any, ticket: Any, other_time: Any, other_ticket: Any) -> Any:
+    """As 128-bit integers, which takes two instructions. A time's bits rise with it, from 0."""
+
+    def generate(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+        half, whole = ir.IntType(64), ir.IntType(128)
+
+        def joined(time: Any, ticket: Any) -> Any:
+            high = builder.shl(builder.zext(builder.bitcast(time, half), whole), whole(64))
+            return builder.or_(high, builder.zext(ticket, whole))
+
+        return builder.icmp_unsigned("<", joined(*values[:2]), joined(*values[2:]))
+
+    return types.boolean(types.float64, types.uint64, types.float64, types.uint64), generate
+
+
 @inline
 def _precedes(time: float, ticket: u64, other: Struct) -> bool:
-    return (time < other.time) | ((time == other.time) & (ticket < other.ticket))
+    return _is_less(time, ticket, other.time, other.ticket)
 
 
 @inline
@@ -42,8 +63,9 @@ def replace_first(heap: Struct, time: float, ticket: u64) -> None:
     """The hole sinks to the bottom first, which takes no branch that could be mispredicted."""
     hole, child, size = 0, 1, heap.size
     while child < size:
-        second = entry_at(heap, min(child + 1, size - 1))
-        child += _precedes(second.time, second.ticket, entry_at(heap, child))
+        if child + 1 < size:
+            second = entry_at(heap, child + 1)
+            child += _precedes(second.time, second.ticket, entry_at(heap, child))
         entry, lower = entry_at(heap, hole), entry_at(heap, child)
         entry.time, entry.ticket = lower.time, lower.ticket
         hole, child = child, 2 * child + 1

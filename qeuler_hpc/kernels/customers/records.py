@@ -56,6 +56,7 @@ LOG_ROW = struct(
     *scalars(np.int32, "node outcome"),
 )
 
+GAPS_AHEAD = 16
 DESK = struct(
     ("tally", np.float64, len(TALLIES)),  # of the step
     ("gave_up", np.float64),  # of the window's visits
@@ -65,6 +66,8 @@ DESK = struct(
     *scalars(np.int64, "service_law patience_law gap_law batch_law"),
     *scalars(np.float64, "service_scale patience_scale gap_scale"),
     ("next_arrival", np.float64),  # by gaps; negative until the first is drawn
+    ("gaps", np.float64, GAPS_AHEAD),  # exponential ones, drawn early within the step
+    ("gaps_left", np.int64),
     *scalars(np.float64, "pending tilt"),  # or else the step's arrivals still to come
     ("stream", np.uint64),  # for the step's arrivals
     ("salt", np.uint64),  # for the choice of who stays on

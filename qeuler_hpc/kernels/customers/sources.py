@@ -9,24 +9,43 @@ from ..jit import inline, kernel
 from ..lanes import Struct
 from ..random.streams import bits_at, next_uniform, skip, u64, uniform_at
 from ..records import NOWHERE
-from .buffers import entry_at, person_at
+from .buffers import entry_at, law_at, person_at
 from .desk import arrive
 from .draws import draw_time, factor_at
 from .heaps import push, replace_first
 from .lines import new_person
-from .records import EVERYWHERE, TIE
+from .records import EVERYWHERE, EXPONENTIAL, GAPS_AHEAD, TIE
+
+
+@kernel
+def _draw_gaps(desk: Struct) -> None:
+    law, stream = law_at(desk.gap_law), desk.stream
+    if law.kind == EXPONENTIAL:
+        mean, desk.gaps_left = law.a, GAPS_AHEAD
+        for k in range(GAPS_AHEAD):  # vector code
+            desk.gaps[k] = -mean * log64(uniform_at(skip(stream, k)))
+    else:
+        desk.gaps[0], desk.gaps_left = draw_time(desk.gap_law, stream), 1
+    desk.stream = skip(stream, desk.gaps_left)
+
+
+@inline
+def _next_gap(desk: Struct) -> float:
+    if desk.gaps_left == 0:
+        _draw_gaps(desk)
+    desk.gaps_left -= 1
+    return desk.gaps[u64(desk.gaps_left)]
 
 
 @inline
 def next_entry(hall: Struct, desk: Struct, now: float) -> float:
-    stream, desk.stream = desk.stream, skip(desk.stream, 1)
     if desk.gap_scale < np.inf:
-        gap = draw_time(desk.gap_law, stream) * desk.gap_scale * factor_at(desk.gap_law, now)
-        desk.next_arrival = now + gap
+        desk.next_arrival = now + _next_gap(desk) * desk.gap_scale * factor_at(desk.gap_law, now)
         return desk.next_arrival
     if not desk.pending >= 1:
         return np.inf
-    left = (hall.end - now) * math.exp(log64(uniform_at(stream)) / desk.pending)
+    u, desk.stream = next_uniform(desk.stream)
+    left = (hall.end - now) * math.exp(log64(u) / desk.pending)
     desk.pending -= 1
     return lesser(hall.end - left, hall.end * (1 - 2 * TIE))
 
@@ -36,7 +55,7 @@ def open_sources(hall: Struct, desks: np.ndarray) -> None:
     hall.sources.size = 0
     for place in range(len(desks)):
         desk = desks[place]
-        time = desk.next_arrival
+        time, desk.gaps_left = desk.next_arrival, 0
         if time < 0:
             time = next_entry(hall, desk, hall.start)
         if time < hall.end:

@@ -1,0 +1,79 @@
+"""What times that are not exponential cost."""
+
+import importlib.util
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import qeuler_hpc as qe
+
+from . import yardstick
+from .harness import Benchmark, figure, layered, race, run
+
+LOAD, CUSTOMERS = 0.9, 2_000_000
+LOGNORMAL = qe.Distribution("lognormal", mean=1, sd=1)
+
+
+def cimba_station(servers: int, horizon: float) -> Callable[[], object]:
+    """Its README's queue, with a process for each server. It tallies only the mean queue."""
+    import cimba
+
+    spread, draws = math.log(2), cimba.inputs.dist
+
+    class Station(cimba.Model):
+        gap: cimba.Input[float] = draws.exponential(mean=1 / (LOAD * servers))
+        service: cimba.Input[float] = draws.lognormal(mean=-spread / 2, sigma=math.sqrt(spread))
+        queue: cimba.Container
+        mean_queue: cimba.Output[float]
+
+        @cimba.process
+        def arrivals(self):
+            while True:
+                cimba.hold(self.gap.next())
+                self.queue.put(1)
+
+        @cimba.process(copies=servers)
+        def server(self):
+            while True:
+                self.queue.get(1)
+                cimba.hold(self.service.next())
+
+        @cimba.on_end
+        def measure(self):
+            self.mean_queue = self.queue.mean_level()
+
+    experiment = cimba.Experiment(Station(), window=cimba.Window(duration=horizon), seed=1)
+    return lambda: experiment.run(workers=1, on_failure="raise")
+
+
+class AgainstCimba(Benchmark):
+    param_names: ClassVar = ["servers"]
+    params: ClassVar = [[1, 20, 200]]
+
+    def setup(self, servers: int) -> None:
+        if importlib.util.find_spec("cimba") is None:
+            raise NotImplementedError("it needs Cimba, which make bench installs")
+
+    @figure("times faster, on one lognormal station", "at least 4")
+    def track_speed(self, servers: int) -> float:
+        network = qe.Network(arrival_rate=LOAD * servers, service_time=LOGNORMAL, servers=servers)
+        horizon = CUSTOMERS / (LOAD * servers)
+        theirs, ours = race(cimba_station(servers, horizon), lambda: run(network, "exact", horizon))
+        return theirs / ours
+
+
+class LognormalLayers(Benchmark):
+    param_names: ClassVar = ["servers"]
+    params: ClassVar = [[20, 200]]
+
+    @figure("times the time of the exponential twin")
+    def track_time(self, servers: int) -> float:
+        arguments = yardstick.layered(servers=servers)._asdict()
+        network = qe.Network(
+            service_time=LOGNORMAL * (1 / arguments.pop("service_rate")), **arguments
+        )
+        twin = layered(servers=servers)
+        plain, general = race(
+            lambda: run(twin, "adaptive"), lambda: run(network, "adaptive"), rounds=2
+        )
+        return general / plain
