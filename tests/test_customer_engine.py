@@ -294,9 +294,20 @@ def test_a_queue_that_outgrows_the_memory_ends_the_run_and_keeps_what_was_commit
     network = qe.Network(arrival_rate=100, service_time=fixed(1), servers=1, names=["desk"])
     options = {"interval": 10, "seed": 1, "threads": 1}
     with monkeypatch.context() as patch:
-        patch.setattr("qeuler_hpc.engine.premises.free_memory", lambda: 3_000_000)
+        patch.setattr("qeuler_hpc.engine.premises.free_memory", lambda: 1_500_000)
         with pytest.raises(qe.RunError, match=r"outgrew .* station 'desk' holds 5,"):
             qe.simulate(network, 100, output=tmp_path / "run.h5", checkpoint_every=0, **options)
     assert qe.load_result(tmp_path / "run.h5").times[-1] == 50
     whole = qe.simulate(network, 100, **options)
     assert qe.resume(tmp_path / "run.h5").interval_summary().equals(whole.interval_summary())
+
+
+def test_long_calls_in_overtime_are_not_taken_for_a_queue_at_the_horizon():
+    network = qe.Network(
+        arrival_rate=qe.Schedule([0, 20], [10, 0]),
+        servers=qe.Schedule([0, 20], [40, 0]),
+        service_time=spread(2),
+        shift_end="finish",
+    )
+    result = qe.simulate(network, 32, replications=200, seed=1)
+    assert result.counts[:, -1].sum() > 10 and "still waiting" not in repr(result)

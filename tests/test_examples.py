@@ -18,7 +18,7 @@ def test_the_sizes_are_the_papers():
     assert (len(layered), layered.servers.sum()) == (1000, 1_000_000)
 
 
-@pytest.mark.parametrize("name", NAMES[1:])
+@pytest.mark.parametrize("name", ["datacenter", "hospital", "layered"])
 def test_the_stationary_ones_are_feedforward_and_stable(name):
     network = qe.load_network(name)
     flow = moving = network.arrival_rate

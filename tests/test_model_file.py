@@ -148,7 +148,7 @@ def test_a_code_page_is_named_in_the_file(tmp_path):
         ("0.5  ", "30 min", "line 9: .* text needs quotes"),
         ("0.5  ", "0,5", "line 9: .* a decimal needs a point"),
         ("0.5  ", "'3 parsecs'", "'triage': service_time is '3 parsecs'"),
-        ("0.5  ", "{ times = [0], values = [1] }", "only servers and arrivals can change"),
+        ("0.5  ", "{ times = [0], values = [0] }", r"'triage': service_time: .*values\[0\] is 0"),
         ("= 12", "= -1", "'triage': arrival_rate is -1"),
         ("= 12", "= '12 min'", "'triage': arrival_rate is '12 min'"),
         ("= 12", "= 12\narrivals = { rate = 1, level_variance = 1 }", "both arrival_rate and arr"),

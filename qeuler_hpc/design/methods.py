@@ -11,7 +11,7 @@ from scipy import sparse
 from ..kernels.graph import hops
 from ..kernels.jit import read_only
 from ..kernels.lanes import LANES
-from ..kernels.records import CUSTOMERS, EVENTS, POOLS, ROUNDS, STATIONS, SUBSTEPS
+from ..kernels.records import EVENTS, ONE_BY_ONE, POOLS, ROUNDS, STATIONS, SUBSTEPS
 from ..kernels.schemes.rounds import IMPATIENT_SHARE
 from ..model.graph import structure
 from ..model.model import Model
@@ -70,7 +70,7 @@ def event_methods(model: Model, nodes: Nodes, loads: Loads, horizon: float) -> M
 
 def customer_methods(model: Model, nodes: Nodes, loads: Loads) -> Methods:
     methods = uniform_methods(nodes, model.size)
-    methods.kind[:], methods.step_seconds[:] = CUSTOMERS, costs.SITE_STEP
+    methods.kind[:], methods.step_seconds[:] = ONE_BY_ONE, costs.SITE_STEP
     methods.time_seconds[:] = costs.VISIT_KEPT * loads.arrivals
     return methods._replace(one_clock=True)
 

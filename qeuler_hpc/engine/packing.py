@@ -12,12 +12,12 @@ from ..kernels.lanes import LANES
 from ..kernels.records import (
     CHOICE,
     CREW,
-    CUSTOMERS,
     DELIVERY,
     EVENTS,
     LABEL,
     LOCKSTEP,
     NOWHERE,
+    ONE_BY_ONE,
     PULL,
     SPLIT,
     Wiring,
@@ -117,7 +117,7 @@ def _fill_crews(
     for name, value in {
         **values,
         "thins": _thinning(design),
-        "finishing": model.finishing & (design.methods.kind[: model.size] != CUSTOMERS),
+        "finishing": model.finishing & (design.methods.kind[: model.size] != ONE_BY_ONE),
         "arrival_scale": model.batch_scale * (model.profile >= 0)
         if model.laws
         else model.arrival_scale,

@@ -57,8 +57,9 @@ class Premises:
         desks["hall"][lanes] = np.arange(len(lanes))[:, None]
         halls, spare = np.zeros((groups, len(lanes)), HALL), np.zeros(workers, HALL)
         halls["first"], halls["stop"] = lanes.min(axis=1), lanes.max(axis=1) + 1
-        self._bytes = int(_MEMORY_SHARE * free_memory() / neighbours / (halls.size + workers))
-        halls["spare_bytes"] = spare["spare_bytes"] = self._bytes
+        self._bytes = int(_MEMORY_SHARE * free_memory() / neighbours)
+        self._budget = np.array([self._bytes], np.int64)
+        halls["budget"] = spare["budget"] = self._budget.ctypes.data
         desks = np.tile(desks.view(np.uint8), (groups, 1)).view(DESK)
         self.halls = Halls(halls, desks, spare, np.zeros((workers, 1), DESK))
         self._by_row = halls.reshape(-1)
@@ -159,14 +160,16 @@ class Premises:
     def check(self, point: int) -> None:
         if not self._by_row["failed"].any():
             return
-        row, model = int(self._by_row["failed"].argmax()), self._design.model
-        counts = self.halls.desks["count"][self._at(row + 1)][row]
+        model, counts = (
+            self._design.model,
+            self.halls.desks["count"][self._at(len(self._by_row))].max(axis=0),
+        )
         time = model.clock.format(float(self._design.grid.times_at(np.array(point))))
         raise RunError(
-            f"the customers outgrew the {format_bytes(self._bytes)} of memory that a replication "
-            f"may take, by time {time}: {model.label(counts.argmax())} holds {counts.max():,.0f}. "
-            "If it is overloaded, give it a capacity or shorten the horizon; otherwise use fewer "
-            "threads or ranks on each node. What was committed to an output file is kept"
+            f"the customers outgrew the {format_bytes(self._bytes)} of memory that they may take, "
+            f"by time {time}: {model.label(counts.argmax())} holds {counts.max():,.0f}. If it is "
+            "overloaded, give it a capacity or shorten the horizon; otherwise use fewer threads "
+            "or ranks on each node. What was committed to an output file is kept"
         )
 
 

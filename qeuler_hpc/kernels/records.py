@@ -18,7 +18,7 @@ from .lanes import LANES, lanes, scalars, struct
 from .tallies import LATE, TALLIES
 
 # How a tile advances.
-STATIONS, POOLS, SUBSTEPS, ROUNDS, EVENTS, CUSTOMERS = range(6)
+STATIONS, POOLS, SUBSTEPS, ROUNDS, EVENTS, ONE_BY_ONE = range(6)
 LOCKSTEP = (SUBSTEPS, ROUNDS)
 # The halves of a step under the backward scheme.
 DEPART, ARRIVE = 1, 2

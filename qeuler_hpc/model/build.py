@@ -47,8 +47,11 @@ def build_model(
         return lambda k: f"{label(k)}: {key}"
 
     rates, has_rate = dict(per_station), {}
-    for name in DRAWN_TIMES.values():
-        rates[name], has_rate[name] = split_absent(rates[name], size, float(name == "service_rate"))
+    for time, name in DRAWN_TIMES.items():
+        has_rate[name] = np.ones(size, bool)
+        if rates[name] is None or per_station[time] is not None:
+            filler = float(name == "service_rate")
+            rates[name], has_rate[name] = split_absent(rates[name], size, filler)
     constants = {
         each.name: _constant(rates[each.name], size, each, place(each.name)) for each in CONSTANTS
     }

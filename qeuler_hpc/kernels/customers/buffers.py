@@ -41,16 +41,27 @@ def copy_struct(_: Any, source: Any, target: Any) -> Any:
     return types.void(source, source), generate
 
 
+@intrinsic
+def _spend(_: Any, budget: Any, amount: Any) -> Any:
+    """Take from the number at an address atomically, and give what it was."""
+
+    def generate(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.inttoptr(values[0], values[1].type.as_pointer())
+        return builder.atomic_rmw("sub", address, values[1], "monotonic")
+
+    return types.int64(types.int64, types.int64), generate
+
+
 @kernel
 def grow(hall: Struct, buffer: Struct, entry_bytes: int) -> bool:
     """Make more room, or mark the hall as failed. Structs taken from the buffer become void."""
-    more = min(buffer.room + 16, hall.spare_bytes // entry_bytes, _MOST_ENTRIES - buffer.room)
+    more = min(buffer.room + 16, _spend(hall.budget, 0) // entry_bytes, _MOST_ENTRIES - buffer.room)
     address = _realloc(buffer.address, (buffer.room + more) * entry_bytes) if more > 0 else 0
     if address == 0:
         hall.failed = 1
         return False
     buffer.address, buffer.room = address, buffer.room + more
-    hall.spare_bytes -= more * entry_bytes
+    _spend(hall.budget, more * entry_bytes)
     return True
 
 

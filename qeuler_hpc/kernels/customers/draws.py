@@ -9,9 +9,10 @@ from ..jit import inline, kernel
 from ..lanes import Struct
 from ..random.erlang import erlang
 from ..random.streams import bits_at, next_uniform, skip, u64, uniform_at
-from . import records
+from . import forms
 from .buffers import law_at, number_at
-from .records import OCTAVE_BITS, OCTAVES
+from .forms import OCTAVE_BITS, OCTAVES
+from .records import TIE
 
 # Acklam's approximation of the normal quantile, whose relative error is under 1.2e-9.
 _CENTRE_TOP = (
@@ -37,11 +38,11 @@ _MOST_JUMPS = 2**30  # of a phase-type chain, which is checked to need far fewer
 def draw_time(address: int, stream: u64) -> float:
     """It takes one place of the stream, and leaves out the law's curve."""
     law, u = law_at(address), uniform_at(stream)
-    if law.kind == records.EXPONENTIAL:
+    if law.kind == forms.EXPONENTIAL:
         return -law.a * log64(u)
-    if law.kind == records.LOGNORMAL:
+    if law.kind == forms.LOGNORMAL:
         return math.exp(law.a + law.b * _normal_quantile(u))
-    return law.a if law.kind == records.FIXED else _draw_other(law, u, bits_at(stream))
+    return law.a if law.kind == forms.FIXED else _draw_other(law, u, bits_at(stream))
 
 
 @inline
@@ -52,7 +53,7 @@ def factor_at(address: int, time: float) -> float:
 
 @kernel
 def _curve_at(law: Struct, time: float) -> float:
-    time, pieces = time * (1 + records.TIE), law.curve.size // 3
+    time, pieces = time * (1 + TIE), law.curve.size // 3
     time = time % law.period if law.period < np.inf else time
     piece = max(_count_up_to(law.curve, 0, pieces, time) - 1, 0)
     slope = number_at(law.curve, 2 * pieces + piece)
@@ -62,25 +63,25 @@ def _curve_at(law: Struct, time: float) -> float:
 @kernel
 def _draw_other(law: Struct, u: float, stream: u64) -> float:
     kind, a, b, c, table = law.kind, law.a, law.b, law.c, law.table
-    if kind == records.GAMMA:  # of scale a and shape b
+    if kind == forms.GAMMA:  # of scale a and shape b
         boost = math.exp(log64(u) / b) if b < 1 else 1.0
         return a * erlang(b + (b < 1), stream) * boost
-    if kind == records.WEIBULL:  # of scale a and shape 1 / b
+    if kind == forms.WEIBULL:  # of scale a and shape 1 / b
         return a * math.exp(b * log64(-log64(u)))
-    if kind == records.NORMAL:  # which is above 0 with chance c
+    if kind == forms.NORMAL:  # which is above 0 with chance c
         return greater(a - b * _normal_quantile(u * c), 0.0)
-    if kind == records.HYPEREXPONENTIAL:  # of mean a with chance c, and otherwise b
+    if kind == forms.HYPEREXPONENTIAL:  # of mean a with chance c, and otherwise b
         return -log64(uniform_at(stream)) * (a if u < c else b)
-    if kind == records.UNIFORM:
+    if kind == forms.UNIFORM:
         return a + (b - a) * u
-    if kind == records.TRIANGULAR:  # from a to b, with its mode at the share c
+    if kind == forms.TRIANGULAR:  # from a to b, with its mode at the share c
         return a + (b - a) * (np.sqrt(u * c) if u < c else 1 - np.sqrt((1 - u) * (1 - c)))
-    if kind == records.EMPIRICAL:
+    if kind == forms.EMPIRICAL:
         return number_at(table, min(int(u * table.size), table.size - 1))
-    if kind == records.DISCRETE:  # the cumulative chances, and then the values
+    if kind == forms.DISCRETE:  # the cumulative chances, and then the values
         size = table.size // 2
         return number_at(table, size + _count_up_to(table, 0, size - 1, u))
-    return _from_quantiles(table, u) if kind == records.TABULATED else _absorb(law, u, stream)
+    return _from_quantiles(table, u) if kind == forms.TABULATED else _absorb(law, u, stream)
 
 
 @inline

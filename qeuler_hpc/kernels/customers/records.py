@@ -10,13 +10,6 @@ from ..tallies import TALLIES
 # Times that differ by less than this share differ by rounding.
 TIE = 2.0**-46
 
-# How a time is drawn. See draws.py for the meaning of `a`, `b`, `c` and the table.
-(
-    EXPONENTIAL, FIXED, LOGNORMAL, GAMMA, WEIBULL, NORMAL, HYPEREXPONENTIAL, UNIFORM, TRIANGULAR,
-    PHASE_TYPE, EMPIRICAL, DISCRETE, TABULATED,
-) = range(13)  # fmt: skip
-OCTAVES, OCTAVE_BITS = 48, 6  # of each tail of a table of quantiles, with 2^bits pieces in each
-
 # An array that a kernel reaches by its address: `size` entries are in use, and `room` exist.
 BUFFER = struct(*scalars(np.int64, "address size room"))
 LAW = struct(
@@ -83,7 +76,7 @@ HALL = struct(
     *scalars(np.int64, "vacant turns names"),
     *scalars(np.int64, "first stop"),  # its desks, within the group
     *scalars(np.float64, "start end limit"),  # the step, and the wait limit
-    ("spare_bytes", np.int64),
+    ("budget", np.int64),  # the address of the bytes that all halls together may still take
     ("failed", np.int64),  # it ran out of them
     # So large a share is logged of those who enter at this node, or EVERYWHERE, between two times.
     ("logged_node", np.int64),

@@ -12,9 +12,10 @@ from ..records import NOWHERE
 from .buffers import entry_at, law_at, person_at
 from .desk import arrive
 from .draws import draw_time, factor_at
+from .forms import EXPONENTIAL
 from .heaps import push, replace_first
 from .lines import new_person
-from .records import EVERYWHERE, EXPONENTIAL, GAPS_AHEAD, TIE
+from .records import EVERYWHERE, GAPS_AHEAD, TIE
 
 
 @kernel

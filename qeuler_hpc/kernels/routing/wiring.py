@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit import entry, inline, kernel
 from ..lanes import LANES, Struct
-from ..records import CUSTOMERS, EVENTS, LOCKSTEP, NOWHERE, Wiring
+from ..records import EVENTS, LOCKSTEP, NOWHERE, ONE_BY_ONE, Wiring
 
 
 class RouteRows(NamedTuple):
@@ -159,7 +159,7 @@ def _list_choices(
         place, choice.link = _destination(crew, lane, column, rows)
         target = post.lane_at[place] - tile.crews[0] * LANES
         if (
-            tile.kind in (EVENTS, CUSTOMERS)
+            tile.kind in (EVENTS, ONE_BY_ONE)
             and 0 <= target < (tile.crews[1] - tile.crews[0]) * LANES
         ):
             choice.lane = target

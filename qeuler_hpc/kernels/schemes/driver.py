@@ -7,9 +7,9 @@ from ..customers.records import Halls
 from ..jit import kernel, parallel_entry
 from ..lanes import Struct, padded
 from ..records import (
-    CUSTOMERS,
     EVENTS,
     NOBODY,
+    ONE_BY_ONE,
     POOLS,
     ROUNDS,
     STATIONS,
@@ -131,7 +131,7 @@ def _work(
                 )
             if events is not None and tile.kind == EVENTS:
                 run_events(crews, mail, row, wiring, steps, output, scratch)
-            if kept is not None and tile.kind == CUSTOMERS:
+            if kept is not None and tile.kind == ONE_BY_ONE:
                 run_customers(
                     crews, tile.crews[0], group, worker, kept, row, wiring, steps, output, scratch
                 )

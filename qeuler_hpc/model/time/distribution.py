@@ -19,7 +19,7 @@ from ...checks import (
 )
 from ...errors import InputError
 from .clock import Clock
-from .kinds import KINDS, PUBLIC_KINDS, Numbers
+from .kinds import ALL_KINDS, PUBLIC_KINDS, Numbers
 from .profile import Profile
 from .schedule import Schedule
 
@@ -53,7 +53,7 @@ class Distribution(Profile):
         self._set(kind, parameters)
 
     def _set(self, kind: str, parameters: dict[str, Any]) -> None:
-        names = KINDS[kind].parameters
+        names = ALL_KINDS[kind].parameters
         for name in (*parameters, *names):
             if (name in parameters) != (name in names):
                 fault = "is missing" if name in names else "is not one of its parameters"
@@ -74,7 +74,7 @@ class Distribution(Profile):
                 {"mean": mean.values[0]} if isinstance(mean, Schedule) else {}
             )
             try:
-                self._numbers = KINDS[kind].numbers(**given)
+                self._numbers = ALL_KINDS[kind].numbers(**given)
             except InputError as error:
                 raise InputError(f"{kind} distribution: {error}") from None
             if not 1 / MAX_RATE <= self._numbers.mean <= MAX_RATE:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...checks import Floats, shown
 from ...errors import InputError
-from ...kernels.customers import records
+from ...kernels.customers import forms
 
 _MOST_SPREAD = 1000  # sd over mean; up to here, 53 random bits reach all of the tail that matters
 _LEAST_SPREAD = 1e-6  # under which a time is taken as fixed
@@ -41,11 +41,11 @@ def _refuse(name: str, value: float, rule: str) -> InputError:
 
 
 def _exponential(mean: float) -> Numbers:
-    return Numbers(mean, mean**2, records.EXPONENTIAL, mean)
+    return Numbers(mean, mean**2, forms.EXPONENTIAL, mean)
 
 
 def _fixed(value: float) -> Numbers:
-    return Numbers(value, 0.0, records.FIXED, value)
+    return Numbers(value, 0.0, forms.FIXED, value)
 
 
 def _by_spread(numbers: Callable[[float, float], Numbers]) -> Kind:
@@ -62,13 +62,13 @@ def _by_spread(numbers: Callable[[float, float], Numbers]) -> Kind:
 
 def _lognormal(mean: float, sd: float) -> Numbers:
     spread = math.log1p((sd / mean) ** 2)
-    return Numbers(mean, sd**2, records.LOGNORMAL, math.log(mean) - spread / 2, math.sqrt(spread))
+    return Numbers(mean, sd**2, forms.LOGNORMAL, math.log(mean) - spread / 2, math.sqrt(spread))
 
 
 def _gamma(mean: float, sd: float) -> Numbers:
     if sd == mean:
         return _exponential(mean)
-    return Numbers(mean, sd**2, records.GAMMA, sd * (sd / mean), (mean / sd) ** 2)
+    return Numbers(mean, sd**2, forms.GAMMA, sd * (sd / mean), (mean / sd) ** 2)
 
 
 def _weibull(mean: float, sd: float) -> Numbers:
@@ -80,7 +80,7 @@ def _weibull(mean: float, sd: float) -> Numbers:
         b = math.sqrt(low * high)
         too_wide = math.lgamma(1 + 2 * b) - 2 * math.lgamma(1 + b) > wanted
         low, high = (low, b) if too_wide else (b, high)
-    return Numbers(mean, sd**2, records.WEIBULL, mean / math.gamma(1 + b), b)
+    return Numbers(mean, sd**2, forms.WEIBULL, mean / math.gamma(1 + b), b)
 
 
 def _normal(mean: float, sd: float) -> Numbers:
@@ -88,7 +88,7 @@ def _normal(mean: float, sd: float) -> Numbers:
     kept = math.erfc(-z / math.sqrt(2)) / 2
     lift = math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / kept
     variance = sd**2 * (1 - lift * (z + lift))
-    return Numbers(mean + sd * lift, variance, records.NORMAL, mean, sd, kept)
+    return Numbers(mean + sd * lift, variance, forms.NORMAL, mean, sd, kept)
 
 
 def _hyperexponential(mean: float, sd: float) -> Numbers:
@@ -99,7 +99,7 @@ def _hyperexponential(mean: float, sd: float) -> Numbers:
         return _exponential(mean)
     rare = (1 - math.sqrt(1 - 2 / (1 + (sd / mean) ** 2))) / 2
     means = mean / (2 * rare), mean / (2 - 2 * rare)
-    return Numbers(mean, sd**2, records.HYPEREXPONENTIAL, *means, rare)
+    return Numbers(mean, sd**2, forms.HYPEREXPONENTIAL, *means, rare)
 
 
 def _uniform(low: float, high: float) -> Numbers:
@@ -107,7 +107,7 @@ def _uniform(low: float, high: float) -> Numbers:
         raise _refuse("high", high, f"at least low, {shown(low)}")
     if high == low:
         return _fixed(low)
-    return Numbers((low + high) / 2, (high - low) ** 2 / 12, records.UNIFORM, low, high)
+    return Numbers((low + high) / 2, (high - low) ** 2 / 12, forms.UNIFORM, low, high)
 
 
 def _triangular(low: float, mode: float, high: float) -> Numbers:
@@ -117,7 +117,7 @@ def _triangular(low: float, mode: float, high: float) -> Numbers:
         return _fixed(low)
     width, share = high - low, (mode - low) / (high - low)
     variance = width**2 * (1 - share + share**2) / 18
-    return Numbers((low + mode + high) / 3, variance, records.TRIANGULAR, low, high, share)
+    return Numbers((low + mode + high) / 3, variance, forms.TRIANGULAR, low, high, share)
 
 
 def _phase_type(initial: Floats, rates: Floats) -> Numbers:
@@ -146,22 +146,22 @@ def _phase_type(initial: Floats, rates: Floats) -> Numbers:
     mean, square = float(initial @ remaining), float(2 * initial @ visits @ (stay * remaining))
     table = np.column_stack([np.append(0, stay), np.vstack([initial, chances]).cumsum(axis=1)])
     table[0, -1] = 1
-    return Numbers(mean, square - mean**2, records.PHASE_TYPE, len(stay), table=table.ravel())
+    return Numbers(mean, square - mean**2, forms.PHASE_TYPE, len(stay), table=table.ravel())
 
 
 def _empirical(values: Floats) -> Numbers:
-    return Numbers(values.mean(), values.var(), records.EMPIRICAL, table=values)
+    return Numbers(values.mean(), values.var(), forms.EMPIRICAL, table=values)
 
 
 def _discrete(values: Floats, chances: Floats) -> Numbers:
     mean, table = float(values @ chances), np.append(chances.cumsum(), values)
-    return Numbers(mean, float((values - mean) ** 2 @ chances), records.DISCRETE, table=table)
+    return Numbers(mean, float((values - mean) ** 2 @ chances), forms.DISCRETE, table=table)
 
 
 def tail_chances() -> Floats:
     """Those of a table's quantiles, from the end of a tail to the median."""
-    octave, piece = np.divmod(np.arange((records.OCTAVES << records.OCTAVE_BITS) + 1), _PIECES)
-    return 0.5 ** (records.OCTAVES + 1 - octave) * (1 + piece / _PIECES)
+    octave, piece = np.divmod(np.arange((forms.OCTAVES << forms.OCTAVE_BITS) + 1), _PIECES)
+    return 0.5 ** (forms.OCTAVES + 1 - octave) * (1 + piece / _PIECES)
 
 
 def _tabulated(quantiles: Floats) -> Numbers:
@@ -170,10 +170,10 @@ def _tabulated(quantiles: Floats) -> Numbers:
     mean = ((halves[:, :-1] + halves[:, 1:]) @ widths).sum() / 2
     near, far = halves[:, :-1] - mean, halves[:, 1:] - mean
     variance = ((near * near + near * far + far * far) @ widths).sum() / 3
-    return Numbers(mean, variance, records.TABULATED, table=quantiles)
+    return Numbers(mean, variance, forms.TABULATED, table=quantiles)
 
 
-_PIECES = 2**records.OCTAVE_BITS
+_PIECES = 2**forms.OCTAVE_BITS
 PUBLIC_KINDS = {
     "exponential": Kind(("mean",), _exponential),
     "fixed": Kind(("value",), _fixed),
@@ -187,7 +187,7 @@ PUBLIC_KINDS = {
     "phase_type": Kind(("initial", "rates"), _phase_type),
     "empirical": Kind(("values",), _empirical),
 }
-KINDS = PUBLIC_KINDS | {
+ALL_KINDS = PUBLIC_KINDS | {
     "discrete": Kind(("values", "chances"), _discrete),
     "tabulated": Kind(("quantiles",), _tabulated),
 }

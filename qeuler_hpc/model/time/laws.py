@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...checks import Floats
-from ...kernels.customers.records import DISCRETE, EMPIRICAL, EXPONENTIAL, FIXED
+from ...kernels.customers.forms import DISCRETE, EMPIRICAL, EXPONENTIAL, FIXED
 from .curve import Curve
 from .distribution import Distribution
 from .schedule import Schedule

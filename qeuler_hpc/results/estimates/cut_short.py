@@ -94,13 +94,17 @@ def _at_work(model: Model, tile: slice, horizon: float, busiest: Floats) -> Floa
     """The servers just before the horizon, with as many as can well be in overtime."""
     servers, roster = np.array(model.servers[tile]), model.roster[tile]
     ago = np.maximum(_LOOKS[_LOOKS < 1], SAME_TIME) * horizon
+    spread = np.broadcast_to((1 + model.of_laws("service_time", "variability", -1)) / 2, model.size)
     for index in np.unique(roster[roster >= 0]):
         own = roster == index
         staff = model.rosters[index].at(horizon - ago)
         rate, overtime = model.service_rate[tile][own], np.zeros(own.sum())
         for k in np.flatnonzero(staff[1:] > staff[:-1]):
             fall = (np.minimum(staff[k + 1], busiest[own]) - staff[k]).clip(0)
-            overtime += np.where(model.finishing[tile][own], fall, 0) * np.exp(-rate * ago[k])
+            # Other times may have a far longer tail. Its mean is (1 + variability) / 2 services.
+            lasts = np.fmin((spread[tile][own] / (rate * ago[k])) ** 2, 1)
+            lasts = np.maximum(np.exp(-rate * ago[k]), lasts)
+            overtime += np.where(model.finishing[tile][own], fall, 0) * lasts
         most = np.where(overtime > _UNLIKELY, np.ceil(overtime + 3 * np.sqrt(overtime)), 0)
         servers[own] = staff[0] + most
     return servers
