@@ -2,7 +2,8 @@
 
     python tests/random_models.py FIRST LAST    # prints each model's errors, and then the worst
 
-All parameters are illustrative. Time is in hours.
+Seeds from 1,000 on give models whose times follow distributions. All parameters are illustrative.
+Time is in hours.
 """
 
 import math
@@ -26,6 +27,7 @@ EVENTS = 4e7  # in all the replications of one model
 # misses by the first pair is run again, with other seeds and more replications, and so judged.
 SUSPECT, GUILTY, CLOSER_LOOK = (1.5, 3), (4.5, 5.5), 12
 WAITING = ("mean_queue", "mean_wait", "wait_probability")
+FIRST_WITH_LAWS = 1000
 SCHEMES, SLOWEST = ("adaptive", "exact"), 1.5
 
 
@@ -71,6 +73,37 @@ def highest_loads(demand, period, scale, rate, routing):
     return np.fft.irfft(loads, axis=0).max(axis=0)
 
 
+def random_law(rng, mean, period):
+    """With a deviation from 0 to twice the mean. A tenth of the means vary over the period."""
+    spread, varies = rng.choice([0.1, 0.25, 0.5, 1, 1, 1.5, 2]), rng.random() < 0.1
+    level = qe.Schedule([0, period / 3], [mean, 0.8 * mean], period) if varies else mean
+    sample = rng.lognormal(0, 1, rng.choice([2, 5, 200]))
+    return [
+        level,
+        qe.Distribution("fixed", value=mean),
+        qe.Distribution("lognormal", mean=level, sd=spread * mean),
+        qe.Distribution("lognormal", mean=level, sd=spread * mean),
+        qe.Distribution("gamma", mean=level, sd=spread * mean),
+        qe.Distribution("weibull", mean=mean, sd=spread * mean),
+        qe.Distribution("hyperexponential", mean=mean, sd=max(spread, 1.5) * mean),
+        qe.Distribution("triangular", low=0.4 * mean, mode=0.7 * mean, high=1.9 * mean),
+        qe.Distribution("empirical", values=sample * mean / sample.mean()),
+    ][rng.integers(9)]
+
+
+def random_times(rng, rate, patience, period):
+    """Arguments in place of the rates of service and abandonment."""
+    patience = [math.inf if not each else 1 / each for each in patience]
+    return {
+        "service_time": [random_law(rng, 1 / each, period) for each in rate],
+        "patience": [
+            random_law(rng, each, period) if each < math.inf and rng.random() < 0.15 else each
+            for each in patience
+        ],
+        "shift_end": rng.choice(["interrupt", "finish"]),
+    }
+
+
 def random_model(seed, events=EVENTS):
     """A network, and the options of its run."""
     rng = np.random.default_rng([2, seed])
@@ -82,9 +115,10 @@ def random_model(seed, events=EVENTS):
     visits = np.linalg.solve(np.eye(size) - inner.T, entry)
 
     # The busiest station has 1 to 10,000 servers at work. Others are up to 1,000 times faster.
-    times = 10 ** -rng.uniform(0, rng.choice([0.5, 1.5, 3]), size)
+    laws = seed >= FIRST_WITH_LAWS
+    times = 10 ** -rng.uniform(0, rng.choice([0.3, 0.7, 2] if laws else [0.5, 1.5, 3]), size)
     busy = visits * times
-    busy *= 10 ** rng.uniform(0, 4) / busy.max()
+    busy *= 10 ** rng.uniform(2 * laws, 4) / busy.max()
     flow = busy / times
     span = min(10 ** rng.uniform(1.2, 3) * times.max(), MOST_SERVICES / flow.sum())
     rate, flow = span / horizon / times, flow * span / horizon
@@ -123,12 +157,12 @@ def random_model(seed, events=EVENTS):
                 )
             staff[k] = qe.Schedule(period * np.array(hours), values, period)
     initial = np.floor(busy * (1.0 if closed else rng.choice([0, 0, 1, 1.5]))) + closed
+    paces = {"service_rate": rate, "abandon_rate": patience}
     network = qe.Network(
+        **(random_times(rng, rate, patience, period) if laws else paces),
         arrival_rate=[demand * float(flow[0] / visits[0])] + [0] * (size - 1),
-        service_rate=rate,
         servers=staff,
         routing=routing,
-        abandon_rate=patience,
         capacity=capacity,
         initial=np.minimum(initial, capacity),
     )
@@ -211,7 +245,7 @@ def methods(seed):
     """A letter for each station's kind of tile, or nothing if the default is the exact scheme."""
     network, options = random_model(seed)
     chosen = design_run(network._model, check_options(network._model, **options)).methods
-    return "" if chosen.one_clock else "".join("SPBRE"[kind] for kind in chosen.kind)
+    return "" if chosen.one_clock else "".join("SPBREC"[kind] for kind in chosen.kind)
 
 
 def main(first, last):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.records import EVENTS, SUBSTEPS
+from ..model.graph import structure
 from ..model.model import Model
 from ..record.options import Options
 from ..record.schemes import SCHEMES
@@ -15,15 +16,18 @@ from ..theory.loads import Loads
 from ..theory.step import adaptive_step, paper_step
 from ..theory.timing import find_timing, starting_times
 from . import costs
+from .banding import find_grain
 from .methods import Methods, adaptive_methods, customer_methods, event_methods, uniform_methods
 from .nodes import Nodes, build_nodes
 from .timetable import record_spacing
+from .with_laws import CHEAPER, IN_BULK, best_step, own_reasons, plan_with_laws
 
 _SLOWEST = 1.15  # the most that stepping may be expected to take, over the time for events
 # Following every arrival's timing is given up, with a warning, if it costs this many times more
 # than not following it, and this many seconds for a replication.
 _DEAREST, _LONGEST_SECONDS = 100, 3600
 _FEWEST_STEPS = 50  # so that a run that ends while it fills is followed, however seldom recorded
+_MOST_SHORTENINGS = 5
 _MOST_SLICED = 2**20  # stations times slices in one step of events
 
 
@@ -44,8 +48,7 @@ def choose_for_run(model: Model, options: Options, loads: Loads, stepping: bool)
         step = options.step or paper_step(model, options.tolerance)
         return Choice(nodes, uniform_methods(nodes, model.size), step)
     if model.laws:
-        nodes = build_nodes(model, SCHEMES["exact"])
-        return Choice(nodes, customer_methods(model, nodes, loads), options.step or options.horizon)
+        return _choose_with_laws(model, options, loads)
     step = options.step or adaptive_step(model, loads, options.tolerance)
     stepping |= options.step is not None
     nodes = build_nodes(model, SCHEMES["exact"])
@@ -74,6 +77,49 @@ def choose_for_run(model: Model, options: Options, loads: Loads, stepping: bool)
     )
     alone = ours + in_steps.methods.lone_seconds * horizon + costs.SET_UP, theirs + costs.SET_UP
     return in_steps if ours < _SLOWEST * theirs and alone[0] < _SLOWEST * alone[1] else by_events
+
+
+def _choose_with_laws(model: Model, options: Options, loads: Loads) -> Choice:
+    horizon, nodes = options.horizon, build_nodes(model, SCHEMES["exact"])
+    kept = Choice(nodes, customer_methods(model, nodes, loads), options.step or horizon)
+    if options.abilities.by_events:
+        return kept
+    reasons = own_reasons(model, options, loads)
+    if (reasons == IN_BULK).any():
+        grain = find_grain(model, options, loads)
+
+        def plan(step: float) -> Choice:
+            span = _even_step(options, step)
+            marks = starting_times(model, loads, span, options.tolerance)
+            return Choice(
+                *plan_with_laws(model, options, loads, grain, reasons, span), step, marks=marks
+            )
+
+        def seconds(choice: Choice) -> float:
+            span = _usual_step(options, choice.step)
+            return choice.methods.seconds(horizon, span) + choice.methods.lone_seconds * horizon
+
+        usual = best_step(grain.longest[reasons == IN_BULK])
+        plans = [plan(options.step or min(usual, horizon / _FEWEST_STEPS))]
+        # Shorter steps may untie stations, or spare most of them their inner steps.
+        while options.step is None and len(plans) < _MOST_SHORTENINGS:
+            if len(np.unique(plans[-1].nodes.graph.component)) == len(
+                np.unique(np.append(structure(model).component, -np.arange(plans[-1].nodes.size - model.size) - 1))
+            ):
+                break
+            plans.append(plan(plans[-1].step / 3))
+        best = min(plans, key=seconds)
+        if best.methods.bands and (options.step or seconds(best) < _SLOWEST * seconds(kept)):
+            return best
+        reasons = np.where(reasons == IN_BULK, np.maximum(best.methods.reasons, 0), reasons)
+        reasons = np.where(reasons == IN_BULK, CHEAPER, reasons)
+    return kept._replace(methods=kept.methods._replace(reasons=reasons))
+
+
+def _even_step(options: Options, step: float) -> float:
+    """As `_usual_step`, once it divides the time between records."""
+    spacing = _usual_step(options, math.inf)
+    return spacing / math.ceil(spacing / step - 1e-9)
 
 
 def _shortened_for_all(model: Model, options: Options, loads: Loads, choice: Choice) -> Choice:

@@ -22,6 +22,9 @@ SITE_STEP, UNIT_STEP = 40e-9, 0.3e-6  # setting up a unit of events, in each ste
 LONE_UNIT_STEP = 0.4e-6  # and its crew, if no other replication shares that
 SET_UP = 3e-3  # of any run
 VISIT_KEPT = 120e-9  # where customers are kept one by one
+DESK_STEP = 100e-9
+BAND = 10e-9  # in a lane's round
+LONE_BANDED, LONE_BAND = 1e-6, 0.1e-6  # and in its crew's
 _ANY_EVENT = 60e-9
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from .. import __version__
-from ..kernels.records import EVENTS
+from ..kernels.records import EVENTS, ONE_BY_ONE
 from ..kernels.tallies import FLOW_NAMES
 from ..model.graph import structure
 from ..model.model import Model
@@ -185,17 +185,17 @@ def _design(
         np.asarray(choice.marks),
         kept_tallies(model, options),
         _pace(model, loads, methods),
-        _most_present(model, loads, options.horizon) if model.laws else 0.0,
+        _most_kept(model, loads, methods, options.horizon) if model.laws else 0.0,
         float(loads.arrivals.sum()) * options.horizon,
     )
 
 
-def _most_present(model: Model, loads: Loads, horizon: float) -> float:
+def _most_kept(model: Model, loads: Loads, methods: Methods, horizon: float) -> float:
     backlog = (loads.arrivals - loads.services) * np.minimum(
         horizon, 1 / (model.abandon_rate + 1e-300)
     )
     present = np.fmin(loads.flow / model.service_rate + backlog + model.initial, model.capacity)
-    return float(min(present.sum(), loads.population))
+    return float(min(present[methods.kind[: model.size] == ONE_BY_ONE].sum(), loads.population))
 
 
 def _count_type(model: Model, loads: Loads, horizon: float, step: float) -> type:

@@ -41,6 +41,10 @@ class Methods(NamedTuple):
     lone_seconds: float = 0.0  # and what that is more for a lone replication, whose crews are empty
     passes: int = 1  # in each round of a loop
     one_clock: bool = False  # the whole network is one unit of events
+    # Under the adaptive scheme, with laws. Stations that take rounds then take them in bands.
+    spread: np.ndarray = np.zeros(0)  # the width of a band over its age
+    bands: int = 0  # the most that a crew has
+    reasons: np.ndarray = np.zeros(0)  # by station: see with_laws.py
 
     def seconds(self, horizon: float, step: float) -> float:
         """For one replication among many."""
@@ -124,18 +128,18 @@ def _choose_for_units(
         return np.bincount(unit, values[stations])
 
     has_loop = total(structure(model).circling) > 0  # Self-loops are folded away.
-    inner = np.minimum(
-        least(needed), np.where(has_loop, least(_loop_steps(model, options, nodes, loads)), np.inf)
-    )
+    rounds = longest_loop_rounds(model, options, loads, nodes.returning)
+    inner = np.minimum(least(needed), np.where(has_loop, least(rounds), np.inf))
     # Rounded down to a few values, so that similar units can share their crews.
     inner = 2 ** (np.floor(4 * np.log2(np.minimum(inner, 2 * step))) / 4)
     span = np.full(model.size, step)
     span[stations] = (step / np.ceil(step / inner))[unit]
 
     colour = np.zeros(model.size, np.int32)
-    colour[stations] = _colours(model, nodes, stations, unit, has_loop)
+    colour[stations] = unit_colours(model, nodes, stations, unit, has_loop)
     colours = 1 - least(-colour)
-    passes = _passes(model, loads, stations[has_loop[unit]], _LOOP_SHARE * leap)
+    quick = 1 + math.expm1(-_LOOP_SHARE * leap) / (_LOOP_SHARE * leap)
+    passes = passes_needed(model, loads, stations[has_loop[unit]], quick)
 
     leaps = methods.step_seconds[: model.size] / span
     in_rounds = costs.LOOP_ROUND * leaps + costs.ROUND * model.limited / span
@@ -163,9 +167,11 @@ def _choose_for_units(
     return methods._replace(passes=passes), np.where(by_unit, lone_lockstep, lone_events)
 
 
-def _loop_steps(model: Model, options: Options, nodes: Nodes, loads: Loads) -> np.ndarray:
+def longest_loop_rounds(
+    model: Model, options: Options, loads: Loads, returning: np.ndarray | None = None
+) -> np.ndarray:
     """The longest round that each station allows in a loop. See `longest_round`."""
-    leaving = model.service_rate * (1 if nodes.returning is None else 1 - nodes.returning)
+    leaving = model.service_rate * (1 if returning is None else 1 - returning)
     can_queue = loads.can_queue(model.initial.sum(dtype=float))
     scale = np.clip(np.sqrt(loads.fewest_servers) / 9, 0.3, 1)
     exposure = (
@@ -186,7 +192,7 @@ def _loop_steps(model: Model, options: Options, nodes: Nodes, loads: Loads) -> n
     return steps
 
 
-def _colours(
+def unit_colours(
     model: Model, nodes: Nodes, stations: np.ndarray, unit: np.ndarray, has_loop: np.ndarray
 ) -> np.ndarray:
     """An order within each unit, so that most customers reach a station before its first turn."""
@@ -201,13 +207,11 @@ def _colours(
     return np.where(has_loop[unit], hops(*csr)[stations] % allowed, level - lowest[unit])
 
 
-def _passes(model: Model, loads: Loads, stations: np.ndarray, exposure: float) -> int:
-    """After k passes, services are too long by q^k. A critical queue feels that root m fold."""
+def passes_needed(model: Model, loads: Loads, stations: np.ndarray, quick: float) -> int:
+    """After k passes, services are too long by quick^k. A critical queue feels that root m fold."""
     busy = np.minimum(model.servers[stations], loads.flow[stations] / model.service_rate[stations])
     sensitivity = max(math.sqrt(busy.max(initial=0)), 30)
-    return math.ceil(
-        math.log(_MISSED / sensitivity) / math.log(1 + math.expm1(-exposure) / exposure)
-    )
+    return math.ceil(math.log(_MISSED / sensitivity) / math.log(quick))
 
 
 def choose_routing(nodes: Nodes, methods: Methods, loads: Loads, step: float) -> np.ndarray:

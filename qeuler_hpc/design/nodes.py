@@ -57,7 +57,8 @@ def build_nodes(model: Model, scheme: Scheme, tight: np.ndarray | None = None) -
     if tight is not None and tight.any():
         ends = nodes.target[tight], nodes.source[tight]
         back = sparse.csr_array((np.ones(len(ends[0])), ends), shape=model.routing.shape)
-    if scheme.by_leaps and not nodes.graph.acyclic and model.routing.diagonal().any():
+    folds = scheme.by_leaps and not model.laws
+    if folds and not nodes.graph.acyclic and model.routing.diagonal().any():
         nodes = _fold_self_loops(nodes)
     nodes = _tied(nodes, back)
     # Backward may take a loop half a step at a time, which leaves no moment for a pool to pass on.

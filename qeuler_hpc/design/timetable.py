@@ -62,4 +62,6 @@ def _changes(model: Model, options: Options) -> list[np.ndarray]:
             changes.append(demand.rate.breaks(horizon))
         if demand.has_amounts:
             changes.append(demand.edges(horizon)[:-1])
+    if not options.abilities.by_events and (services := model.laws.get("service_time")):
+        changes += [law.curve.breaks(horizon) for law in services.laws if law.curve]
     return changes

@@ -113,14 +113,13 @@ def _fill_crews(
     leaving = model.service_rate if returning is None else model.service_rate * (1 - returning)
     values = {name: getattr(model, name) for name in STATION_ARRAYS if name in (CREW.names or ())}
     is_station = filled & (crews["node"] < model.size)
-    station = crews["node"][is_station]
+    station, kept = crews["node"][is_station], design.methods.kind[: model.size] == ONE_BY_ONE
     for name, value in {
         **values,
         "thins": _thinning(design),
-        "finishing": model.finishing & (design.methods.kind[: model.size] != ONE_BY_ONE),
-        "arrival_scale": model.batch_scale * (model.profile >= 0)
-        if model.laws
-        else model.arrival_scale,
+        "finishing": model.finishing & ~kept,
+        # A hall draws a constant rate's arrivals by their gaps.
+        "arrival_scale": model.batch_scale * ((model.profile >= 0) | ~kept),
         "column": column,
         "leaving_rate": leaving,
     }.items():
@@ -137,10 +136,13 @@ def _fill_crews(
 
 
 def _thinning(design: Design) -> np.ndarray:
-    """The stations in units of events whose arrivals from outside the unit are all external."""
+    """The stations in units of events whose arrivals from outside the unit are all external.
+
+    Halls take those from other units apart, so their stations all do.
+    """
     nodes, size = design.nodes, design.model.size
     thins = (design.methods.kind[:size] >= EVENTS) & (design.model.profile >= 0)
-    if thins.any() and not design.methods.one_clock:
+    if thins.any() and not design.methods.one_clock and not design.model.laws:
         fed = nodes.target[~nodes.inside]
         thins[fed[fed < size]] = False
     return thins

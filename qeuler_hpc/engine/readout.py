@@ -77,7 +77,7 @@ class Readout:
         return tallies
 
     def close_window(self, size: int, is_first: bool, gave_up: np.ndarray | None) -> np.ndarray:
-        """`gave_up` is given where customers are kept one by one."""
+        """`gave_up` is given, and not NaN, where customers are kept one by one."""
         design, stations = self._design, self._stations
         tallies = self.read(size, design.tally_names, design.shapes.tally_type)
         self._crews["tally"] = 0
@@ -85,9 +85,9 @@ class Readout:
         if "present" in tally and is_first:
             tally["present"] += design.model.initial[stations]
         if "gave_up" in tally:
-            by_rate = gave_up is None
+            by_rate = design.model.abandon_rate[stations] * tally["wait"]
             tally["gave_up"] += (
-                design.model.abandon_rate[stations] * tally["wait"] if by_rate else gave_up
+                by_rate if gave_up is None else np.where(np.isnan(gave_up), by_rate, gave_up)
             )
         if "wait" in tally and not design.credits_waits:  # It has only what the warm-up left over.
             tally["wait"] += tally["queue"]

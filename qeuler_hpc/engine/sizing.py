@@ -15,7 +15,8 @@ from ..design.design import Design
 from ..design.timetable import BLOCK_SECONDS
 from ..kernels.customers.records import DESK, ENTRY, PERSON
 from ..kernels.lanes import LANES
-from ..kernels.records import CREW, EVENTS
+from ..kernels.records import CREW, EVENTS, ONE_BY_ONE, ROUNDS
+from .floors import floor_bytes
 
 _BLOCK_BYTES = 2**27
 _FEWEST_BLOCK_STEPS, _MOST_BLOCK_STEPS = 8, 4096
@@ -82,13 +83,19 @@ def block_ends(design: Design, first: int, most: int) -> Iterator[int]:
 def working_bytes(design: Design, bundle: int) -> int:
     crews = bundle * design.nodes.size * CREW.itemsize // LANES
     block = block_steps(design, bundle) * _step_bytes(design, bundle)
-    return crews + 32 * design.nodes.routing.nnz + block + bundle * _kept_bytes(design)
+    # Each level of stations in bands leaves a crew partly empty.
+    levels = len(np.unique(design.nodes.graph.level)) if design.methods.bands else 0
+    kept = bundle * _kept_bytes(design) + levels * floor_bytes(design)
+    return crews + 32 * design.nodes.routing.nnz + block + kept
 
 
 def _kept_bytes(design: Design) -> int:
-    """Of one replication, whose customers are kept one by one."""
-    desks = design.model.size * DESK.itemsize if design.model.laws else 0
-    return desks + int(design.kept_customers * (PERSON.itemsize + ENTRY.itemsize))
+    """Of one replication's bands, and of the customers that it keeps one by one."""
+    if not design.model.laws:
+        return 0
+    desks, banded = (int((design.methods.kind == kind).sum()) for kind in (ONE_BY_ONE, ROUNDS))
+    customers = int(design.kept_customers * (PERSON.itemsize + ENTRY.itemsize))
+    return desks * DESK.itemsize + customers + banded * floor_bytes(design) // LANES
 
 
 def _step_bytes(design: Design, bundle: int) -> int:

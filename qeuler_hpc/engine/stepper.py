@@ -21,6 +21,7 @@ from ..kernels.records import (
     EVENTS,
     LOCKSTEP,
     NOBODY,
+    ONE_BY_ONE,
     POOLS,
     WORK,
     Output,
@@ -33,6 +34,7 @@ from ..kernels.threads import usable_threads, using_threads
 from ..record.record import State
 from ..record.schemes import SCHEMES, Scheme
 from .borders import Border, Exchange
+from .floors import Storeys
 from .inputs import Inputs
 from .outlook import outlook_of
 from .packing import Packing, pack
@@ -122,10 +124,13 @@ class Stepper:
         self._packing, self._scratch = packing, _scratch(packing, self._threads)
         self._methods = _methods(scheme, design.methods)
         self._readout = Readout(design, self._crews, packing.station_lanes, self.stations)
-        self.premises = None
+        self.premises = self._storeys = None
+        placed = design, self._crews, packing.station_lanes, self.stations, self._threads
+        if design.methods.bands:
+            self._storeys = Storeys(*placed)
+        # Any model with bands has halls too, if only empty ones, so that one compilation does.
         if design.model.laws:
-            lanes = packing.station_lanes
-            self.premises = Premises(design, self._crews, lanes, self._threads, neighbours)
+            self.premises = Premises(*placed, neighbours)
         self._outlook = outlook_of(design)
         self._buffers: dict[str, np.ndarray] = {}
 
@@ -137,6 +142,8 @@ class Stepper:
         self._readout.restore(state or State(0, initial))
         if self.premises:
             self.premises.restore(state)
+        if self._storeys:
+            self._storeys.restore(state)
 
     def block_ends(self) -> Iterator[int]:
         """The grid points to advance to in turn, from where the replications stand."""
@@ -144,6 +151,7 @@ class Stepper:
 
     def state(self) -> State:
         state = State(self.point, self._readout.state(len(self.replications)))
+        state = self._storeys.added_to(state) if self._storeys else state
         return self.premises.added_to(state) if self.premises else state
 
     def advance(self, last: int) -> Block:
@@ -222,10 +230,11 @@ class Stepper:
                 self._border.receive(self._exchange, crossing, size)
         queues = np.zeros((len(stages), QUEUE_LENGTH), np.int64)
         kept = self.premises.halls if self.premises else None
+        floors = self._storeys.floors if self._storeys else None
         with using_threads(self._threads):
             advance(
-                *self._methods, kept, stages, queues, strands, packing.tiles, crews, mail,
-                packing.wiring, steps, output, self._scratch,
+                *self._methods, kept, floors, stages, queues, strands, packing.tiles, crews,
+                mail, packing.wiring, steps, output, self._scratch,
             )  # fmt: skip
         if self._border and self._exchange and send:
             self._border.send(self._exchange, crossing, size)
@@ -257,8 +266,10 @@ def _repeat(crews: np.ndarray, groups: int) -> np.ndarray:
 
 def _methods(scheme: Scheme, methods: Methods) -> tuple[bool | None, ...]:
     """The first arguments of `advance`. Each mix of None and bool is compiled separately."""
+    if methods.bands or methods.kind[0] == ONE_BY_ONE:
+        return None, None, None, None
     if methods.one_clock:
-        return None, None, None, True if methods.kind[0] == EVENTS else None
+        return None, None, None, True
     if scheme.by_leaps:
         units = True if (methods.kind > POOLS).any() else None
         return None, True, units, units

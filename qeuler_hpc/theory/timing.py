@@ -56,11 +56,16 @@ class Timing(NamedTuple):
     tight: np.ndarray  # by route: the sender must take those steps too
 
 
-def find_timing(model: Model, loads: Loads, step: float, tolerance: float) -> Timing:
-    """For the whole run. A station that is content with the `step` needs inf."""
+def find_timing(
+    model: Model, loads: Loads, step: float, tolerance: float, sharpness: np.ndarray | float = 1.0
+) -> Timing:
+    """For the whole run. A station that is content with the `step` needs inf.
+
+    A station passes a change on `sharpness` times as fast as with exponential services.
+    """
     routing, rate = model.routing, _leaving_rate(model)
     timing = Timing(np.full(model.size, np.inf), np.zeros(routing.nnz, bool))
-    losing = model.limited & loads.can_queue(model.initial)
+    losing = (model.limited | model.draws("service_time")) & loads.can_queue(model.initial)
     if model.stationary and not losing.any() and not (model.initial > model.servers).any():
         return timing
 
@@ -80,7 +85,7 @@ def find_timing(model: Model, loads: Loads, step: float, tolerance: float) -> Ti
     )
     outflow[0] = np.where(drains & np.isfinite(most), np.maximum(outflow[0], most), outflow[0])
     outflow[2], outflow[3] = losing * peak, losing * np.maximum(rate, model.abandon_rate)
-    into, out_of = _propagate(model, loads, peak, inflow, outflow)
+    into, out_of = _propagate(model, loads, peak, inflow, outflow, sharpness)
 
     allowed = _ALLOWANCE * tolerance
     # A queue notices a smooth flow, and so may one further on.
@@ -122,7 +127,7 @@ def _drift(model: Model, loads: Loads, into: Unevenness) -> np.ndarray:
     # A slow station adds up the small jumps of a table.
     own = np.minimum(jump + span / (model.service_rate * width), span) * model.arrival_scale
     fills = loads.peak + 3.5 * np.sqrt(loads.peak) > model.capacity
-    return np.where(structure(model).circling | fills, own + into.jump, 0)
+    return np.where(structure(model).circling | fills | bool(model.laws), own + into.jump, 0)
 
 
 def starting_times(model: Model, loads: Loads, step: float, tolerance: float) -> np.ndarray:
@@ -172,7 +177,8 @@ def _filling_times(model: Model, loads: Loads, step: float, tolerance: float) ->
 
 
 def _leaving_rate(model: Model) -> np.ndarray:
-    return model.service_rate * (1 - model.routing.diagonal())
+    """Self-loops are folded away, unless the model has laws."""
+    return model.service_rate * (1 - model.routing.diagonal() * (not model.laws))
 
 
 def _peak_flow(model: Model, loads: Loads) -> np.ndarray:
@@ -191,7 +197,12 @@ def _jump(demand: Demand) -> float:
 
 
 def _propagate(
-    model: Model, loads: Loads, peak: np.ndarray, inflow: np.ndarray, outflow: np.ndarray
+    model: Model,
+    loads: Loads,
+    peak: np.ndarray,
+    inflow: np.ndarray,
+    outflow: np.ndarray,
+    sharpness: np.ndarray | float = 1.0,
 ) -> tuple[Unevenness, Unevenness]:
     graph, routing, rate = structure(model), model.routing, _leaving_rate(model)
     # One pass in the order of flow misses the routes back, so a loop gets two.
@@ -200,7 +211,7 @@ def _propagate(
         routing.indices,
         routing.data,
         graph.order,
-        rate,
+        rate * sharpness,
         np.minimum(loads.most_servers, 1e100) * rate,
     )
     if not graph.acyclic:

@@ -7,7 +7,7 @@ from ..lanes import Struct
 from ..random.streams import LOW, skip, uniform_at
 from ..records import NOWHERE
 from ..routing.multinomial import choose
-from .buffers import entry_at, person_at
+from .buffers import count_one, entry_at, person_at
 from .desk import ROUTE_DRAW, VISIT_DRAWS, arrive, call_next, finish, give_up, send_home
 from .heaps import drop_first, earliest
 from .lines import vacate
@@ -56,6 +56,8 @@ def run_until(
             lane = choice.lane
             if len(transfers) and choice.link != NOWHERE:
                 transfers[choice.link] += 1
+            if lane == NOWHERE and choice.link != NOWHERE:
+                count_one(hall.mail, choice.address)
         if lane == NOWHERE:
             vacate(hall, index)
         else:

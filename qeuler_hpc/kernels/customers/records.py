@@ -63,6 +63,8 @@ DESK = struct(
     ("gaps_left", np.int64),
     *scalars(np.float64, "pending tilt"),  # or else the step's arrivals still to come
     ("stream", np.uint64),  # for the step's arrivals
+    ("posted", np.float64),  # the step's arrivals still to come from outside the hall
+    ("post_stream", np.uint64),
     ("salt", np.uint64),  # for the choice of who stays on
     *scalars(np.int32, "front back next_up"),  # of the line; the last is the first who waits
     *scalars(np.int32, "node roster first_choice choices hall"),
@@ -77,6 +79,7 @@ HALL = struct(
     *scalars(np.int64, "first stop"),  # its desks, within the group
     *scalars(np.float64, "start end limit"),  # the step, and the wait limit
     ("budget", np.int64),  # the address of the bytes that all halls together may still take
+    ("mail", BUFFER),  # the step's row, for those who go on to another unit
     ("failed", np.int64),  # it ran out of them
     # So large a share is logged of those who enter at this node, or EVERYWHERE, between two times.
     ("logged_node", np.int64),
@@ -86,6 +89,7 @@ HALL = struct(
 
 class Halls(NamedTuple):
     halls: np.ndarray  # [group, hall]
-    desks: np.ndarray  # [group, crew * LANES + lane]
+    desks: np.ndarray  # [group, desk]
+    first_desk: np.ndarray  # [crew]; a tile's desks follow one another
     spare_halls: np.ndarray  # [worker]
     spare_desks: np.ndarray  # [worker, 1]

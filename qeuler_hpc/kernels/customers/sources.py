@@ -1,4 +1,7 @@
-"""Arrivals from outside: by gaps, or a step's count at uniform times. Each may be a batch."""
+"""Arrivals from outside: by gaps, or a step's count at uniform times. Each may be a batch.
+
+Those from other units come singly, and at uniform times too.
+"""
 
 import math
 
@@ -16,6 +19,8 @@ from .forms import EXPONENTIAL
 from .heaps import push, replace_first
 from .lines import new_person
 from .records import EVERYWHERE, GAPS_AHEAD, TIE
+
+_POSTED = u64(2**32)  # added to a desk's place, as the ticket of its source from other units
 
 
 @kernel
@@ -46,9 +51,21 @@ def next_entry(hall: Struct, desk: Struct, now: float) -> float:
     if not desk.pending >= 1:
         return np.inf
     u, desk.stream = next_uniform(desk.stream)
-    left = (hall.end - now) * math.exp(log64(u) / desk.pending)
     desk.pending -= 1
+    return _first_of(hall, desk.pending + 1, now, u)
+
+
+@inline
+def _first_of(hall: Struct, arrivals: float, now: float, u: float) -> float:
+    left = (hall.end - now) * math.exp(log64(u) / arrivals)
     return lesser(hall.end - left, hall.end * (1 - 2 * TIE))
+
+
+@inline
+def _next_posted(hall: Struct, desk: Struct, now: float) -> float:
+    u, desk.post_stream = next_uniform(desk.post_stream)
+    desk.posted -= 1
+    return _first_of(hall, desk.posted + 1, now, u) if desk.posted >= 0 else np.inf
 
 
 @kernel
@@ -61,12 +78,24 @@ def open_sources(hall: Struct, desks: np.ndarray) -> None:
             time = next_entry(hall, desk, hall.start)
         if time < hall.end:
             push(hall, hall.sources, time, u64(place))
+        if desk.posted >= 1:
+            push(hall, hall.sources, _next_posted(hall, desk, hall.start), u64(place) + _POSTED)
+
+
+@kernel
+def _take_posted(hall: Struct, desks: np.ndarray, now: float, ticket: u64) -> None:
+    desk = desks[ticket - _POSTED]
+    replace_first(hall.sources, _next_posted(hall, desk, now), ticket)
+    bring_in(hall, desk, np.int64(ticket - _POSTED), 1.0, now, np.bool_(1))
 
 
 @inline
 def take_entry(hall: Struct, desks: np.ndarray) -> None:
     """The earliest of the sources."""
     now, place = entry_at(hall.sources, 0).time, entry_at(hall.sources, 0).ticket
+    if place >= _POSTED:
+        _take_posted(hall, desks, now, place)
+        return
     desk, batch = desks[place], 1.0
     replace_first(hall.sources, next_entry(hall, desk, now), place)
     if desk.tilt != 0:  # It was drawn at its highest rate.

@@ -17,7 +17,7 @@ from ..records import ARRIVAL_DRAW, INITIAL, NOWHERE, Outlook, Output, Steps, ou
 from ..tallies import FLOW_TALLIES
 from .overtime import change_staff
 
-_OPENING_TURN, _CLOSING_TURN = 2, 3  # of the tickets; steps have 0, and units of events 1
+OPENING_TURN, CLOSING_TURN = 2, 3  # of the tickets; steps have 0, and units of events 1
 
 
 @kernel
@@ -70,7 +70,7 @@ def open_span(crew: Struct, steps: Steps, replication: int) -> None:
             if is_crediting(outlook):
                 enter_shift(crew, i, steps.shift[crew.roster[i], 0], outlook)
         stream, _ = philox(
-            steps.seed, steps.first, _OPENING_TURN, crew.node[i], replication + crew.copy[i]
+            steps.seed, steps.first, OPENING_TURN, crew.node[i], replication + crew.copy[i]
         )
         credit_present(crew, i, steps.opening, outlook, stream)
         crew.shift[i] = NOWHERE  # The steps may have another outlook.
@@ -83,7 +83,7 @@ def close_cohorts(crew: Struct, steps: Steps, replication: int) -> None:
     for i in range(crew.size):
         if crew.cohort_weight[i] > 0:
             stream, _ = philox(
-                steps.seed, point, _CLOSING_TURN, crew.node[i], replication + crew.copy[i]
+                steps.seed, point, CLOSING_TURN, crew.node[i], replication + crew.copy[i]
             )
             close_cohort(crew, i, outlook_in(steps), stream)
 

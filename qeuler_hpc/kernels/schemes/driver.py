@@ -3,6 +3,7 @@
 import numpy as np
 from numba import prange
 
+from ..bands.records import Floors
 from ..customers.records import Halls
 from ..jit import kernel, parallel_entry
 from ..lanes import Struct, padded
@@ -36,6 +37,7 @@ def advance(
     lockstep: bool | None,
     events: bool | None,
     kept: Halls | None,
+    floors: Floors | None,
     stages: np.ndarray,
     queues: np.ndarray,
     strands: np.ndarray,
@@ -52,23 +54,23 @@ def advance(
     *Strand* j is tiles strands[j] to strands[j + 1], which one worker takes in turn. *Stage* s is
     strands stages[s, 0] to stages[s, 1], which do not feed each other. A stage with no strands is
     one tile of a lone group, whose crews the threads share. `queues[stage]` starts as zeros.
-    The first five arguments are None for methods that the run does not use, and Numba then
+    The first six arguments are None for methods that the run does not use, and Numba then
     leaves those uncompiled.
     """
-    if kept is None and steps.opening != NOBODY:
+    if kept is None and floors is None and steps.opening != NOBODY:
         _at_edge(np.bool_(1), crews, steps, output)
     for stage in range(len(stages)):
         own, queue = strands[stages[stage, 0] : stages[stage, 1] + 1], queues[stage]
         workers = min(len(scratch.bench), (len(own) - 1) * len(crews))
         workers = len(scratch.bench) if len(own) == 1 else workers
         if workers == 1:  # Starting no threads keeps a one-thread run safe to fork.
-            _work(backward, leaps, lockstep, events, kept, np.int64(0), queue, own,
+            _work(backward, leaps, lockstep, events, kept, floors, np.int64(0), queue, own,
                   tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
         else:
             for worker in prange(workers):
-                _work(backward, leaps, lockstep, events, kept, np.int64(worker), queue, own,
+                _work(backward, leaps, lockstep, events, kept, floors, np.int64(worker), queue, own,
                       tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
-    if kept is None and steps.closes:
+    if kept is None and floors is None and steps.closes:
         _at_edge(np.bool_(0), crews, steps, output)
 
 
@@ -91,6 +93,7 @@ def _work(
     lockstep: bool | None,
     events: bool | None,
     kept: Halls | None,
+    floors: Floors | None,
     worker: int,
     queue: np.ndarray,
     strands: np.ndarray,
@@ -124,17 +127,18 @@ def _work(
                 run_euler(backward, crews, mail, row, wiring, steps, output, scratch)
             if leaps is not None and tile.kind == STATIONS:
                 run_adaptive(crews[0], mail, row, wiring, steps, output, scratch)
+            works = shared.works[0, 1:] if together else own_works
             if lockstep is not None and (tile.kind == SUBSTEPS or tile.kind == ROUNDS):
-                works = shared.works[0, 1:] if together else own_works
-                run_lockstep(
-                    tile, crews, works, queue, together, mail, row, wiring, steps, output, scratch
-                )
+                run_lockstep(lockstep, None, group, worker, tile, crews, works, queue, together,
+                             mail, row, wiring, steps, output, scratch)  # fmt: skip
+            if floors is not None and tile.kind == ROUNDS:
+                run_lockstep(None, floors, group, worker, tile, crews, works, queue, together,
+                             mail, row, wiring, steps, output, scratch)  # fmt: skip
             if events is not None and tile.kind == EVENTS:
                 run_events(crews, mail, row, wiring, steps, output, scratch)
             if kept is not None and tile.kind == ONE_BY_ONE:
-                run_customers(
-                    crews, tile.crews[0], group, worker, kept, row, wiring, steps, output, scratch
-                )
+                run_customers(crews, tile.crews[0], group, worker, kept, mail, row, wiring, steps,
+                              output, scratch)  # fmt: skip
 
 
 @kernel

@@ -7,6 +7,7 @@ serve and route. So what a lane gets does not depend on the crew that it is in.
 - Without a loop the colours are the levels, and one pass of ordinary steps does it all.
 - In a loop each inner step is one round, and each pass a turn. Those who finish at once are a
   tenth as many with every pass. A last pass only collects, and closes the round.
+- Stations in bands always take rounds. A run has `floors` for them, or else is `plain`.
 
 The order of the work is fixed, so threads can share it: see `sharing.py`.
 """
@@ -16,14 +17,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arithmetic import greater, is_count
+from ..bands.records import Floors, floor_of, spare_floor
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
 from ..random.streams import bits_at, skip
-from ..records import NOWHERE, ROUNDS, Output, Scratch, Steps, Wiring, outlook_in
+from ..records import INITIAL, NOWHERE, ROUNDS, Output, Scratch, Steps, Wiring, outlook_in
 from ..routing.multinomial import route
 from ..sharing import await_done, claim, mark_done
 from ..tallies import ARRIVALS, SERVED
 from .adaptive import serve_step
+from .ahead import look_ahead
+from .banded import close_banded, open_banded
 from .crews import collect, draw_external, issue_tickets, set_clock, write_down
 from .overtime import serve_overtime
 from .rounds import close_round, open_round, take_turn
@@ -36,6 +40,8 @@ _SHARED_CREWS = 2  # that a thread takes at a time
 class Moment(NamedTuple):
     """Where a tile stands."""
 
+    group: int
+    worker: int
     row: int  # of its first replication
     step: int
     substep: int
@@ -45,6 +51,10 @@ class Moment(NamedTuple):
 
 @kernel
 def run_lockstep(
+    plain: bool | None,
+    floors: Floors | None,
+    group: int,
+    worker: int,
     tile: Struct,
     crews: np.ndarray,
     works: np.ndarray,
@@ -67,7 +77,7 @@ def run_lockstep(
         if tile.kind == ROUNDS and steps.cuts[step]:
             substeps = greater(substeps, float(SURGE_ROUNDS))
         for count in range(int(substeps) * turns):
-            now, start = Moment(row, step, count // turns, substeps, count % turns), 0
+            now, start = Moment(group, worker, row, step, count // turns, substeps, count % turns), 0
             while start < len(crews):
                 stop = max(crews[start].colour_stop, start + 1)
                 # Each phase of a colour is some tasks that do not depend on each other.
@@ -81,7 +91,8 @@ def run_lockstep(
                         if phase == 0:
                             _receive(crew, work, now, mail, wiring, steps, scratch)
                         if phase + 1 == tile.phases:
-                            _send(tile, crew, work, now, mail, wiring, steps, output, scratch)
+                            sends = _serve(plain, floors, tile, k, crew, work, now, steps, scratch)
+                            _send(sends, tile, crew, work, now, mail, wiring, steps, output, scratch)
                     if shared:
                         mark_done(queue)
                     task = claim(queue) if shared else task + 1
@@ -137,6 +148,7 @@ def _receive(
 
 @inline
 def _send(
+    sends: bool,
     tile: Struct,
     crew: Struct,
     work: Struct,
@@ -148,7 +160,7 @@ def _send(
     scratch: Scratch,
 ) -> None:
     bench, requests, step, row = scratch.bench[0], scratch.requests[0], now.step, now.row
-    if _serve(tile, crew, work, now.turn, steps, scratch):
+    if sends:
         route(crew, bench, requests, scratch.cells, wiring, mail, output.transfers, step, row)
     if now.turn + 1 == tile.passes + (tile.kind == ROUNDS) and now.substep + 1 == now.substeps:
         write_down(crew, steps, output, step, row)
@@ -156,19 +168,26 @@ def _send(
 
 @kernel
 def _serve(
-    tile: Struct, crew: Struct, work: Struct, turn: int, steps: Steps, scratch: Scratch
+    plain: bool | None,
+    floors: Floors | None,
+    tile: Struct,
+    number: int,
+    crew: Struct,
+    work: Struct,
+    now: Moment,
+    steps: Steps,
+    scratch: Scratch,
 ) -> bool:
-    """Take a crew's turn. True if it has customers on the bench to route."""
-    bench, requests = scratch.bench[0], scratch.requests[0]
+    """Take the turn of a tile's crew of this number. True if it has customers on the bench."""
+    bench, requests, turn = scratch.bench[0], scratch.requests[0], now.turn
     if tile.kind != ROUNDS:
-        for i in range(padded(crew.size)):
-            bench.duration[i], bench.arrivals[i] = work.duration[i], work.arrivals[i]
-            bench.service_ticket[i] = bits_at(work.stream[i])
-        serve_step(crew, steps, scratch)
-        for i in range(padded(crew.size)):
-            crew.now[i] += work.duration[i]
+        if plain is not None:
+            _take_substep(crew, work, steps, scratch)
     elif turn == tile.passes:
-        close_round(crew, work, requests, outlook_in(steps))
+        if plain is not None:
+            close_round(crew, work, requests, outlook_in(steps))
+        if floors is not None:
+            _close_floor(floors, tile.crews[0] + number, crew, work, now, steps, scratch)
         for i in range(padded(crew.size)):
             crew.tally[ARRIVALS, i] += work.ups[i]
             crew.tally[SERVED, i] += work.served[i]
@@ -176,11 +195,13 @@ def _serve(
         return False
     elif turn == 0 or work.received:
         releases = turn == 0 and crew.has_overtime
-        if releases:
-            serve_overtime(crew, work.duration, work.stream, work.arrivals, bench.released)
-        if turn == 0:
+        if plain is not None and turn == 0:
+            if releases:
+                serve_overtime(crew, work.duration, work.stream, work.arrivals, bench.released)
             open_round(crew, work, requests)
-        take_turn(crew, work, requests, turn, False)
+        if floors is not None and turn == 0:
+            _open_floor(floors, tile.crews[0] + number, crew, work, now, steps, scratch)
+        take_turn(crew, work, requests, turn, False, plain is None)
         for i in range(padded(crew.size)):
             bench.served[i] = work.sent[i]
         for i in range(padded(crew.size) if releases else 0):
@@ -194,3 +215,39 @@ def _serve(
     for i in range(padded(crew.size) if sending else 0):
         bench.route_ticket[i] = bits_at(skip(work.route_ticket[i] ^ work.stream[i], turn))
     return sending != 0
+
+
+@inline
+def _take_substep(crew: Struct, work: Struct, steps: Steps, scratch: Scratch) -> None:
+    bench = scratch.bench[0]
+    for i in range(padded(crew.size)):
+        bench.duration[i], bench.arrivals[i] = work.duration[i], work.arrivals[i]
+        bench.service_ticket[i] = bits_at(work.stream[i])
+    serve_step(crew, steps, scratch)
+    for i in range(padded(crew.size)):
+        crew.now[i] += work.duration[i]
+
+
+@inline
+def _open_floor(
+    floors: Floors, number: int, crew: Struct, work: Struct, now: Moment, steps: Steps, scratch: Scratch
+) -> None:
+    floor, time = floor_of(floors, now.group, number), steps.time[now.step]
+    for i in range(padded(crew.size)):
+        crew.now[i] = time + now.substep * work.duration[i]
+    if steps.opening == INITIAL and now.step + now.substep == 0:
+        spare, replication = spare_floor(floors, now.worker), steps.first_replication + now.row
+        look_ahead(crew, floor, spare, steps, replication, time, scratch)
+    open_banded(crew, work, scratch.requests[0], floor, scratch.bench[0].released, steps.waits)
+
+
+@inline
+def _close_floor(
+    floors: Floors, number: int, crew: Struct, work: Struct, now: Moment, steps: Steps, scratch: Scratch
+) -> None:
+    floor, outlook = floor_of(floors, now.group, number), outlook_in(steps)
+    close_banded(crew, work, scratch.requests[0], floor, outlook, work.duration[0], np.bool_(0))
+    if steps.closes and now.step + 1 == len(steps.time) and now.substep + 1 == now.substeps:
+        spare, replication = spare_floor(floors, now.worker), steps.first_replication + now.row
+        end = steps.time[now.step] + steps.duration[now.step]
+        look_ahead(crew, floor, spare, steps, replication, end, scratch)

@@ -11,7 +11,7 @@ from ..lanes import LANES, Struct
 from ..random.streams import philox, skip
 from ..records import NOWHERE, OWN_DRAWS, Output, Scratch, Steps, Wiring, outlook_in
 from ..tallies import ARRIVALS, COUNT, OVERTIME, QUEUE, TALLIES
-from .crews import draw_external, issue_tickets, set_clock, write_down
+from .crews import collect, draw_external, issue_tickets, set_clock, write_down
 
 _SALT_TURN = 4  # of the tickets; see crews.py for the others
 _TALLY_COUNT = len(TALLIES)
@@ -24,6 +24,7 @@ def run_customers(
     group: int,
     worker: int,
     kept: Halls,
+    mail: np.ndarray,
     row: int,
     wiring: Wiring,
     steps: Steps,
@@ -31,7 +32,7 @@ def run_customers(
     scratch: Scratch,
 ) -> None:
     """Advance a tile, whose crews are full but for the last."""
-    bench, requests, base = scratch.bench[0], scratch.requests[0], first_crew * LANES
+    bench, requests, base = scratch.bench[0], scratch.requests[0], kept.first_desk[first_crew]
     desks = kept.desks[group, base : base + (len(crews) - 1) * LANES + crews[-1].size]
     halls = kept.halls[group, desks[0].hall : desks[-1].hall + 1]
     replication, no_transfers = steps.first_replication + row, scratch.cells[:0]
@@ -40,6 +41,8 @@ def run_customers(
             set_clock(crews[k], bench, steps, step)
             issue_tickets(crews[k], bench, steps.seed, steps.first + step, 0, replication)
             draw_external(crews[k], bench, requests, steps, step, row)
+            bench.served[:] = 0.0
+            collect(crews[k].pulls, wiring.pulls, mail, step * wiring.slots, bench.served)
             _load(crews[k], bench, desks[k * LANES :], steps, step, replication)
         for hall in halls:
             first = hall.first - base
@@ -48,7 +51,8 @@ def run_customers(
             if output.transfers.shape[1]:
                 transfers = output.transfers[row + copy, step]
             hall.start, hall.end = steps.time[step], steps.time[step] + steps.duration[step]
-            hall.limit = steps.limit
+            hall.limit, posts = steps.limit, mail[step * wiring.slots :]
+            hall.mail.address, hall.mail.room = posts.ctypes.data, len(posts)
             if steps.first + step == 0:
                 _bring_initial(hall, own, crews, first)
             open_sources(hall, own)
@@ -74,6 +78,7 @@ def _load(
         desk.servers, desk.pending = crew.servers[i], bench.arrivals[i]
         desk.tilt = steps.tilt[crew.profile[i], step] if crew.thins[i] else 0.0
         desk.stream = skip(bench.service_ticket[i], OWN_DRAWS)
+        desk.posted, desk.post_stream = bench.served[i], bench.route_ticket[i]
         if desk.finishing:
             desk.salt, _ = philox(steps.seed, 0, _SALT_TURN, desk.node, replication + crew.copy[i])
         for field in range(_TALLY_COUNT):

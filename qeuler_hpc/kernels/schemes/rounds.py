@@ -33,6 +33,10 @@ SHARE_DRAW, _OLD_DRAW, _EARLY_DRAW, _LATE_DRAW, _DEPTH_DRAW, _ROUNDING_DRAW, _TU
 IMPATIENT_SHARE = 0.08  # of the services, up to which a full queue's abandonment is slight
 _ENDLESS = 2.0**60  # servers that no count reaches
 _PULL = 0.25  # for a unit of exposure; fitted to M/M/m/K stations of 10 to 1,000 servers
+# The chances q of finishing at once above which a second, third, ... generation is drawn. The rest
+# would bring a share of about q to the power of its number of the variance.
+_QUICK = 0.03 ** (1 / np.arange(2.0, 10))
+_MOST_TURNS = 2**12
 _FEWEST_TO_BULGE = 20  # servers; with fewer, a path is too coarse to be taken for a bridge
 
 
@@ -59,17 +63,25 @@ def is_cramped(crew: Struct, lane: int, duration: float) -> bool:
 def open_round(crew: Struct, work: Struct, requests: Struct) -> None:
     """Begin a round of `work.duration`, with the streams `work.stream`."""
     size = padded(crew.size)
-    capped = impatient = 0
     for i in range(size):
         exposure = crew.leaving_rate[i] * work.duration[i]
         old_chance, work.new_chance[i] = short_chances(exposure)
-        work.rounding[i] = uniform_at(skip(work.stream[i], _ROUNDING_DRAW))
-        work.ups[i] = work.served[i] = work.started[i] = work.early[i] = 0.0
-        busy = lesser(crew.count[i], crew.servers[i])
+        work.pull[i], busy = exposure, lesser(crew.count[i], crew.servers[i])
         request(requests, i, busy, old_chance, skip(work.stream[i], _OLD_DRAW))
     draw(requests, crew.size)
     for i in range(size):
         work.finished[i] = requests.drawn[i]
+    prepare_round(crew, work, requests)
+
+
+@kernel
+def prepare_round(crew: Struct, work: Struct, requests: Struct) -> None:
+    """All of a round's beginning but its services. `work.pull` comes as their exposure."""
+    size = padded(crew.size)
+    capped = impatient = 0
+    for i in range(size):
+        work.rounding[i] = uniform_at(skip(work.stream[i], _ROUNDING_DRAW))
+        work.ups[i] = work.served[i] = work.started[i] = work.early[i] = 0.0
     for i in range(crew.size):
         capped |= crew.capacity[i] < np.inf
         impatient |= crew.abandon_rate[i] > 0
@@ -77,9 +89,7 @@ def open_round(crew: Struct, work: Struct, requests: Struct) -> None:
 
     if capped:
         for i in range(size):
-            work.pull[i] = (
-                _PULL * crew.leaving_rate[i] * work.duration[i] * _nearness(crew, work, i)
-            )
+            work.pull[i] = _PULL * work.pull[i] * _nearness(crew, work, i)
             work.depth[i] = -log32(f32(uniform_at(skip(work.stream[i], _DEPTH_DRAW))))
     if impatient:
         for i in range(size):
@@ -92,11 +102,18 @@ def open_round(crew: Struct, work: Struct, requests: Struct) -> None:
 
 
 @kernel
-def take_turn(crew: Struct, work: Struct, requests: Struct, turn: int, only: bool) -> None:
+def take_turn(
+    crew: Struct, work: Struct, requests: Struct, turn: int, only: bool, thorough: bool
+) -> None:
     """Add `work.arrivals`, and set `work.sent` to those who finish beyond the earlier turns'.
 
     After the first turn, a lane with no arrivals stays as it is, so a whole crew may be skipped.
+    A `thorough` turn allows for services of which many finish at once.
     """
+    for i in range(padded(crew.size)):
+        work.ups[i] += work.arrivals[i]
+    if thorough:
+        _draw_quick_ones(crew, work, requests, turn)
     if work.capped:
         _take_turn(crew, work, requests, turn, only, True)
     else:
@@ -104,13 +121,37 @@ def take_turn(crew: Struct, work: Struct, requests: Struct, turn: int, only: boo
 
 
 @inline
+def _fresh_starts(crew: Struct, work: Struct, lane: int, turn: int, capped: bool) -> float:
+    started = work.started[lane]
+    fresh = np.floor(_starts(crew, work, lane, work.finished[lane], capped) - started + 1e-6)
+    return fresh if (fresh > 0) & ((turn == 0) | (work.arrivals[lane] > 0)) else 0.0
+
+
+@kernel
+def _draw_quick_ones(crew: Struct, work: Struct, requests: Struct, turn: int) -> None:
+    """Draw the first generations of starts, until those left to their expectation are few."""
+    for generation in range(len(_QUICK)):
+        least, wanted = _QUICK[generation], 0
+        for i in range(padded(crew.size)):
+            wanted |= work.new_chance[i] > least
+        if not wanted:
+            break
+        for i in range(padded(crew.size)):
+            q, fresh = work.new_chance[i], _fresh_starts(crew, work, i, turn, True)
+            stream = skip(work.stream[i], _TURN_DRAWS + _MOST_TURNS * (generation + 1) + turn)
+            request(requests, i, fresh if q > least else 0.0, q, stream)
+        draw(requests, crew.size)
+        for i in range(padded(crew.size)):
+            work.finished[i] += requests.drawn[i]
+            work.started[i] += requests.trials[i]
+
+
+@inline
 def _take_turn(
     crew: Struct, work: Struct, requests: Struct, turn: int, only: bool, capped: bool
 ) -> None:
     for i in range(padded(crew.size)):
-        work.ups[i] += work.arrivals[i]
-        fresh = np.floor(_starts(crew, work, i, work.finished[i], capped) - work.started[i] + 1e-6)
-        fresh = fresh if (fresh > 0) & ((turn == 0) | (work.arrivals[i] > 0)) else 0.0
+        fresh = _fresh_starts(crew, work, i, turn, capped)
         request(requests, i, fresh, work.new_chance[i], skip(work.stream[i], _TURN_DRAWS + turn))
     draw(requests, crew.size)
     for i in range(padded(crew.size)):
@@ -140,6 +181,13 @@ def _take_turn(
 
 @kernel
 def close_round(crew: Struct, work: Struct, requests: Struct, outlook: Outlook) -> None:
+    finish_round(crew, work, requests)
+    if is_crediting(outlook) or crew.has_returns:
+        credit_stretches(crew, work, outlook)
+
+
+@kernel
+def finish_round(crew: Struct, work: Struct, requests: Struct) -> None:
     """Move the counts, and tally all but the arrivals and the services. Late arrivals just join."""
     for i in range(padded(crew.size)):
         work.ups[i] += work.arrivals[i]
@@ -148,8 +196,6 @@ def close_round(crew: Struct, work: Struct, requests: Struct, outlook: Outlook) 
         _close_round(crew, work, requests, True)
     else:
         _close_round(crew, work, requests, False)
-    if is_crediting(outlook) or crew.has_returns:
-        credit_stretches(crew, work, outlook)
 
 
 @inline

@@ -41,7 +41,7 @@ def run_in_rounds(
                 spare.overtime[i] -= spare.freeing[i]
                 spare.capacity[i] += spare.freeing[i]
             open_round(spare, work, requests)
-            take_turn(spare, work, requests, 0, True)
+            take_turn(spare, work, requests, 0, True, False)
             close_round(spare, work, requests, outlook)
             for i in range(padded(spare.size)):
                 spare.tally[SERVED, i] += work.served[i]

@@ -1,0 +1,157 @@
+"""The adaptive scheme for a model with laws: which stations go in bands, and which one by one."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..kernels.lanes import LANES
+from ..kernels.records import ONE_BY_ONE, ROUNDS
+from ..model.graph import structure
+from ..model.model import Model
+from ..model.parameters import BATCHES, GAPS
+from ..record.options import Options
+from ..theory.excess import service_shapes
+from ..theory.loads import Loads
+from ..theory.timing import find_timing
+from ..theory.traffic import flows, mean_external
+from . import costs
+from .banding import Grain, band_counts
+from .methods import Methods, passes_needed, uniform_methods, unit_colours
+from .nodes import Nodes, build_nodes
+
+# Why a station is in bands, or else keeps its customers one by one.
+REASONS = (
+    "it is quicker so",
+    "its patience is not exponential",
+    "it has batches or gaps",
+    "batches or gaps upstream make its arrivals uneven",
+    "it is small",
+    "it must share a clock with a station that does so",
+    "it is quicker so",
+)
+IN_BULK, _PATIENCE, _ENTRY, _BEHIND_ENTRY, _SMALL, _TIED, CHEAPER = range(len(REASONS))
+
+FEWEST_BUSY = 16  # servers
+_UNEVEN = 0.03  # the error in the variance of its arrivals that a station in bands may meet
+_MOST_BANDS = 160
+_MOST_PLANS = 12  # after which the customers are kept everywhere
+
+
+def own_reasons(model: Model, options: Options, loads: Loads) -> np.ndarray:
+    """Those that do not depend on the step."""
+    entered = model.draws(GAPS, BATCHES) & (model.arrival_scale > 0)
+    behind = np.zeros(model.size, bool)
+    if entered.any():
+        # The variance of a long count over its mean, less a Poisson stream's.
+        batch = model.of_laws(BATCHES, "mean", 1.0)
+        spread = model.of_laws(BATCHES, "variability", 0.0) + model.of_laws(GAPS, "variability", 1.0)
+        odd = np.maximum(abs(batch * spread - 1), 1) * entered
+        external = mean_external(model, options.horizon)
+        behind = flows(model, odd * external) > _UNEVEN * flows(model, external)
+    busy = np.minimum(loads.flow / model.service_rate, model.finite_servers)
+    return np.select(
+        [model.draws("patience"), entered, behind, busy < FEWEST_BUSY],
+        [_PATIENCE, _ENTRY, _BEHIND_ENTRY, _SMALL],
+    ).astype(np.int8)
+
+
+def best_step(longest: np.ndarray) -> float:
+    """For stations that allow rounds so long. One that needs two pays nearly twice."""
+    ranked = np.sort(longest)[np.linspace(0, len(longest) - 1, 200).round().astype(int)]
+    steps = np.unique(ranked)
+    rounds = np.ceil(steps[:, None] / ranked - 1e-9).mean(axis=1)
+    return float(steps[((rounds + 0.1) / steps).argmin()])
+
+
+def plan_with_laws(
+    model: Model, options: Options, loads: Loads, grain: Grain, reasons: np.ndarray, step: float
+) -> tuple[Nodes, Methods]:
+    """Stations that keep their customers share one clock wherever a route joins them."""
+    needed, tight = find_timing(model, loads, step, options.tolerance, grain.sharpness)
+    grain = grain._replace(longest=np.minimum(grain.longest, needed))
+    source = np.repeat(np.arange(model.size), np.diff(model.routing.indptr))
+    for plans in range(_MOST_PLANS + 1):
+        reasons = np.where(reasons > 0, reasons, CHEAPER) if plans == _MOST_PLANS else reasons
+        kept = reasons != IN_BULK
+        tight = tight | (kept[source] & kept[model.routing.indices])
+        nodes = build_nodes(model, options.abilities, tight)
+        methods = _methods(model, options, nodes, loads, step, grain, reasons)
+        if ((reasons := methods.reasons) != IN_BULK).sum() == kept.sum():
+            break
+    return nodes, methods
+
+
+def _methods(
+    model: Model,
+    options: Options,
+    nodes: Nodes,
+    loads: Loads,
+    step: float,
+    grain: Grain,
+    reasons: np.ndarray,
+) -> Methods:
+    size, methods = model.size, uniform_methods(nodes, model.size)
+    _, unit = np.unique(nodes.graph.component[:size], return_inverse=True)
+
+    def least(values: np.ndarray) -> np.ndarray:
+        found = np.full(unit.max() + 1, np.inf)
+        np.minimum.at(found, unit, values)
+        return np.asarray(found[unit])
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.asarray(np.bincount(unit, values)[unit])
+
+    inner, spread = _inner_steps(least(grain.longest), step), least(grain.spread)
+    span, in_loop = np.minimum(inner, step), total(structure(model).in_loop) > 0
+    looping = np.bincount(unit, in_loop) > 0
+    colour = unit_colours(model, nodes, np.arange(size), unit, looping)
+    quick = _quick_shares(model, span)
+    bands = band_counts(model, options.horizon, inner, spread)
+    most_bands = band_counts(model, options.horizon, inner, spread, rare=True)
+
+    turns = np.where(in_loop, -least(-np.log(0.02 / loads.flow.clip(1)) / np.log(quick)), 0)
+    turns = np.minimum(np.abs(turns), 30)
+    each = methods.step_seconds[:size] * (1 + turns / 2) + costs.ROUND + costs.BAND * bands
+    crew = costs.LONE_BANDED + costs.LONE_BAND * bands + costs.LOOP_TURN * turns
+    # A crew's own cost is shared by the lanes that are alike, and that do not feed each other.
+    keys = np.column_stack([nodes.graph.level[:size], inner, spread, colour, reasons > 0])
+    _, tier, alike = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    lone = crew / np.minimum(alike, LANES)[tier.ravel()] / span
+    one_by_one = costs.VISIT_KEPT * loads.arrivals
+    dearer = (total(each / span + lone) > total(one_by_one)) | (-least(-most_bands) > _MOST_BANDS)
+    tied = total(reasons != IN_BULK) > 0
+    reasons = np.where(reasons > 0, reasons, np.select([tied, dearer], [_TIED, CHEAPER]))
+    bulk = reasons == IN_BULK
+
+    methods.kind[:size] = np.where(bulk, ROUNDS, ONE_BY_ONE)
+    methods.inner_step[:size], methods.colour[:size] = inner * bulk, colour * bulk
+    methods.time_seconds[:size] = np.where(bulk, each / span, one_by_one)
+    methods.step_seconds[:size] = np.where(bulk, costs.SITE_STEP / 4, costs.DESK_STEP)
+    circling = bulk & in_loop
+    return methods._replace(
+        lone_seconds=float(lone[bulk].sum() + (~bulk).any() * costs.CREW_STEP / step),
+        passes=passes_needed(model, loads, circling, quick[circling].max()) if circling.any() else 1,
+        spread=np.pad(spread * bulk, (0, nodes.size - size)).astype(np.float32),
+        bands=math.ceil(most_bands.max(where=bulk, initial=0)),
+        reasons=reasons.astype(np.int8),
+    )
+
+
+def _inner_steps(longest: np.ndarray, step: float) -> np.ndarray:
+    """A few values, so that similar stations can share their crews. Each just holds its rounds."""
+    ratio = np.minimum(longest / step * (1 + 1e-9), 4.0**15)
+    rounds = np.ceil(1 / ratio)
+    rounds = np.where(rounds > 4, np.ceil(2 ** (np.ceil(2 * np.log2(rounds)) / 2)), rounds)
+    times = np.where(ratio < 1, 1 / rounds, 4 ** np.floor(np.log2(ratio) / 2))
+    return np.asarray(step * times * (1 + 1e-6))
+
+
+def _quick_shares(model: Model, span: np.ndarray) -> np.ndarray:
+    shapes, shares = service_shapes(model), np.empty(model.size)
+    order = np.argsort(shapes.which, kind="stable")
+    for stations in np.split(order, np.flatnonzero(np.diff(shapes.which[order])) + 1):
+        table = shapes.tables[shapes.which[stations[0]]]
+        shares[stations] = table.quick_share(span[stations] * model.service_rate[stations])
+    return shares.clip(1e-3, 0.99)

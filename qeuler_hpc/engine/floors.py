@@ -1,0 +1,110 @@
+"""The bands of a bundle's stations that go in bulk with a law. See `kernels/bands`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..design.design import Design
+from ..kernels.bands import records
+from ..kernels.bands.records import BAND, FLOOR, RANK, TRACER, TRACERS, Floors
+from ..kernels.lanes import LANES
+from ..kernels.records import ROUNDS
+from ..record.record import State
+from ..theory.excess import service_shapes
+from .law_tables import LawTables
+
+_HEAD_STATE = ("busy", "staying", "held", "depth", "old", "size", "tracer", "traced_since")
+
+
+def _entries(design: Design) -> tuple[tuple[int, np.dtype], ...]:
+    """A crew's."""
+    bands, tracers = design.methods.bands, 0 if design.options.wait_limit is None else TRACERS
+    return (1, FLOOR), (bands, BAND), (bands, RANK), (tracers, TRACER)
+
+
+def floor_bytes(design: Design) -> int:
+    return sum(count * kind.itemsize for count, kind in _entries(design))
+
+
+class Storeys:
+    """`lanes[copy, column]` has each of the `stations`' places among a group's crews."""
+
+    def __init__(
+        self, design: Design, crews: np.ndarray, lanes: np.ndarray, stations: np.ndarray, workers: int
+    ) -> None:
+        self._design, self._laws, methods = design, LawTables(), design.methods
+        banded = methods.kind[crews[0]["node"][:, 0]] == ROUNDS
+        places, first = np.cumsum(banded) - 1, crews[0]["node"][banded, 0]
+        self._stations, self._columns = len(stations), np.flatnonzero(methods.kind[stations] == ROUNDS)
+        crew, self._lane = np.divmod(lanes[:, self._columns], LANES)
+        self._crew = places[crew]
+
+        tables = service_shapes(design.model).tables
+        own, spare = (
+            [np.zeros((*shape, count), kind) for count, kind in _entries(design)]
+            for shape in ((len(crews), len(first)), (workers,))
+        )
+        self.floors = Floors(*own, *spare, places, np.concatenate([t.pieces for t in tables]))
+        head = self.floors.floors[..., 0]
+        head["oldest"] = tables[0].ages[-1]  # Spare lanes read the first table.
+        for name, values in self._station_fields().items():
+            head[name][:, self._crew, self._lane] = values[stations[self._columns]]
+        head["inner_step"], head["spread"] = methods.inner_step[first], methods.spread[first]
+        head["varies"] = head["law"].any(axis=-1)
+        self._is_fresh = True
+
+    def _station_fields(self) -> dict[str, np.ndarray]:
+        model, shapes = self._design.model, service_shapes(self._design.model)
+        sizes = np.array([len(table.ages) for table in shapes.tables])
+        fields = {
+            "first_cell": (np.cumsum(sizes) - sizes)[shapes.which],
+            "oldest": shapes.by_station([table.ages[-1] for table in shapes.tables]),
+            "interrupts": (model.roster >= 0) & ~model.finishing,
+            "pace": model.service_rate,
+        }
+        if (given := model.laws.get("service_time")) and given.varying.any():
+            scale, which, laws = given
+            means = np.array([*(law.numbers.mean for law in laws), 1])[which] * scale
+            fields["pace"] = np.where(given.varying, 1 / means, model.service_rate)
+            fields["law"] = np.append(self._laws.addresses(laws), 0)[which] * given.varying
+        return fields
+
+    def _state_fields(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each is [group, crew, entry] or has a further axis for the lanes."""
+        model, floors = self._design.model, self.floors
+        in_bands = (*records.BAND_STATE, *["staying"] * bool(model.finishing.any()))
+        for prefix, entries, names in (
+            ("floor", floors.floors, _HEAD_STATE),
+            ("band", floors.bands, (*in_bands, *records.HELD_STATE * bool(model.rosters))),
+            ("rank", floors.ranks, RANK.names or ()),
+            ("tracer", floors.tracers, records.TRACER_STATE),
+        ):
+            yield from ((f"{prefix}_{name}", entries[name]) for name in names)
+
+    def _index(self, field: np.ndarray, rows: int) -> tuple:
+        """Of the first replications: [row, column, entry]."""
+        group, copy = np.divmod(np.arange(rows), len(self._crew))
+        index = group[:, None], self._crew[copy], slice(None)
+        return (*index, self._lane[copy]) if field.ndim == 4 else index
+
+    def restore(self, state: State | None) -> None:
+        floors = self.floors
+        for _, field in () if self._is_fresh else self._state_fields():
+            field[...] = 0
+        self._is_fresh = False
+        floors.ranks["row"] = np.arange(self._design.methods.bands)
+        floors.floors["traced_since"], floors.tracers["ahead"] = -np.inf, -1
+        if state is not None and state.point:
+            for name, field in self._state_fields():
+                values = state.arrays[name][..., self._columns].swapaxes(1, 2)
+                field[self._index(field, len(values))] = values
+            floors.bands["occupied"] = floors.tracers["is_live"] = 1
+
+    def added_to(self, state: State) -> State:
+        rows, own = len(state.arrays["counts"]), {}
+        for name, field in self._state_fields():
+            own[name] = np.zeros((rows, field.shape[2], self._stations), field.dtype)
+            own[name][..., self._columns] = field[self._index(field, rows)].swapaxes(1, 2)
+        return state._replace(arrays=state.arrays | own)
