@@ -1,4 +1,4 @@
-"""How finely each station's customers are banded, if it goes in bulk. docs/distributions.md."""
+"""How finely each station's customers must be banded. docs/distributions.md gives the rules."""
 
 from __future__ import annotations
 
@@ -11,10 +11,22 @@ from ..kernels.bands.records import SPARE_BANDS
 from ..model.graph import structure
 from ..model.model import Model
 from ..record.options import Options
-from ..theory.excess import service_shapes
+from ..theory.excess import Excess, service_shapes
 from ..theory.loads import Loads
 from ..theory.step import longest_leap
 from .methods import longest_loop_rounds
+
+# Laws fall into classes by their peakedness. A lognormal's passes these at deviations of 0.6, 0.33
+# and 0.15 of its mean. An exposure is a round over the mean service time.
+_PEAKED = (0.7, 1.2, 2.5)
+_SPREADS = np.array([1, 0.5, 0.25, 0.125])
+_EXPOSURES = np.array([0.35, 0.35, 0.3, 0.25])
+_JOLTED_EXPOSURES = np.array([0.35, 0.25, 0.12, 0.12])  # where many can start at once
+_FULL_EXPOSURES = np.array([0.25, 0.25, 0.16, 0.12])  # at a capacity
+_HASTY = 0.05  # there, the most services that may end within an eighth of a round, on average
+_IN_LINE = 0.45  # the exposure for each unit of deviation, in a line of regular queues
+_STEADY, _TOO_STEADY = 0.7, 0.16  # deviations
+_HOPS = 4  # over which a regular flow is followed
 
 _UNRESOLVED = 1e-5  # the share of the customers in service who may be in one oldest band
 _FEW = 1e-2  # and of those beyond which bands cost little
@@ -26,31 +38,67 @@ class Grain(NamedTuple):
     longest: np.ndarray  # round
     spread: np.ndarray  # the width of a band over its age
     sharpness: np.ndarray  # how many times as fast as an exponential service it passes a change on
-
-
-EXPERIMENT: dict = {}
+    echoes: np.ndarray  # its services are so alike that it repeats, or passes on, a fine pattern
+    fills: np.ndarray  # its capacity is in reach
 
 
 def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
-    shapes, scale = service_shapes(model), longest_leap(options.tolerance) / 0.5
-    deviation = shapes.by_station([math.sqrt(each.variability) for each in shapes.tables])
-    sharpness = np.maximum(shapes.by_station([each.sharpness for each in shapes.tables]), 1)
-    exposure = np.clip(0.25 + 0.2 * deviation, 0, 0.35)
-    peakedness = shapes.by_station([each.peakedness for each in shapes.tables])
-    spread = np.select([peakedness < 0.7, peakedness < 1.2, peakedness < 2.5], [1, 0.5, 0.25], 0.125)
-    if EXPERIMENT:
-        exposure, spread = (np.full(model.size, EXPERIMENT[k]) for k in ("h", "r"))
-    longest = scale * exposure * _least_means(model)
-    as_in_loop = structure(model).in_loop | model.limited
-    longest = np.where(
-        as_in_loop, np.minimum(longest, longest_loop_rounds(model, options, loads)), longest
-    )
-    return Grain(longest, spread, sharpness)
+    shapes, services = service_shapes(model), model.laws.get("service_time")
+    sharp = np.searchsorted(_PEAKED, shapes.by_station([t.peakedness for t in shapes.tables]))
+    jolted = (model.initial > 0) | (loads.peak > loads.fewest_servers)
+    jolted |= loads.can_queue(model.initial) & (not model.stationary)
+    exposure = np.where(jolted, _JOLTED_EXPOSURES[sharp], _EXPOSURES[sharp])
+    fills = loads.can_queue(model.initial.sum(dtype=float)) & np.isfinite(model.capacity)
+    fills |= loads.peak + model.initial + 3.5 * np.sqrt(loads.peak) > model.capacity
+    at_capacity = shapes.by_station([_unhasty_exposure(table) for table in shapes.tables])
+    exposure = np.where(fills, np.minimum(_FULL_EXPOSURES[sharp], at_capacity), exposure)
+    deviation = _deviation_in_line(model, loads)
+    exposure = np.minimum(exposure, _IN_LINE * np.maximum(deviation, _TOO_STEADY))
+    finer = np.isfinite(deviation) | (services.varying if services else False)
 
-
-def _least_means(model: Model) -> np.ndarray:
     least = model.of_laws("service_time", "least_mean", 1.0)
-    return np.asarray(least / model.of_laws("service_time", "mean", 1.0) / model.service_rate)
+    least /= model.of_laws("service_time", "mean", 1.0) * model.service_rate
+    longest = longest_leap(options.tolerance) / longest_leap(0.01) * exposure * least
+    as_in_loop = structure(model).in_loop | model.limited
+    longest = np.minimum(longest, np.where(as_in_loop, longest_loop_rounds(model, options, loads), np.inf))
+    if options.interval and not model.stationary:
+        longest = np.minimum(longest, options.interval / 2)
+    return Grain(
+        longest,
+        _SPREADS[sharp] / (1 + finer) / 2 ** max(round(math.log(0.01 / options.tolerance, 4)), 0),
+        np.maximum(shapes.by_station([table.sharpness for table in shapes.tables]), 1),
+        (jolted & (sharp == len(_PEAKED))) | (deviation < _TOO_STEADY),
+        fills,
+    )
+
+
+def _unhasty_exposure(table: Excess) -> float:
+    """Very short services bunch the departures, which the walk to a capacity takes to be even."""
+    exposures = 2.0 ** -np.arange(0, 10, 0.5)
+    return float(exposures[table.quick_share(exposures / 8) <= _HASTY].max(initial=exposures[-1]))
+
+
+def _deviation_in_line(model: Model, loads: Loads) -> np.ndarray:
+    """Of the regular services before and at a queue whose inflow other such queues have evened.
+
+    Rounding would make that flow rough again. It is inf at other stations.
+    """
+    shapes = service_shapes(model)
+    variance = shapes.by_station([table.variability for table in shapes.tables])
+    steady = variance < _STEADY**2
+    evens = steady & (loads.peak + model.initial + 2.3 * np.sqrt(loads.peak) > loads.fewest_servers)
+    # A random choice of routes keeps the square of its chance of a flow's evenness.
+    onward, share = model.routing.power(2), np.zeros(model.size)
+    for _ in range(_HOPS if evens.any() else 0):
+        evened = np.maximum(evens, share * steady) * loads.services
+        share = np.minimum(evened @ onward / (loads.arrivals + 1e-300), 1)
+    felt = np.where(evens, np.sqrt(share * variance + (1 - share) * _STEADY**2 * 1.2), np.inf)
+    felt[felt >= _STEADY] = np.inf
+    source = np.repeat(np.arange(model.size), np.diff(model.routing.indptr))
+    for _ in range(_HOPS if np.isfinite(felt).any() else 0):
+        passed = np.maximum(felt[model.routing.indices], np.sqrt(variance[source]))
+        np.minimum.at(felt, source, np.where(steady[source], passed, np.inf))
+    return felt
 
 
 def band_counts(

@@ -84,9 +84,9 @@ def _choose_with_laws(model: Model, options: Options, loads: Loads) -> Choice:
     kept = Choice(nodes, customer_methods(model, nodes, loads), options.step or horizon)
     if options.abilities.by_events:
         return kept
-    reasons = own_reasons(model, options, loads)
+    grain = find_grain(model, options, loads)
+    reasons = own_reasons(model, options, loads, grain)
     if (reasons == IN_BULK).any():
-        grain = find_grain(model, options, loads)
 
         def plan(step: float) -> Choice:
             span = _even_step(options, step)

@@ -26,12 +26,14 @@ REASONS = (
     "it is quicker so",
     "its patience is not exponential",
     "it has batches or gaps",
-    "batches or gaps upstream make its arrivals uneven",
+    "its service times are so alike that the exact times of its starts matter",
+    "a station upstream makes its arrivals uneven",
+    "its customers return to it, and it can be full",
     "it is small",
     "it must share a clock with a station that does so",
     "it is quicker so",
 )
-IN_BULK, _PATIENCE, _ENTRY, _BEHIND_ENTRY, _SMALL, _TIED, CHEAPER = range(len(REASONS))
+IN_BULK, _PATIENCE, _ENTRY, _ECHO, _BEHIND, _RETURNS, _SMALL, _TIED, CHEAPER = range(len(REASONS))
 
 FEWEST_BUSY = 16  # servers
 _UNEVEN = 0.03  # the error in the variance of its arrivals that a station in bands may meet
@@ -39,22 +41,27 @@ _MOST_BANDS = 160
 _MOST_PLANS = 12  # after which the customers are kept everywhere
 
 
-def own_reasons(model: Model, options: Options, loads: Loads) -> np.ndarray:
+def own_reasons(model: Model, options: Options, loads: Loads, grain: Grain) -> np.ndarray:
     """Those that do not depend on the step."""
     entered = model.draws(GAPS, BATCHES) & (model.arrival_scale > 0)
-    behind = np.zeros(model.size, bool)
-    if entered.any():
-        # The variance of a long count over its mean, less a Poisson stream's.
-        batch = model.of_laws(BATCHES, "mean", 1.0)
-        spread = model.of_laws(BATCHES, "variability", 0.0) + model.of_laws(GAPS, "variability", 1.0)
-        odd = np.maximum(abs(batch * spread - 1), 1) * entered
-        external = mean_external(model, options.horizon)
-        behind = flows(model, odd * external) > _UNEVEN * flows(model, external)
-    busy = np.minimum(loads.flow / model.service_rate, model.finite_servers)
+    small = is_small(model, loads)
+    # The variance of a long count over its mean, less a Poisson stream's.
+    batch = model.of_laws(BATCHES, "mean", 1.0)
+    spread = model.of_laws(BATCHES, "variability", 0.0) + model.of_laws(GAPS, "variability", 1.0)
+    odd = np.maximum(abs(batch * spread - 1), 1) * entered * mean_external(model, options.horizon)
+    # A lump of a few deviations is enough to swell a large queue.
+    lumps = grain.echoes * ~small * loads.services * np.sqrt(loads.services / model.service_rate)
+    odd += lumps @ model.routing
+    behind = flows(model, odd) > _UNEVEN * loads.arrivals if odd.any() else odd > 0
+    returns = grain.fills & (model.routing.diagonal() > 0)
     return np.select(
-        [model.draws("patience"), entered, behind, busy < FEWEST_BUSY],
-        [_PATIENCE, _ENTRY, _BEHIND_ENTRY, _SMALL],
+        [model.draws("patience"), entered, small, grain.echoes, behind, returns],
+        [_PATIENCE, _ENTRY, _SMALL, _ECHO, _BEHIND, _RETURNS],
     ).astype(np.int8)
+
+
+def is_small(model: Model, loads: Loads) -> np.ndarray:
+    return np.minimum(loads.flow / model.service_rate, model.finite_servers) < FEWEST_BUSY
 
 
 def best_step(longest: np.ndarray) -> float:

@@ -52,7 +52,7 @@ class Storeys:
         for name, values in self._station_fields().items():
             head[name][:, self._crew, self._lane] = values[stations[self._columns]]
         head["inner_step"], head["spread"] = methods.inner_step[first], methods.spread[first]
-        head["varies"] = head["law"].any(axis=-1)
+        head["varies"], head["has_returns"] = head["law"].any(-1), head["returning"].any(-1)
         self._is_fresh = True
 
     def _station_fields(self) -> dict[str, np.ndarray]:
@@ -63,6 +63,7 @@ class Storeys:
             "oldest": shapes.by_station([table.ages[-1] for table in shapes.tables]),
             "interrupts": (model.roster >= 0) & ~model.finishing,
             "pace": model.service_rate,
+            "returning": model.routing.diagonal(),
         }
         if (given := model.laws.get("service_time")) and given.varying.any():
             scale, which, laws = given

@@ -165,6 +165,9 @@ def _filling_times(model: Model, loads: Loads, step: float, tolerance: float) ->
     outflow[0] = np.abs(
         model.arrival_scale * opening - np.minimum(model.initial, model.servers) * rate
     )
+    # Services that all start together do not end at an even rate, unless they are exponential.
+    lumps = np.minimum(model.initial, model.servers) * rate * model.draws("service_time")
+    outflow[0] = np.maximum(outflow[0], lumps)
     into, _ = _propagate(model, loads, peak, inflow, outflow)
     endless = np.full(model.size, np.inf)
     needs = Needs(rate, np.ones(model.size), endless, endless)

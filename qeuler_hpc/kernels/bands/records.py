@@ -44,12 +44,13 @@ FLOOR = struct(
     # Of the customers present, the first so many came before the window, and are credited already.
     *lanes(np.float64, "old"),
     *lanes(np.float64, "pace oldest"),  # of the unvaried law; the age of its last cell
+    *lanes(np.float64, "returning"),  # the chance of its route to itself
     *lanes(np.int64, "law"),  # the address of one whose mean varies, or 0
     *lanes(np.int32, "first_cell interrupts"),
     # Of the round: the expected finishers, the old who finish, and the queue's tally at its start.
     *lanes(np.float64, "expected old_gone old_left queued"),
     *lanes(np.float64, "supply"),  # the starts that it would have allowed to a long queue
-    *scalars(np.int64, "size tracer varies"),  # the ranks in use; the latest tracer
+    *scalars(np.int64, "size tracer varies has_returns"),  # the ranks in use; the latest tracer
     ("traced_since", np.float64),
     # Two bands merge if they would be no wider than the first, or than the second times their age.
     *scalars(np.float64, "inner_step spread"),

@@ -54,7 +54,7 @@ def _blend(band: Struct, lane: int, others: float, ages: Ages) -> tuple[float, f
     middle = own_near + own_width / 2 + share * gap
     square = (1 - share) * (own_width * own_width + 12 * share * gap * gap) + share * width * width
     both = greater(lesser(np.sqrt(square), 2 * middle), NARROWEST)
-    usual = own_pace + (pace - own_pace) * (others / (own + others))
+    usual = (own + others) * own_pace * pace / (own * pace + others * own_pace)
     blend = (middle - both / 2, both, usual) if own > 0 else (near, width, pace)
     return blend if others > 0 else (own_near, own_width, own_pace)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arithmetic import greater
+from ..arithmetic import greater, lesser
 from ..bands.ageing import age_bands, close_bands
 from ..bands.records import Floor
 from ..bands.staffing import lose_held, resume_in_round, settle
@@ -11,7 +11,7 @@ from ..credits.probe import is_crediting
 from ..jit import kernel
 from ..lanes import Struct, padded
 from ..records import Outlook
-from ..tallies import QUEUE
+from ..tallies import QUEUE, WAITED
 from .rounds import finish_round, prepare_round
 
 
@@ -51,6 +51,10 @@ def close_banded(
     if work.impatient or work.capped:
         lose_held(crew, work, floor)
     close_bands(crew, floor, duration)
+    # One who returns to the station has just freed a server, and waits only if another took it.
+    for i in range(padded(crew.size) if head.has_returns else 0):
+        edges = 0.5 * (work.before[i] == crew.servers[i]) + 0.5 * (crew.count[i] == crew.servers[i])
+        crew.tally[WAITED, i] -= edges * lesser(head.returning[i] * work.served[i], work.ups[i])
     if is_crediting(outlook):
         find_supply(crew, work, head)
     if outlook.waits:
