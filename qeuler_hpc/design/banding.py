@@ -20,7 +20,8 @@ from .methods import longest_loop_rounds
 # and 0.15 of its mean. An exposure is a round over the mean service time.
 _PEAKED = (0.7, 1.2, 2.5)
 _SPREADS = np.array([1, 0.5, 0.25, 0.125])
-_EXPOSURES = np.array([0.35, 0.35, 0.3, 0.25])
+_EXPOSURES = np.array([0.4, 0.38, 0.3, 0.25])
+_CALM_EXPOSURES = np.array([0.55, 0.5, 0.3, 0.25])  # in a steady state in which hardly anyone waits
 _JOLTED_EXPOSURES = np.array([0.35, 0.25, 0.12, 0.12])  # where many can start at once
 _FULL_EXPOSURES = np.array([0.25, 0.25, 0.16, 0.12])  # at a capacity
 _HASTY = 0.05  # there, the most services that may end within an eighth of a round, on average
@@ -48,6 +49,8 @@ def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
     jolted = (model.initial > 0) | (loads.peak > loads.fewest_servers)
     jolted |= loads.can_queue(model.initial) & (not model.stationary)
     exposure = np.where(jolted, _JOLTED_EXPOSURES[sharp], _EXPOSURES[sharp])
+    calm = ~jolted & ~_often_queues(model, loads) & model.stationary
+    exposure = np.where(calm, _CALM_EXPOSURES[sharp], exposure)
     fills = loads.can_queue(model.initial.sum(dtype=float)) & np.isfinite(model.capacity)
     fills |= loads.peak + model.initial + 3.5 * np.sqrt(loads.peak) > model.capacity
     at_capacity = shapes.by_station([_unhasty_exposure(table) for table in shapes.tables])
@@ -63,13 +66,19 @@ def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
     longest = np.minimum(longest, np.where(as_in_loop, longest_loop_rounds(model, options, loads), np.inf))
     if options.interval and not model.stationary:
         longest = np.minimum(longest, options.interval / 2)
+    spread = _SPREADS[sharp] * (1 + (calm & ~fills & (sharp == 0))) / (1 + finer)
     return Grain(
         longest,
-        _SPREADS[sharp] / (1 + finer) / 2 ** max(round(math.log(0.01 / options.tolerance, 4)), 0),
+        spread / 2 ** max(round(math.log(0.01 / options.tolerance, 4)), 0),
         np.maximum(shapes.by_station([table.sharpness for table in shapes.tables]), 1),
         (jolted & (sharp == len(_PEAKED))) | (deviation < _TOO_STEADY),
         fills,
     )
+
+
+def _often_queues(model: Model, loads: Loads) -> np.ndarray:
+    """Where over about 1% of the customers may wait."""
+    return np.asarray(loads.peak + model.initial + 2.3 * np.sqrt(loads.peak) > loads.fewest_servers)
 
 
 def _unhasty_exposure(table: Excess) -> float:
@@ -86,7 +95,7 @@ def _deviation_in_line(model: Model, loads: Loads) -> np.ndarray:
     shapes = service_shapes(model)
     variance = shapes.by_station([table.variability for table in shapes.tables])
     steady = variance < _STEADY**2
-    evens = steady & (loads.peak + model.initial + 2.3 * np.sqrt(loads.peak) > loads.fewest_servers)
+    evens = steady & _often_queues(model, loads)
     # A random choice of routes keeps the square of its chance of a flow's evenness.
     onward, share = model.routing.power(2), np.zeros(model.size)
     for _ in range(_HOPS if evens.any() else 0):

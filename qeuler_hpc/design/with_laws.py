@@ -65,11 +65,12 @@ def is_small(model: Model, loads: Loads) -> np.ndarray:
 
 
 def best_step(longest: np.ndarray) -> float:
-    """For stations that allow rounds so long. One that needs two pays nearly twice."""
+    """For stations that allow rounds so long. Those that need more split their tier's crews."""
     ranked = np.sort(longest)[np.linspace(0, len(longest) - 1, 200).round().astype(int)]
     steps = np.unique(ranked)
-    rounds = np.ceil(steps[:, None] / ranked - 1e-9).mean(axis=1)
-    return float(steps[((rounds + 0.1) / steps).argmin()])
+    rounds = np.ceil(steps[:, None] / ranked - 1e-9)
+    cost = rounds.mean(axis=1) + 0.1 + 0.2 * (rounds.max(axis=1) > 1)
+    return float(steps[(cost / steps).argmin()])
 
 
 def plan_with_laws(
