@@ -16,11 +16,12 @@ test: $(DEV)/ready
 test-bounds: $(DEV)/ready
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q tests/test_samplers.py tests/test_departures.py \
 		tests/test_paths.py tests/test_pinned_paths.py tests/test_sojourn.py \
-		tests/test_credits.py tests/test_sojourn_entries.py tests/test_customer_engine.py
+		tests/test_credits.py tests/test_sojourn_entries.py tests/test_customer_engine.py tests/test_bands.py
 
 # The default scheme against the exact one, in accuracy and in time. Run nothing else meanwhile.
 test-random: $(DEV)/ready
 	$(DEV)/bin/python tests/random_models.py 0 400
+	$(DEV)/bin/python tests/random_models.py 1000 1300
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: $(DEV)/ready

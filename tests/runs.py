@@ -69,6 +69,33 @@ def medley(shift_end="finish"):
     )
 
 
+def mixture(shift_end="finish", size=1):
+    """Stations in bands, a loop of them, and others that keep their customers, feeding each other."""
+    law, roster = qe.Distribution, qe.Schedule([0, 3, 7], np.array([900, 500, 0]) * size, 8)
+    routing = np.zeros((6, 6))
+    routing[[0, 0, 1, 2, 2, 3, 3, 4, 4], [1, 3, 2, 1, 2, 4, 5, 3, 5]] = [
+        *(0.7, 0.002, 0.8, 0.2, 0.1, 0.5, 0.3, 0.3, 0.5)
+    ]
+    return qe.Network(
+        arrival_rate=[qe.Schedule([0, 4], [700, 300], 8) * size, 0, 0, 1, 0, 400 * size],
+        service_time=[
+            law("lognormal", mean=qe.Schedule([0, 2.5], [1, 0.8], 8), sd=1.5),
+            law("gamma", mean=1, sd=1.6),
+            1.2,
+            law("uniform", low=0.5, high=1.5),
+            law("fixed", value=0.7),
+            law("weibull", mean=1, sd=0.7),
+        ],
+        patience=[3, np.inf, 2, law("fixed", value=4), np.inf, np.inf],
+        servers=[roster, 480 * size, roster, 3, 2, 410 * size],
+        capacity=[1500 * size, np.inf, np.inf, np.inf, 6, 440 * size],
+        routing=routing,
+        initial=np.array([1000, 0, 50, 0, 0, 0]) * size,
+        shift_end=shift_end,
+        names=list("abcdef"),
+    )
+
+
 def random_closed(size, population):
     """A closed network of up to five stations, and all its states."""
     rng = np.random.default_rng(size)

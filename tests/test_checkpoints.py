@@ -17,6 +17,7 @@ from runs import (
     assert_same,
     ended,
     medley,
+    mixture,
     started,
     tangle,
     wait_until,
@@ -79,10 +80,12 @@ def test_each_signal_saves_and_resume_gives_the_same_run(scheme, tmp_path, small
 
 
 @pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
-def test_customers_who_are_kept_one_by_one_are_saved_whole(shift_end, tmp_path, monkeypatch):
-    network, path = medley(shift_end), tmp_path / "run.h5"
+@pytest.mark.parametrize("model", [medley, mixture])
+def test_kept_customers_and_bands_are_saved_whole(model, shift_end, tmp_path, monkeypatch):
+    network, path = model(shift_end), tmp_path / "run.h5"
     options = OPTIONS | {"horizon": 30, "wait_limit": 0.5, "interval": 1}
     expected = qe.simulate(network, threads=1, **options)
+    monkeypatch.setattr("qeuler_hpc.engine.sizing._MOST_BLOCK_STEPS", 7)  # within an interval
     with stopped_after(3):
         qe.simulate(network, output=path, threads=2, **options)
     for bundle in (5, 3, 5, 4, 2, 1, 2):

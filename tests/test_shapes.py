@@ -312,7 +312,10 @@ def test_timing_that_would_take_hours_is_given_up_with_a_warning_whose_advice_wo
     assert not any("accuracy" in warning for warning in again.warnings)
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(11) if random_models.methods(seed)])
+SEEDS = [*range(11), *range(random_models.FIRST_WITH_LAWS, random_models.FIRST_WITH_LAWS + 8)]
+
+
+@pytest.mark.parametrize("seed", [seed for seed in SEEDS if random_models.methods(seed)])
 def test_a_random_model_agrees_with_the_exact_scheme(seed):
     assert max(random_models.worst_misses(seed, events=2e6)).size <= 1
 

@@ -1,5 +1,6 @@
 """Validate a model and its run options without simulating. Show the structure,
-each station's load, the step, and the memory that the run would take.
+each station's load, the step, and the memory that the run would take. If times
+follow distributions, show which stations go in bulk, and why the others do not.
 
 The load is the work that arrives over the work that the servers can do, on
 average over the horizon, as if nobody gave up or were turned away.
@@ -46,6 +47,7 @@ def run(args: argparse.Namespace) -> int:
     model = model_of(network)
     design = _design(model, keywords) if "horizon" in keywords else None
     loads = _loads(model, design.options.horizon if design else None)
+    methods = _methods(design) if design and len(design.methods.reasons) else None
     if args.format == "table":
         page = Page()
         page.add("\n".join([headline(model), _structure(model), *model.data_notes]))
@@ -54,10 +56,12 @@ def run(args: argparse.Namespace) -> int:
         else:
             title = f"Load of the {BUSIEST} busiest stations (--format csv lists all)"
             page.add(title, loads.nlargest(BUSIEST, "load"))
+        if methods is not None:
+            page.add("Method", methods if model.size <= _MOST_STATIONS else _grouped(methods))
         page.add(_costs(design) if design else "Give --horizon to see the step and the memory.")
         print(page.text(terminal_width()), flush=True)
     else:
-        print_table(loads, args.format)
+        print_table(loads if methods is None else loads.join(methods), args.format)
     for warning in design.warnings if design else []:
         note(f"warning: {warning}")
     return 0
@@ -110,6 +114,25 @@ def _loads(model: Model, horizon: float | None) -> pd.DataFrame:
     return pd.DataFrame({**columns, "load": load}, index=station_index(model, stations))
 
 
+def _methods(design: Design) -> pd.DataFrame:
+    import numpy as np
+    import pandas as pd
+
+    from ..design.with_laws import IN_BULK, REASONS
+    from ..results.estimates.tables import station_index
+
+    reasons, model = design.methods.reasons, design.model
+    method = np.where(reasons == IN_BULK, "in bulk", "by customer")
+    columns = {"method": method, "reason": np.array(REASONS)[reasons]}
+    return pd.DataFrame(columns, index=station_index(model, slice(0, model.size)))
+
+
+def _grouped(methods: pd.DataFrame) -> pd.DataFrame:
+    """The first station with each reason, and how many have it."""
+    first = methods.drop_duplicates("reason")
+    return first.assign(stations=first.reason.map(methods.reason.value_counts()))
+
+
 def _costs(design: Design) -> str:
     from ..results.show.report import run_lines
     from ..run.memory import estimate_memory
@@ -117,9 +140,6 @@ def _costs(design: Design) -> str:
 
     options, estimate = design.options, estimate_memory(design)
     steps = "" if options.abilities.by_events else f"; {counted(design.grid.steps, 'step')}"
-    for name, laws in list(design.model.laws.items())[:1]:
-        station = design.model.label(int((laws.which >= 0).argmax()))
-        steps = f" at all stations, as the {name} of {station} needs that"
     return (
         f"{run_lines(options, options.scheme, design.timetable.step, design.model)}{steps}\n"
         f"Memory: {format_bytes(estimate.working)} to run\n"

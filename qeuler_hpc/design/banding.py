@@ -63,7 +63,9 @@ def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
     least /= model.of_laws("service_time", "mean", 1.0) * model.service_rate
     longest = longest_leap(options.tolerance) / longest_leap(0.01) * exposure * least
     as_in_loop = structure(model).in_loop | model.limited
-    longest = np.minimum(longest, np.where(as_in_loop, longest_loop_rounds(model, options, loads), np.inf))
+    longest = np.minimum(
+        longest, np.where(as_in_loop, longest_loop_rounds(model, options, loads), np.inf)
+    )
     if options.interval and not model.stationary:
         longest = np.minimum(longest, options.interval / 2)
     spread = _SPREADS[sharp] * (1 + (calm & ~fills & (sharp == 0))) / (1 + finer)
@@ -117,5 +119,7 @@ def band_counts(
     shapes = service_shapes(model)
     ages = [each.age_holding(_UNRESOLVED if rare else _FEW) for each in shapes.tables]
     oldest = np.minimum(shapes.by_station(ages) / model.service_rate, horizon) / step
-    usual = np.minimum(oldest, 1 / spread) + np.log(np.maximum(oldest * spread, 1)) / np.log1p(spread)
+    usual = np.minimum(oldest, 1 / spread) + np.log(np.maximum(oldest * spread, 1)) / np.log1p(
+        spread
+    )
     return np.asarray(2 * usual + 2 + SPARE_BANDS if rare else 1.4 * usual + 1)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.records import EVENTS, SUBSTEPS
-from ..model.graph import structure
 from ..model.model import Model
 from ..record.options import Options
 from ..record.schemes import SCHEMES
@@ -20,14 +19,14 @@ from .banding import find_grain
 from .methods import Methods, adaptive_methods, customer_methods, event_methods, uniform_methods
 from .nodes import Nodes, build_nodes
 from .timetable import record_spacing
-from .with_laws import CHEAPER, IN_BULK, best_step, own_reasons, plan_with_laws
+from .with_laws import CHEAPER, IN_BULK, best_step, own_reasons, plan_with_laws, wants_shorter
 
 _SLOWEST = 1.15  # the most that stepping may be expected to take, over the time for events
 # Following every arrival's timing is given up, with a warning, if it costs this many times more
 # than not following it, and this many seconds for a replication.
 _DEAREST, _LONGEST_SECONDS = 100, 3600
 _FEWEST_STEPS = 50  # so that a run that ends while it fills is followed, however seldom recorded
-_MOST_SHORTENINGS = 5
+_MOST_SHORTENINGS = 4
 _MOST_SLICED = 2**20  # stations times slices in one step of events
 
 
@@ -86,33 +85,28 @@ def _choose_with_laws(model: Model, options: Options, loads: Loads) -> Choice:
         return kept
     grain = find_grain(model, options, loads)
     reasons = own_reasons(model, options, loads, grain)
+
+    def plan(step: float) -> Choice:
+        span = _even_step(options, step)
+        nodes, methods = plan_with_laws(model, options, loads, grain, reasons, span)
+        return Choice(
+            nodes, methods, step, marks=starting_times(model, loads, span, options.tolerance)
+        )
+
+    def seconds(choice: Choice) -> float:
+        span = _usual_step(options, choice.step)
+        return choice.methods.seconds(horizon, span) + choice.methods.lone_seconds * horizon
+
     if (reasons == IN_BULK).any():
-
-        def plan(step: float) -> Choice:
-            span = _even_step(options, step)
-            marks = starting_times(model, loads, span, options.tolerance)
-            return Choice(
-                *plan_with_laws(model, options, loads, grain, reasons, span), step, marks=marks
-            )
-
-        def seconds(choice: Choice) -> float:
-            span = _usual_step(options, choice.step)
-            return choice.methods.seconds(horizon, span) + choice.methods.lone_seconds * horizon
-
-        usual = best_step(grain.longest[reasons == IN_BULK])
-        plans = [plan(options.step or min(usual, horizon / _FEWEST_STEPS))]
-        # Shorter steps may untie stations, or spare most of them their inner steps.
-        while options.step is None and len(plans) < _MOST_SHORTENINGS:
-            if len(np.unique(plans[-1].nodes.graph.component)) == len(
-                np.unique(np.append(structure(model).component, -np.arange(plans[-1].nodes.size - model.size) - 1))
-            ):
-                break
-            plans.append(plan(plans[-1].step / 3))
+        usual = min(best_step(grain.longest[reasons == IN_BULK]), horizon / _FEWEST_STEPS)
+        plans = [plan(options.step or usual)]
+        for _ in range(0 if options.step else _MOST_SHORTENINGS):
+            if wants_shorter(model, plans[-1].methods, _even_step(options, plans[-1].step)):
+                plans.append(plan(plans[-1].step / 3))
         best = min(plans, key=seconds)
         if best.methods.bands and (options.step or seconds(best) < _SLOWEST * seconds(kept)):
             return best
-        reasons = np.where(reasons == IN_BULK, np.maximum(best.methods.reasons, 0), reasons)
-        reasons = np.where(reasons == IN_BULK, CHEAPER, reasons)
+        reasons = np.where(best.methods.reasons == IN_BULK, CHEAPER, best.methods.reasons)
     return kept._replace(methods=kept.methods._replace(reasons=reasons))
 
 

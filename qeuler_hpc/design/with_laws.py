@@ -23,28 +23,29 @@ from .nodes import Nodes, build_nodes
 
 # Why a station is in bands, or else keeps its customers one by one.
 REASONS = (
-    "it is quicker so",
+    "it is large",
     "its patience is not exponential",
-    "it has batches or gaps",
-    "its service times are so alike that the exact times of its starts matter",
+    "it has batches or gaps between arrivals",
+    "its services are too alike to round",
     "a station upstream makes its arrivals uneven",
-    "its customers return to it, and it can be full",
+    "it can be full, and has a route to itself",
     "it is small",
-    "it must share a clock with a station that does so",
-    "it is quicker so",
+    "it shares a clock with another such station",
+    "that is quicker",
 )
 IN_BULK, _PATIENCE, _ENTRY, _ECHO, _BEHIND, _RETURNS, _SMALL, _TIED, CHEAPER = range(len(REASONS))
 
-FEWEST_BUSY = 16  # servers
+_FEWEST_BUSY = 16  # servers
 _UNEVEN = 0.03  # the error in the variance of its arrivals that a station in bands may meet
 _MOST_BANDS = 160
+_LAST_TURN = 0.1  # customers
 _MOST_PLANS = 12  # after which the customers are kept everywhere
 
 
 def own_reasons(model: Model, options: Options, loads: Loads, grain: Grain) -> np.ndarray:
     """Those that do not depend on the step."""
     entered = model.draws(GAPS, BATCHES) & (model.arrival_scale > 0)
-    small = is_small(model, loads)
+    small = np.minimum(loads.flow / model.service_rate, model.finite_servers) < _FEWEST_BUSY
     # The variance of a long count over its mean, less a Poisson stream's.
     batch = model.of_laws(BATCHES, "mean", 1.0)
     spread = model.of_laws(BATCHES, "variability", 0.0) + model.of_laws(GAPS, "variability", 1.0)
@@ -60,10 +61,6 @@ def own_reasons(model: Model, options: Options, loads: Loads, grain: Grain) -> n
     ).astype(np.int8)
 
 
-def is_small(model: Model, loads: Loads) -> np.ndarray:
-    return np.minimum(loads.flow / model.service_rate, model.finite_servers) < FEWEST_BUSY
-
-
 def best_step(longest: np.ndarray) -> float:
     """For stations that allow rounds so long. Those that need more split their tier's crews."""
     ranked = np.sort(longest)[np.linspace(0, len(longest) - 1, 200).round().astype(int)]
@@ -71,6 +68,13 @@ def best_step(longest: np.ndarray) -> float:
     rounds = np.ceil(steps[:, None] / ranked - 1e-9)
     cost = rounds.mean(axis=1) + 0.1 + 0.2 * (rounds.max(axis=1) > 1)
     return float(steps[(cost / steps).argmin()])
+
+
+def wants_shorter(model: Model, methods: Methods, step: float) -> bool:
+    """Whether a shorter step might untie stations, or spare most of them their inner steps."""
+    inner = methods.inner_step[methods.inner_step > 0]
+    untied = (methods.reasons == _TIED) & ~structure(model).in_loop
+    return bool(untied.any() or 2 * (inner < step).sum() > len(inner))
 
 
 def plan_with_laws(
@@ -108,6 +112,9 @@ def _methods(
         np.minimum.at(found, unit, values)
         return np.asarray(found[unit])
 
+    def most(values: np.ndarray) -> np.ndarray:
+        return -least(-values)
+
     def total(values: np.ndarray) -> np.ndarray:
         return np.asarray(np.bincount(unit, values)[unit])
 
@@ -119,8 +126,9 @@ def _methods(
     bands = band_counts(model, options.horizon, inner, spread)
     most_bands = band_counts(model, options.horizon, inner, spread, rare=True)
 
-    turns = np.where(in_loop, -least(-np.log(0.02 / loads.flow.clip(1)) / np.log(quick)), 0)
-    turns = np.minimum(np.abs(turns), 30)
+    # A turn passes on the quick share of the last, until there is nobody left.
+    turns = np.log(_LAST_TURN / (loads.flow * span).clip(1)) / np.log(quick)
+    turns = np.where(in_loop, most(turns).clip(0, 30), 0)
     each = methods.step_seconds[:size] * (1 + turns / 2) + costs.ROUND + costs.BAND * bands
     crew = costs.LONE_BANDED + costs.LONE_BAND * bands + costs.LOOP_TURN * turns
     # A crew's own cost is shared by the lanes that are alike, and that do not feed each other.
@@ -128,7 +136,7 @@ def _methods(
     _, tier, alike = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     lone = crew / np.minimum(alike, LANES)[tier.ravel()] / span
     one_by_one = costs.VISIT_KEPT * loads.arrivals
-    dearer = (total(each / span + lone) > total(one_by_one)) | (-least(-most_bands) > _MOST_BANDS)
+    dearer = (total(each / span + lone) > total(one_by_one)) | (most(most_bands) > _MOST_BANDS)
     tied = total(reasons != IN_BULK) > 0
     reasons = np.where(reasons > 0, reasons, np.select([tied, dearer], [_TIED, CHEAPER]))
     bulk = reasons == IN_BULK
@@ -140,7 +148,9 @@ def _methods(
     circling = bulk & in_loop
     return methods._replace(
         lone_seconds=float(lone[bulk].sum() + (~bulk).any() * costs.CREW_STEP / step),
-        passes=passes_needed(model, loads, circling, quick[circling].max()) if circling.any() else 1,
+        passes=passes_needed(model, loads, circling, quick[circling].max())
+        if circling.any()
+        else 1,
         spread=np.pad(spread * bulk, (0, nodes.size - size)).astype(np.float32),
         bands=math.ceil(most_bands.max(where=bulk, initial=0)),
         reasons=reasons.astype(np.int8),

@@ -32,12 +32,20 @@ class Storeys:
     """`lanes[copy, column]` has each of the `stations`' places among a group's crews."""
 
     def __init__(
-        self, design: Design, crews: np.ndarray, lanes: np.ndarray, stations: np.ndarray, workers: int
+        self,
+        design: Design,
+        crews: np.ndarray,
+        lanes: np.ndarray,
+        stations: np.ndarray,
+        workers: int,
     ) -> None:
         self._design, self._laws, methods = design, LawTables(), design.methods
         banded = methods.kind[crews[0]["node"][:, 0]] == ROUNDS
         places, first = np.cumsum(banded) - 1, crews[0]["node"][banded, 0]
-        self._stations, self._columns = len(stations), np.flatnonzero(methods.kind[stations] == ROUNDS)
+        self._stations, self._columns = (
+            len(stations),
+            np.flatnonzero(methods.kind[stations] == ROUNDS),
+        )
         crew, self._lane = np.divmod(lanes[:, self._columns], LANES)
         self._crew = places[crew]
 

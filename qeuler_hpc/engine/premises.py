@@ -59,7 +59,12 @@ class Premises:
         workers: int,
         neighbours: int,
     ) -> None:
-        self._design, self._laws, groups, kind = design, LawTables(), len(crews), design.methods.kind
+        self._design, self._laws, groups, kind = (
+            design,
+            LawTables(),
+            len(crews),
+            design.methods.kind,
+        )
         sizes = crews[0]["size"] * (kind[crews[0]["node"][:, 0]] == ONE_BY_ONE)
         filled, first_desk = np.arange(LANES) < sizes[:, None], np.cumsum(sizes) - sizes
         self._stations, self._columns = stations, np.flatnonzero(kind[stations] == ONE_BY_ONE)

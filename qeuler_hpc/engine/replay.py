@@ -31,6 +31,9 @@ class Replay:
             # An unfinished run is followed as far as it got, so the grid must hold that time.
             options = replace(options, marks=(*options.marks, float(record.times[-1])))
         self.design = design_run(record.model, options)
+        if self.design.methods.bands:
+            self.doubt = "its large stations ran in bulk, and kept no customers"
+            self.design = design_run(record.model, replace(options, scheme="exact"))
 
     def blocks(self, rows: range, until: float = math.inf) -> Iterator[Block]:
         """The blocks of these rows of the record, bundle after bundle, each bundle from time 0.

@@ -47,7 +47,7 @@ class Excess(NamedTuple):
 
     @property
     def sharpness(self) -> float:
-        """The highest density, over a tenth of the mean: about 1 if exponential, and 10 if fixed."""
+        """The highest density, over a tenth of the mean: about 1 if exponential, 10 if fixed."""
         return float(self._share_before(self.ages + _PEAK_WIDTH).max() / _PEAK_WIDTH)
 
     @property

@@ -24,6 +24,7 @@ _QUEUE_GAIN = 3
 # A count that swings up to the servers and back leaves a queue of the order of its deviation.
 _BEND, _SWEEP = 1.25, 35  # deviations that it may stray or move in a step, for each of allowance
 _STEPS_PER_DIGIT = 8  # of the count, which suffice for a swing at the default tolerance
+_WAVE = 0.08  # of the time so far, for a step in which such a wave is followed
 _FINEST = 2.0**-40  # of a step
 
 
@@ -144,6 +145,8 @@ def _spreading_times(model: Model, loads: Loads, step: float) -> np.ndarray:
     initial = model.initial
     if not ((initial > 0) & (initial + 3 * np.sqrt(initial) > loads.fewest_servers)).any():
         return np.zeros(0)
+    if ((initial > 0) & model.draws("service_time")).any():  # whose first services end in a wave
+        return _powers(1 + _WAVE, step / 32, step / _WAVE)
     return _powers(1.5, step / 32, step)
 
 

@@ -103,7 +103,7 @@ def add_tracers(crew: Struct, work: Struct, floor: Floor, limit: float) -> None:
             place = (half + uniform_at(stream)) / 2
             seen = (end if lost > 0 else end - 1) if half else start
             seen = np.floor(start + (end - start) * place) if straight else seen
-            returns = head.returning[i] * work.served[i]
+            returns = 0.0 if half else head.returning[i] * work.served[i]
             seen -= 1.0 if (place * 1024 - np.floor(place * 1024)) * work.ups[i] < returns else 0.0
             # In a narrow room the ends tell who is admitted, and in a wide one the losses do.
             room = crew.capacity[i] if half else crew.capacity[i] - crew.freeing[i]

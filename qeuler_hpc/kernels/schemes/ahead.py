@@ -44,7 +44,9 @@ def look_ahead(
     point = steps.first + (0 if opens else len(steps.duration))
     turn, pending = OPENING_TURN if opens else CLOSING_TURN, 0
     for i in range(padded(crew.size)):
-        work.ticket[i], _ = philox(steps.seed, point, turn, crew.node[i], replication + crew.copy[i])
+        work.ticket[i], _ = philox(
+            steps.seed, point, turn, crew.node[i], replication + crew.copy[i]
+        )
         pending |= (crew.count[i] >= crew.servers[i]) | (head.interrupts[i] != 0)
     if opens:
         _trace_initial(crew, work, floor)
@@ -146,7 +148,9 @@ def _meet_shift(crew: Struct, lane: int, outlook: Outlook) -> float:
             break
         crew.shift[lane] += 1
         end = shift_at(outlook, roster, crew.shift[lane] + 1)[0]
-    change_staff(crew, lane, outlook.shifts[roster.first + crew.shift[lane] % roster.shifts].servers)
+    change_staff(
+        crew, lane, outlook.shifts[roster.first + crew.shift[lane] % roster.shifts].servers
+    )
     return end
 
 

@@ -51,10 +51,11 @@ def close_banded(
     if work.impatient or work.capped:
         lose_held(crew, work, floor)
     close_bands(crew, floor, duration)
-    # One who returns to the station has just freed a server, and waits only if another took it.
+    # One who returns to the station has just freed a server, so at the round's start it finds
+    # one fewer than the count.
     for i in range(padded(crew.size) if head.has_returns else 0):
-        edges = 0.5 * (work.before[i] == crew.servers[i]) + 0.5 * (crew.count[i] == crew.servers[i])
-        crew.tally[WAITED, i] -= edges * lesser(head.returning[i] * work.served[i], work.ups[i])
+        returns = lesser(head.returning[i] * work.served[i], work.ups[i])
+        crew.tally[WAITED, i] -= returns / 2 if work.before[i] == crew.servers[i] else 0.0
     if is_crediting(outlook):
         find_supply(crew, work, head)
     if outlook.waits:

@@ -77,7 +77,10 @@ def run_lockstep(
         if tile.kind == ROUNDS and steps.cuts[step]:
             substeps = greater(substeps, float(SURGE_ROUNDS))
         for count in range(int(substeps) * turns):
-            now, start = Moment(group, worker, row, step, count // turns, substeps, count % turns), 0
+            now, start = (
+                Moment(group, worker, row, step, count // turns, substeps, count % turns),
+                0,
+            )
             while start < len(crews):
                 stop = max(crews[start].colour_stop, start + 1)
                 # Each phase of a colour is some tasks that do not depend on each other.
@@ -92,7 +95,9 @@ def run_lockstep(
                             _receive(crew, work, now, mail, wiring, steps, scratch)
                         if phase + 1 == tile.phases:
                             sends = _serve(plain, floors, tile, k, crew, work, now, steps, scratch)
-                            _send(sends, tile, crew, work, now, mail, wiring, steps, output, scratch)
+                            _send(
+                                sends, tile, crew, work, now, mail, wiring, steps, output, scratch
+                            )
                     if shared:
                         mark_done(queue)
                     task = claim(queue) if shared else task + 1
@@ -230,7 +235,13 @@ def _take_substep(crew: Struct, work: Struct, steps: Steps, scratch: Scratch) ->
 
 @inline
 def _open_floor(
-    floors: Floors, number: int, crew: Struct, work: Struct, now: Moment, steps: Steps, scratch: Scratch
+    floors: Floors,
+    number: int,
+    crew: Struct,
+    work: Struct,
+    now: Moment,
+    steps: Steps,
+    scratch: Scratch,
 ) -> None:
     floor, time = floor_of(floors, now.group, number), steps.time[now.step]
     for i in range(padded(crew.size)):
@@ -243,7 +254,13 @@ def _open_floor(
 
 @inline
 def _close_floor(
-    floors: Floors, number: int, crew: Struct, work: Struct, now: Moment, steps: Steps, scratch: Scratch
+    floors: Floors,
+    number: int,
+    crew: Struct,
+    work: Struct,
+    now: Moment,
+    steps: Steps,
+    scratch: Scratch,
 ) -> None:
     floor, outlook = floor_of(floors, now.group, number), outlook_in(steps)
     close_banded(crew, work, scratch.requests[0], floor, outlook, work.duration[0], np.bool_(0))

@@ -118,7 +118,7 @@ def run_lines(options: Options, scheme: str, step: float, model: Model) -> str:
     if options.warmup:
         run += f", measured after a warm-up of {clock.format_duration(options.warmup)}"
     method = f"step {clock.format_duration(step)}"
-    if model.laws or options.abilities.by_events:
+    if options.abilities.by_events:
         method = "customer by customer" if model.laws else "event by event"
     elif options.step is None:
         method += f" for a tolerance of {options.tolerance:g}"
