@@ -3,15 +3,22 @@
 import importlib.util
 import math
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import qeuler_hpc as qe
 
-from . import yardstick
-from .harness import Benchmark, figure, layered, race, run
+from .harness import (
+    LOGNORMAL,
+    Benchmark,
+    figure,
+    layered,
+    lognormal_layers,
+    peak_megabytes,
+    race,
+    run,
+)
 
 LOAD, CUSTOMERS = 0.9, 2_000_000
-LOGNORMAL = qe.Distribution("lognormal", mean=1, sd=1)
 
 
 def cimba_station(servers: int, horizon: float) -> Callable[[], object]:
@@ -64,16 +71,33 @@ class AgainstCimba(Benchmark):
 
 class LognormalLayers(Benchmark):
     param_names: ClassVar = ["servers"]
-    params: ClassVar = [[20, 200]]
+    params: ClassVar = [[200, 1000, 10_000]]
 
-    @figure("times the time of the exponential twin")
+    @figure("times the time of the exponential twin", "at most 4")
     def track_time(self, servers: int) -> float:
-        arguments = yardstick.layered(servers=servers)._asdict()
-        network = qe.Network(
-            service_time=LOGNORMAL * (1 / arguments.pop("service_rate")), **arguments
-        )
-        twin = layered(servers=servers)
-        plain, general = race(
-            lambda: run(twin, "adaptive"), lambda: run(network, "adaptive"), rounds=2
-        )
-        return general / plain
+        return _over_twin(servers=servers)
+
+    @figure("the same at a load at which a third wait")
+    def track_busy(self, servers: int) -> float:
+        return _over_twin(servers=servers, utilization=1 - 0.7 / math.sqrt(servers))
+
+
+def _over_twin(**shape: Any) -> float:
+    twin, network = layered(**shape), lognormal_layers(**shape)
+    plain, general = race(lambda: run(twin, "adaptive"), lambda: run(network, "adaptive"))
+    return general / plain
+
+
+class LognormalMemory(Benchmark):
+    """100,000 stations, recording totals."""
+
+    param_names: ClassVar = ["horizon"]
+    params: ClassVar = [[50, 500]]
+
+    def setup(self, horizon: int) -> None:
+        run(lognormal_layers(), "adaptive", 1)
+
+    @figure("MB at the peak, whole process", "under 1,000")
+    def track_memory(self, horizon: int) -> float:
+        network = "lognormal_layers(width=10_000, servers=1000)"
+        return peak_megabytes(f"run({network}, 'adaptive', {horizon}, record='totals', threads=2)")

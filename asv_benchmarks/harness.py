@@ -15,6 +15,7 @@ import qeuler_hpc as qe
 from . import yardstick
 
 HORIZON, PAPER_STEP = 100, 0.1
+LOGNORMAL = qe.Distribution("lognormal", mean=1, sd=1)
 
 
 class Benchmark:
@@ -33,6 +34,11 @@ def figure(unit: str, target: str = "") -> Callable[[Any], Any]:
 
 def layered(**shape: Any) -> qe.Network:
     return qe.Network(**yardstick.layered(**shape)._asdict())
+
+
+def lognormal_layers(**shape: Any) -> qe.Network:
+    arguments = yardstick.layered(**shape)._asdict()
+    return qe.Network(service_time=LOGNORMAL * (1 / arguments.pop("service_rate")), **arguments)
 
 
 def run(network: qe.Network, scheme: str, horizon: float = HORIZON, **options: Any) -> qe.Result:

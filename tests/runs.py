@@ -70,7 +70,7 @@ def medley(shift_end="finish"):
 
 
 def mixture(shift_end="finish", size=1):
-    """Stations in bands, a loop of them, and others that keep their customers, feeding each other."""
+    """Stations in bands, a loop of them, and others that keep their customers."""
     law, roster = qe.Distribution, qe.Schedule([0, 3, 7], np.array([900, 500, 0]) * size, 8)
     routing = np.zeros((6, 6))
     routing[[0, 0, 1, 2, 2, 3, 3, 4, 4], [1, 3, 2, 1, 2, 4, 5, 3, 5]] = [

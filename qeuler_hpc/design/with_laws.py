@@ -49,7 +49,8 @@ def own_reasons(model: Model, options: Options, loads: Loads, grain: Grain) -> n
     # The variance of a long count over its mean, less a Poisson stream's.
     batch = model.of_laws(BATCHES, "mean", 1.0)
     spread = model.of_laws(BATCHES, "variability", 0.0) + model.of_laws(GAPS, "variability", 1.0)
-    odd = np.maximum(abs(batch * spread - 1), 1) * entered * mean_external(model, options.horizon)
+    odd = np.maximum(np.abs(batch * spread - 1), 1) * entered
+    odd *= mean_external(model, options.horizon)
     # A lump of a few deviations is enough to swell a large queue.
     lumps = grain.echoes * ~small * loads.services * np.sqrt(loads.services / model.service_rate)
     odd += lumps @ model.routing
@@ -135,7 +136,7 @@ def _methods(
     keys = np.column_stack([nodes.graph.level[:size], inner, spread, colour, reasons > 0])
     _, tier, alike = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     lone = crew / np.minimum(alike, LANES)[tier.ravel()] / span
-    one_by_one = costs.VISIT_KEPT * loads.arrivals
+    one_by_one = costs.VISIT_IN_STEPS * loads.arrivals
     dearer = (total(each / span + lone) > total(one_by_one)) | (most(most_bands) > _MOST_BANDS)
     tied = total(reasons != IN_BULK) > 0
     reasons = np.where(reasons > 0, reasons, np.select([tied, dearer], [_TIED, CHEAPER]))

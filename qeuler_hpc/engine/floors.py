@@ -54,7 +54,8 @@ class Storeys:
             [np.zeros((*shape, count), kind) for count, kind in _entries(design)]
             for shape in ((len(crews), len(first)), (workers,))
         )
-        self.floors = Floors(*own, *spare, places, np.concatenate([t.pieces for t in tables]))
+        pieces = np.concatenate([table.pieces for table in tables])
+        self.floors = Floors._make([*own, *spare, places, pieces])
         head = self.floors.floors[..., 0]
         head["oldest"] = tables[0].ages[-1]  # Spare lanes read the first table.
         for name, values in self._station_fields().items():

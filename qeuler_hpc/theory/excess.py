@@ -84,7 +84,8 @@ def service_shapes(model: Model) -> ServiceShapes:
         given = model.laws.get("service_time")
         laws = [*(given.laws if given else ()), Law(Distribution("exponential", mean=1))]
         numbers: dict[object, int] = {}
-        tables, which = [], []
+        tables: list[Excess] = []
+        which = []
         for law in laws:
             by_spread = law.numbers.kind in (forms.LOGNORMAL, forms.GAMMA, forms.WEIBULL)
             alike = by_spread or law.numbers.kind in (forms.EXPONENTIAL, forms.FIXED)
