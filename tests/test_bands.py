@@ -161,6 +161,32 @@ def test_rosters_against_every_customer(name, law, shift_end):
     assert_like_exact(in_bulk(network, 20, step=0.25, **options), 20, 250, step=0.25, **options)
 
 
+@pytest.mark.parametrize("law", [spread(2, "gamma"), spread(2, "hyperexponential")])
+def test_long_services_that_are_held_overnight(law):
+    """As the doors open, many finish at once, and yesterday's customers resume among today's."""
+    network = qe.Network(service_time=law, **DAY["doors open on a queue"])
+    assert_like_exact(in_bulk(network, 20), 20, 1000, interval=1, wait_limit=0.25, record_every=20)
+
+
+def test_initial_customers_whose_services_take_no_time():
+    law = Distribution("empirical", values=[0] * 300 + [*np.linspace(0, 3, 701)[1:]])
+    network = qe.Network(arrival_rate=1e3, service_time=law, servers=math.inf, initial=10**6)
+    result = qe.simulate(in_bulk(network, 30), 30, record_every=1.5, seed=1)
+    assert result.counts[0, 1, 0] == pytest.approx(0.35e6, rel=0.02)
+
+
+@pytest.mark.parametrize("factor", [0.5, 2, 10])
+def test_a_spell_of_other_service_times(factor):
+    means = qe.Schedule([0, 5, 5.5], [1, factor, 1])
+    network = qe.Network(arrival_rate=3000, service_time=means, servers=math.inf)
+    assert (reasons(network, 20) == ["it is large"]) == (factor < 10)
+    result = qe.simulate(network, 20, replications=100, record_every=1, seed=1)
+    t = result.times[6:]
+    spell = factor * (np.exp((5.5 - t) / factor) - np.exp((5 - t) / factor))
+    known = 3000 * (np.exp(5 - t) - np.exp(-t) + spell + 1 - np.exp(5.5 - t))
+    assert (abs(result.mean_counts[6:, 0] - known) < 5 * np.sqrt(known / 100) + 2e-3 * known).all()
+
+
 @pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
 def test_a_mixture_of_methods_against_every_customer(shift_end):
     network, options = mixture(shift_end), {"interval": 1, "wait_limit": 1.5}

@@ -1,6 +1,7 @@
 """Distributions in model files, station tables, result files and on the command line."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -56,6 +57,9 @@ def test_a_table_mixes_numbers_and_distributions(tmp_path):
     [
         ("", "minutes\n1.5\n4\n"),
         ("", "Dauer\n1,5\n4\n"),
+        ("", "talk_seconds\n90\n240\n"),
+        ("", "talk (mm:ss)\n1:30\n04:00\n"),
+        ("", "talk\n0:01:30\n00:04:00\n"),
         ("", "length (s)\n90\n240\n"),
         (', column = "talk time"', "Report\nid;Talk Time (s)\n7;90\n8;240\nTotal;330\n"),
     ],
@@ -73,6 +77,7 @@ def test_a_sample_from_a_file(tmp_path, column, calls):
         ('service_rate = { distribution = "fixed", value = 3 }', "", "goes under service_time"),
         ("service_time = 1\ninterarrival_time = 4", "", "is 4, and must be a distribution"),
         (SAMPLE % "", "3\n4\n", "one column of times, with a heading"),
+        (SAMPLE % "", "talk\n3:20\n", "line 2: talk is '3:20', which may be minutes or hours"),
         (SAMPLE % "", "id,time\n1,4\n", "name just one with column"),
         (SAMPLE % ', column = "tme"', "id,time\n1,4\n", "did you mean 'time'"),
         (SAMPLE % ', column = "time"', "id,time\n1,4\n2,-3\n", "line 3: time is '-3'"),
@@ -115,4 +120,4 @@ def test_the_commands(capsys):
     assert list(rows[0]) == ["customer", "class", "station", "arrival", "start", "end", "outcome"]
     assert 420 < rows[0]["arrival"] < 430 and rows[-1]["end"] is None
     assert main(["check", "helpdesk"]) == 0
-    assert "customer by customer at all stations" in capsys.readouterr().out
+    assert re.search("first_line +by customer +its patience is not", capsys.readouterr().out)

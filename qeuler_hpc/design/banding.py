@@ -27,6 +27,8 @@ _FULL_EXPOSURES = np.array([0.25, 0.25, 0.16, 0.12])  # at a capacity
 _HASTY = 0.05  # there, the most services that may end within an eighth of a round, on average
 _IN_LINE = 0.45  # the exposure for each unit of deviation, in a line of regular queues
 _STEADY, _TOO_STEADY = 0.7, 0.16  # deviations
+_SWINGS = (1.001, 1.3, 2)  # of the mean within a few services; each halves the spread
+_FEW_SERVICES = 3
 _HOPS = 4  # over which a regular flow is followed
 
 _UNRESOLVED = 1e-5  # the share of the customers in service who may be in one oldest band
@@ -40,11 +42,12 @@ class Grain(NamedTuple):
     spread: np.ndarray  # the width of a band over its age
     sharpness: np.ndarray  # how many times as fast as an exponential service it passes a change on
     echoes: np.ndarray  # its services are so alike that it repeats, or passes on, a fine pattern
+    lurches: np.ndarray  # its mean changes too much for customers who start close together to merge
     fills: np.ndarray  # its capacity is in reach
 
 
 def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
-    shapes, services = service_shapes(model), model.laws.get("service_time")
+    shapes = service_shapes(model)
     sharp = np.searchsorted(_PEAKED, shapes.by_station([t.peakedness for t in shapes.tables]))
     jolted = (model.initial > 0) | (loads.peak > loads.fewest_servers)
     jolted |= loads.can_queue(model.initial) & (not model.stationary)
@@ -57,7 +60,8 @@ def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
     exposure = np.where(fills, np.minimum(_FULL_EXPOSURES[sharp], at_capacity), exposure)
     deviation = _deviation_in_line(model, loads)
     exposure = np.minimum(exposure, _IN_LINE * np.maximum(deviation, _TOO_STEADY))
-    finer = np.isfinite(deviation) | (services.varying if services else False)
+    swing = _swings(model, options.horizon)
+    finer = np.maximum(np.isfinite(deviation), np.searchsorted(_SWINGS, swing))
 
     least = model.of_laws("service_time", "least_mean", 1.0)
     least /= model.of_laws("service_time", "mean", 1.0) * model.service_rate
@@ -68,12 +72,13 @@ def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
     )
     if options.interval and not model.stationary:
         longest = np.minimum(longest, options.interval / 2)
-    spread = _SPREADS[sharp] * (1 + (calm & ~fills & (sharp == 0))) / (1 + finer)
+    spread = _SPREADS[sharp] * (1 + (calm & ~fills & (sharp == 0))) / 2**finer
     return Grain(
         longest,
         spread / 2 ** max(round(math.log(0.01 / options.tolerance, 4)), 0),
         np.maximum(shapes.by_station([table.sharpness for table in shapes.tables]), 1),
         (jolted & (sharp == len(_PEAKED))) | (deviation < _TOO_STEADY),
+        swing > _SWINGS[-1],
         fills,
     )
 
@@ -81,6 +86,25 @@ def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
 def _often_queues(model: Model, loads: Loads) -> np.ndarray:
     """Where over about 1% of the customers may wait."""
     return np.asarray(loads.peak + model.initial + 2.3 * np.sqrt(loads.peak) > loads.fewest_servers)
+
+
+def _swings(model: Model, horizon: float) -> np.ndarray:
+    """The most by which a mean service time is multiplied or divided within a few services."""
+    if not (services := model.laws.get("service_time")):
+        return np.ones(model.size)
+    swings, scales = np.ones((2, len(services.laws) + 1))
+    if services.varying.any():
+        scales[:] = 0
+        np.maximum.at(scales, services.which, services.scale)
+    for k, curve in enumerate(law.curve for law in services.laws):
+        if curve:
+            end = min(horizon, curve.times[-1] + 2 * (curve.period or 0)) * (1 + 1e-6)
+            reach = _FEW_SERVICES * scales[k] * curve.peak
+            turns = np.append(0, curve.breaks(end))[:, None]
+            for offsets in (np.linspace(-1e-6, 1, 9), np.linspace(-1, 1e-6, 9)):
+                means = curve.at((turns + reach * offsets).clip(0, horizon))
+                swings[k] = max(swings[k], (means.max(axis=1) / means.min(axis=1)).max())
+    return np.asarray(swings[services.which])
 
 
 def _unhasty_exposure(table: Excess) -> float:
@@ -118,7 +142,9 @@ def band_counts(
     """About how many bands each station uses, at rounds of this `step`; or with `rare`, at most."""
     shapes = service_shapes(model)
     ages = [each.age_holding(_UNRESOLVED if rare else _FEW) for each in shapes.tables]
-    oldest = np.minimum(shapes.by_station(ages) / model.service_rate, horizon) / step
+    longest = model.of_laws("service_time", "most_mean", 1.0) / model.service_rate
+    longest /= model.of_laws("service_time", "mean", 1.0)
+    oldest = np.minimum(shapes.by_station(ages) * longest, horizon) / step
     usual = np.minimum(oldest, 1 / spread) + np.log(np.maximum(oldest * spread, 1)) / np.log1p(
         spread
     )

@@ -23,7 +23,7 @@ LONE_UNIT_STEP = 0.4e-6  # and its crew, if no other replication shares that
 SET_UP = 3e-3  # of any run
 VISIT_KEPT = 120e-9  # where customers are kept one by one
 VISIT_IN_STEPS, DESK_STEP = 150e-9, 100e-9  # the same beside stations in bands
-BAND = 10e-9  # in a lane's round
+BAND_DRAW = 10e-9  # in a lane's round
 LONE_BANDED, LONE_BAND = 1e-6, 0.1e-6  # and in its crew's
 _ANY_EVENT = 60e-9
 

@@ -27,13 +27,14 @@ REASONS = (
     "its patience is not exponential",
     "it has batches or gaps between arrivals",
     "its services are too alike to round",
+    "its mean service time changes too sharply",
     "a station upstream makes its arrivals uneven",
     "it can be full, and has a route to itself",
     "it is small",
     "it shares a clock with another such station",
     "that is quicker",
 )
-IN_BULK, _PATIENCE, _ENTRY, _ECHO, _BEHIND, _RETURNS, _SMALL, _TIED, CHEAPER = range(len(REASONS))
+IN_BULK, _PATIENCE, _ENTRY, _ECHO, _LURCH, _BEHIND, _RETURNS, _SMALL, _TIED, CHEAPER = range(10)
 
 _FEWEST_BUSY = 16  # servers
 _UNEVEN = 0.03  # the error in the variance of its arrivals that a station in bands may meet
@@ -57,8 +58,8 @@ def own_reasons(model: Model, options: Options, loads: Loads, grain: Grain) -> n
     behind = flows(model, odd) > _UNEVEN * loads.arrivals if odd.any() else odd > 0
     returns = grain.fills & (model.routing.diagonal() > 0)
     return np.select(
-        [model.draws("patience"), entered, small, grain.echoes, behind, returns],
-        [_PATIENCE, _ENTRY, _SMALL, _ECHO, _BEHIND, _RETURNS],
+        [model.draws("patience"), entered, small, grain.echoes, grain.lurches, behind, returns],
+        [_PATIENCE, _ENTRY, _SMALL, _ECHO, _LURCH, _BEHIND, _RETURNS],
     ).astype(np.int8)
 
 
@@ -130,7 +131,7 @@ def _methods(
     # A turn passes on the quick share of the last, until there is nobody left.
     turns = np.log(_LAST_TURN / (loads.flow * span).clip(1)) / np.log(quick)
     turns = np.where(in_loop, most(turns).clip(0, 30), 0)
-    each = methods.step_seconds[:size] * (1 + turns / 2) + costs.ROUND + costs.BAND * bands
+    each = methods.step_seconds[:size] * (1 + turns / 2) + costs.ROUND + costs.BAND_DRAW * bands
     crew = costs.LONE_BANDED + costs.LONE_BAND * bands + costs.LOOP_TURN * turns
     # A crew's own cost is shared by the lanes that are alike, and that do not feed each other.
     keys = np.column_stack([nodes.graph.level[:size], inner, spread, colour, reasons > 0])

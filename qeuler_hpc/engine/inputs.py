@@ -8,13 +8,24 @@ import numpy as np
 
 from ..design.design import Design
 from ..kernels.random.observed import spread_counts
-from ..kernels.records import ARRIVE, DEPART, INITIAL, LEFT_OVER, NOBODY, NOWHERE, Outlook, Steps
+from ..kernels.records import (
+    ARRIVE,
+    DEPART,
+    INITIAL,
+    LEFT_OVER,
+    NOBODY,
+    NOWHERE,
+    ROUNDS,
+    Outlook,
+    Steps,
+)
 from ..model.graph import structure
 from ..record.grid import SAME_TIME
 from ..theory.step import longest_leap
 from .outlook import shift_numbers
 
 _AHEAD = 2**12  # entries of the tables that are filled at once, so that short blocks share the cost
+_WAVE_FROM = 0.7  # the staff before a rise over that after it
 _JOLT = 0.95  # the smaller of two values over the larger, under which a change is sudden
 
 
@@ -38,7 +49,10 @@ class Inputs:
         self._design, self._outlook, self._replications = design, outlook, replications
         model, options = design.model, design.options
         self._seed = np.uint64(options.seed)
-        self._finishing = np.unique(model.roster[model.finishing & structure(model).circling])
+        in_rounds = structure(model).circling
+        if design.methods.bands:
+            in_rounds = design.methods.kind[: model.size] == ROUNDS
+        self._finishing = np.unique(model.roster[model.finishing & in_rounds])
         self._given = np.array([each.given for each in model.profiles], bool)
         # By profile: the edges of its intervals, and each replication's counts or levels in them.
         self._drawn = {
@@ -123,6 +137,8 @@ class Inputs:
         staff = np.hstack([design.staffing_before(first), staffing])
         finishing = staff[self._finishing]
         cuts = ((finishing[:, 1:] < finishing[:, :-1]) & (finishing[:, 1:] > 0)).any(axis=0)
+        if design.methods.bands:  # or a wave starts, of which many may finish at once
+            cuts |= (staff[:, :-1] < _WAVE_FROM * staff[:, 1:]).any(axis=0)
         if not self._has_capacities:
             return np.asarray(cuts), np.zeros(0, bool)
         times = np.append(design.middle_before(first), middles)

@@ -192,7 +192,7 @@ class Steps(NamedTuple):
     demand: np.ndarray  # [replication or 1, profile, step]: arrivals at scale 1
     given: np.ndarray  # [profile]: the demand is a count, not a Poisson mean
     tilt: np.ndarray  # [profile, step]: (end rate - start rate) / their sum
-    cuts: np.ndarray  # [step]: servers in a loop go into overtime at its start
+    cuts: np.ndarray  # [step]: a change of staff at its start calls for short rounds
     jolts: np.ndarray  # [step]: a roster or a demand jumps at its start; empty with no capacities
     closes: bool  # the block ends a window, in a run with credits
     opening: int  # NOBODY, INITIAL or LEFT_OVER

@@ -1,5 +1,7 @@
 """The values of a model file that are distributions, and the sizes of batches."""
 
+import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +9,7 @@ import numpy as np
 
 from ..checks import Floats, check_choice, require, sequence, shown, suggestion
 from ..errors import InputError
+from ..model.time.clock import Clock, is_time_unit
 from ..model.time.distribution import Distribution
 from ..model.time.kinds import PUBLIC_KINDS
 from ..model.time.schedule import Schedule
@@ -15,6 +18,7 @@ from .table import Table, heading, is_total
 from .toml_file import as_number, check_table, file_path, keyword, within
 
 MAX_SAMPLE_ROWS = 10_000_000
+_TWO_PARTS = re.compile(r"\s*(\d{1,6}):([0-5]\d(?:\.\d+)?)\s*")
 
 
 def read_distribution(
@@ -55,6 +59,20 @@ def read_batch(given: dict[str, Any], source: ModelFile) -> dict[float, float]:
     return sizes
 
 
+def _observed_time(clock: Clock, unit: str, text: str, place: str) -> float:
+    """Call logs write 3:20 for minutes and seconds, and ward logs for hours and minutes."""
+    if not (match := _TWO_PARTS.fullmatch(text)):
+        return clock.duration(text, place)
+    if unit in ("mm:ss", "m:ss", "min:s", "min:sec"):
+        return clock.duration(f"{match[1]} min {match[2]} s", place)
+    if unit in ("hh:mm", "h:mm", "h:min"):
+        return clock.duration(f"{match[1]} h {match[2]} min", place)
+    raise InputError(
+        f"{place} is {shown(text)}, which may be minutes or hours: "
+        "end the column's heading with (mm:ss) or (hh:mm)"
+    )
+
+
 def _sample(given: dict[str, Any], source: ModelFile) -> Floats:
     path, column = file_path(given["file"], "file", source.path.parent), given.get("column")
     if not isinstance(column, str | None):
@@ -89,11 +107,14 @@ def _sample(given: dict[str, Any], source: ModelFile) -> Floats:
         )
     at, parts = places(header)[0], []
     name, unit = heading(header[at])
+    if not unit and is_time_unit(last := name.split("_")[-1]) and len(last) > 1:
+        unit = last
+    convert = functools.partial(_observed_time, source.clock, unit)
     for chunk in table.chunks(len(header), [at], MAX_SAMPLE_ROWS):
         if is_total(chunk.columns[0][-1]):
             chunk = chunk.without_last()
         cells, lines = chunk.columns[at], chunk.lines
-        times = table.numbers(cells, lines, name, unit=unit, convert=source.clock.duration)
+        times = table.numbers(cells, lines, name, unit=unit, convert=convert)
         good = (times >= 0) & (times < np.inf)
         require(good, cells, table.places(lines, name), "a finite time that is 0 or more")
         parts.append(times)

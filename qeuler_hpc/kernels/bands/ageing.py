@@ -32,13 +32,19 @@ def age_bands(
     With `olds`, also count the old among the finishers. They are in the oldest bands.
     """
     head, bands, ranks, size = floor.head[0], floor.bands, floor.ranks, padded(crew.size)
+    wave = bands[len(bands) - 1]
     for i in range(size):
         work.finished[i] = head.expected[i] = head.old_gone[i] = crew.freeing[i] = 0.0
-        head.old_left[i] = head.old[i]
-    for rank in range(head.size - 1, -2, -1):
-        band = bands[ranks[rank].row if rank >= 0 else len(bands) - 1]
+        head.old_left[i], head.wave[i], head.wave_gone[i] = head.old[i], wave.count[i], 0.0
+    for rank in range(head.size, -1, -1):
+        band, ranked = bands[ranks[rank].row] if rank < head.size else wave, rank < head.size
         if band.occupied:
-            _age_band(crew, work, requests, head, band, floor.pieces, _BAND_DRAWS + 2 * rank, olds)
+            place = _BAND_DRAWS + 2 * rank
+            _age_band(crew, work, requests, head, band, floor.pieces, place, olds and ranked)
+        for i in range(size if olds and not ranked else 0):
+            head.wave_gone[i], head.wave_age[i] = work.finished[i], wave.near[i] / wave.pace[i]
+    for i in range(size if olds else 0):
+        _take_old(head, i, head.wave[i], head.wave_gone[i])
     for i in range(size):
         head.busy[i] -= work.finished[i]
     for i in range(size if crew.has_overtime else 0):
@@ -85,7 +91,7 @@ def _age_band(
     if due:
         draw(requests, crew.size)
     for i in range(size if olds else 0):
-        _take_old(head, i, band.count[i], requests.drawn[i])
+        _take_old_in_order(head, band, i, requests.drawn[i])
     for i in range(size):
         _take_finishers(work, head, band, i, requests.chance[i], requests.drawn[i])
     if due and staying:
@@ -114,12 +120,22 @@ def _age_lane(
     chance, band.mass[lane] = finish_chance(band.mass[lane], mass), mass
     finished, stream = binomial(band.count[lane], chance, stream)
     if olds:
-        _take_old(head, lane, band.count[lane], finished)
+        _take_old_in_order(head, band, lane, finished)
     _take_finishers(work, head, band, lane, chance, finished)
     if band.staying[lane] > 0:
         finished, _ = binomial(band.staying[lane], chance, stream)
         band.staying[lane] -= finished
         crew.freeing[lane] += finished
+
+
+@inline
+def _take_old_in_order(head: Struct, band: Struct, lane: int, finished: float) -> None:
+    """The wave goes before the first band that is younger."""
+    age, customers = (band.near[lane] + band.width[lane] / 2) / band.pace[lane], band.count[lane]
+    due = head.wave[lane] if (customers > 0) & (age < head.wave_age[lane]) else 0.0
+    _take_old(head, lane, due, head.wave_gone[lane])
+    head.wave[lane] -= due
+    _take_old(head, lane, customers, finished)
 
 
 @inline
@@ -163,7 +179,6 @@ def close_bands(crew: Struct, floor: Floor, duration: float) -> None:
         band.count[i] = greater(lesser(crew.count[i], crew.servers[i]) - head.busy[i], 0.0)
         head.busy[i] += band.count[i]
     band.occupied = 1
-    merge(head, crew.size, pieces, band, bands[len(bands) - 1])
     for rank in range(head.size, 0, -1):
         ranks[rank].row, ranks[rank].reach = ranks[rank - 1].row, ranks[rank - 1].reach + duration
     ranks[0].row, ranks[0].reach = row, duration

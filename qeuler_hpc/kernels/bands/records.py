@@ -27,7 +27,9 @@ BAND = struct(
 # The bands from the youngest on: where each is, and the longest time since its starts. Which ones
 # merge depends on those times alone, so a lane fares alike in any crew.
 RANK = struct(("row", np.int64), ("reach", np.float64))
-SPARE_BANDS = 2  # the round's own starts; and in the last row, those at its very beginning
+# Two bands have no rank. One takes the round's own starts. The last row has the *wave*: those who
+# all started at a lane's latest change of staff, whom a span would describe badly.
+SPARE_BANDS = 2
 
 # A visit that stands for a `weight` of them, and is followed until it starts or is late.
 TRACER_STATE = ("weight", "time", "ahead", "late")
@@ -49,6 +51,8 @@ FLOOR = struct(
     *lanes(np.int32, "first_cell interrupts"),
     # Of the round: the expected finishers, the old who finish, and the queue's tally at its start.
     *lanes(np.float64, "expected old_gone old_left queued"),
+    *lanes(np.float64, "wave wave_gone wave_age"),  # until it has had its share of the old
+    *lanes(np.float64, "risen"),  # when the staff last rose, in a copy that looks ahead
     *lanes(np.float64, "supply"),  # the starts that it would have allowed to a long queue
     *scalars(np.int64, "size tracer varies has_returns"),  # the ranks in use; the latest tracer
     ("traced_since", np.float64),

@@ -14,7 +14,7 @@ from ..random.quantiles import binomial
 from ..random.streams import skip, u64, uniform_at
 from .ageing import pace_at
 from .records import NARROWEST, Floor
-from .survival import absorb, ages_of, finish_chance, mass_of
+from .survival import Ages, absorb, ages_of, finish_chance, mass_of
 
 _STAFF_DRAWS = 2**21  # the place in a round's stream
 _MOST_RESUMES = 1024  # in a round; the rest resume as the next begins
@@ -29,7 +29,10 @@ def settle(crew: Struct, work: Struct, floor: Floor) -> None:
     for i in range(crew.size if unsettled else 0):
         if not _is_unsettled(crew, head, i):
             continue
-        u = uniform_at(skip(work.stream[i], _STAFF_DRAWS))
+        u, wave = uniform_at(skip(work.stream[i], _STAFF_DRAWS)), floor.bands[len(floor.bands) - 1]
+        if wave.count[i] > 0:
+            _join_age(floor, i, wave.count[i], ages_of(wave, i))
+            wave.count[i] = 0.0
         if crew.overtime[i] > head.staying[i]:
             _keep_on(floor, i, crew.overtime[i] - head.staying[i], u)
         busy = lesser(crew.count[i], crew.servers[i])
@@ -44,6 +47,14 @@ def settle(crew: Struct, work: Struct, floor: Floor) -> None:
 def _is_unsettled(crew: Struct, head: Struct, lane: int) -> bool:
     busy = lesser(crew.count[lane], crew.servers[lane])
     return (busy != head.busy[lane]) | (crew.overtime[lane] != head.staying[lane])
+
+
+@kernel
+def _join_age(floor: Floor, lane: int, customers: float, ages: Ages) -> None:
+    head, ranks, rank = floor.head[0], floor.ranks, 0
+    while rank + 1 < head.size and ranks[rank].reach * ages[2] < ages[0] + ages[1] / 2:
+        rank += 1
+    absorb(head, lane, floor.pieces, floor.bands[ranks[rank].row], customers, ages)
 
 
 @inline
@@ -124,8 +135,9 @@ def _start(floor: Floor, lane: int, customers: float, time: float) -> None:
         resumed, _ = _resume(floor, lane, customers, (0.0, 0.0), u64(0))
         customers -= resumed
     if customers > 0:
-        ages = 0.0, NARROWEST, pace_at(head, lane, time), NARROWEST
-        absorb(head, lane, floor.pieces, floor.bands[len(floor.bands) - 1], customers, ages)
+        wave = floor.bands[len(floor.bands) - 1]
+        wave.count[lane], wave.pace[lane], wave.occupied = customers, pace_at(head, lane, time), 1
+        wave.near[lane], wave.width[lane], wave.mass[lane] = 0.0, NARROWEST, NARROWEST
         head.busy[lane] += customers
 
 
@@ -137,7 +149,7 @@ def _resume(
 
     They are served for a time that is uniform between two.
     """
-    head, pieces, ranks = floor.head[0], floor.pieces, floor.ranks
+    head, pieces = floor.head[0], floor.pieces
     top = floor.bands[int(head.depth[lane]) - 1]
     resumed, pace = lesser(top.held[lane], most), top.held_pace[lane]
     near, width = top.held_near[lane], top.held_width[lane]
@@ -149,11 +161,7 @@ def _resume(
     chance = finish_chance(lasting, mass / width) if served_for[1] > 0 else 0.0
     finished, _ = binomial(resumed, chance, stream)
 
-    rank = 0
-    while rank + 1 < head.size and ranks[rank].reach * pace < middle:
-        rank += 1
-    band = floor.bands[ranks[rank].row]
-    absorb(head, lane, pieces, band, resumed - finished, (near, width, pace, mass))
+    _join_age(floor, lane, resumed - finished, (near, width, pace, mass))
     top.held[lane] -= resumed
     head.held[lane] -= resumed
     head.depth[lane] -= not top.held[lane] > 0

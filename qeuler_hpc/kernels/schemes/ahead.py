@@ -25,6 +25,7 @@ _MOST_ROUNDS = 2**26  # more than a run has shifts
 _SAME_SHIFT = 1 + 2.0**-40
 # A round may last this share of a long wait, and of the time looked ahead so far.
 _OF_WAIT, _OF_PAST = 1 / 12, 1 / 4
+_OF_WAVE = 1 / 8  # of the usual round, for the first after staff comes on
 _MOST_IMPATIENCE = 0.2  # in a round
 
 
@@ -55,7 +56,7 @@ def look_ahead(
     if pending:
         _copy(crew, floor, copy, spare)
         for i in range(padded(crew.size)):
-            copy.now[i] = time
+            copy.now[i], spare.head[0].risen[i] = time, time if opens else -np.inf
         for count in range(_MOST_ROUNDS):
             if not _time_round(copy, work, spare, outlook, time, count):
                 break
@@ -123,11 +124,13 @@ def _time_round(
         if not (work.pending[i] > 0 or unseen):
             continue
         if crew.roster[i] != NOWHERE:
-            end = lesser(_meet_shift(crew, i, outlook), end)
+            before, end = crew.servers[i], lesser(_meet_shift(crew, i, outlook), end)
+            head.risen[i] = now if crew.servers[i] > before else head.risen[i]
         servers, queue = crew.servers[i], crew.count[i] - crew.servers[i]
         if work.pending[i] > 0 or queue > 0:
             wait = queue / (servers * crew.service_rate[i])
             longest = greater(lesser(_OF_WAIT * wait, _OF_PAST * (now - since)), head.inner_step)
+            longest = lesser(longest, greater(now - head.risen[i], _OF_WAVE * head.inner_step))
             longest = longest if servers > 0 else np.inf
             end = lesser(now + lesser(longest, _MOST_IMPATIENCE / crew.abandon_rate[i]), end)
         else:

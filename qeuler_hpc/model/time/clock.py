@@ -183,6 +183,10 @@ def _number(value: Any) -> float | None:
         return None
 
 
+def is_time_unit(word: str) -> bool:
+    return word in _UNITS
+
+
 def _seconds(value: object) -> float | None:
     if isinstance(value, timedelta | np.timedelta64):
         return float(value / np.timedelta64(1, "s"))

@@ -40,6 +40,11 @@ class Law:
         return float(self.numbers.mean * (curve.least / curve.values[0] if curve else 1))
 
     @property
+    def most_mean(self) -> float:
+        curve = self.curve
+        return float(self.numbers.mean * (curve.peak / curve.values[0] if curve else 1))
+
+    @property
     def variability(self) -> float:
         """The variance over the square of the mean."""
         return float(self.numbers.variance / self.numbers.mean**2)
