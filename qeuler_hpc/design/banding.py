@@ -10,6 +10,7 @@ import numpy as np
 from ..kernels.bands.records import SPARE_BANDS
 from ..model.graph import structure
 from ..model.model import Model
+from ..model.time.demand import Demand
 from ..record.options import Options
 from ..theory.excess import Excess, service_shapes
 from ..theory.loads import Loads
@@ -22,7 +23,9 @@ _PEAKED = (0.7, 1.2, 2.5)
 _SPREADS = np.array([1, 0.5, 0.25, 0.125])
 _EXPOSURES = np.array([0.4, 0.38, 0.3, 0.25])
 _CALM_EXPOSURES = np.array([0.55, 0.5, 0.3, 0.25])  # in a steady state in which hardly anyone waits
-_JOLTED_EXPOSURES = np.array([0.35, 0.25, 0.12, 0.12])  # where many can start at once
+_JOLTED_EXPOSURES = np.array(
+    [0.35, 0.25, 0.12, 0.12]
+)  # where many can start at once, or the model varies
 _FULL_EXPOSURES = np.array([0.25, 0.25, 0.16, 0.12])  # at a capacity
 _HASTY = 0.05  # there, the most services that may end within an eighth of a round, on average
 _IN_LINE = 0.45  # the exposure for each unit of deviation, in a line of regular queues
@@ -51,7 +54,13 @@ def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
     sharp = np.searchsorted(_PEAKED, shapes.by_station([t.peakedness for t in shapes.tables]))
     jolted = (model.initial > 0) | (loads.peak > loads.fewest_servers)
     jolted |= loads.can_queue(model.initial) & (not model.stationary)
-    exposure = np.where(jolted, _JOLTED_EXPOSURES[sharp], _EXPOSURES[sharp])
+    briefest = min(
+        (_briefest_burst(each, options.horizon) for each in model.profiles), default=np.inf
+    )
+    jolted |= briefest * model.service_rate < 1
+    exposure = np.where(
+        jolted | (not model.stationary), _JOLTED_EXPOSURES[sharp], _EXPOSURES[sharp]
+    )
     calm = ~jolted & ~_often_queues(model, loads) & model.stationary
     exposure = np.where(calm, _CALM_EXPOSURES[sharp], exposure)
     fills = loads.can_queue(model.initial.sum(dtype=float)) & np.isfinite(model.capacity)
@@ -81,6 +90,12 @@ def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
         swing > _SWINGS[-1],
         fills,
     )
+
+
+def _briefest_burst(demand: Demand, horizon: float) -> float:
+    """About the shortest time for which the rate is far above that before and after."""
+    amounts = np.diff(demand.edges(horizon)[:-1]).min(initial=np.inf) if demand.random else np.inf
+    return float(min(demand.rate.peak_width, amounts))
 
 
 def _often_queues(model: Model, loads: Loads) -> np.ndarray:

@@ -18,8 +18,6 @@ from ..kernels.lanes import LANES
 from ..kernels.records import ONE_BY_ONE
 from ..model.model import Model
 from ..model.parameters import BATCHES, GAPS
-from ..model.time.distribution import Distribution
-from ..model.time.laws import Law
 from ..record.record import State
 from ..words import format_bytes
 from .cores import free_memory
@@ -91,7 +89,6 @@ class Premises:
         weakref.finalize(self, _free, self._all, spare)
 
     def _station_fields(self, model: Model) -> dict[str, np.ndarray]:
-        plain = Law(Distribution("exponential", mean=1))
         entering = np.where(model.profile < 0, model.batch_scale, 0)
         fields = {"finishing": model.finishing}
         fields["has_ties"] = np.asarray(model.of_laws("service_time", "has_atoms", False))
@@ -100,10 +97,9 @@ class Premises:
             ("patience", "patience", model.abandon_rate),
             ("gap", GAPS, entering),
         ):
-            scale, which, laws = model.laws.get(argument) or (np.ones(1), np.array(-1), ())
-            with np.errstate(divide="ignore"):
-                fields[f"{field}_scale"] = np.where(which < 0, 1 / rate, scale)
-            fields[f"{field}_law"] = self._laws.addresses([*laws, plain])[which]
+            fields[f"{field}_law"], fields[f"{field}_scale"] = self._laws.by_station(
+                model, argument, rate
+            )
         if batches := model.laws.get(BATCHES):
             fields["batch_law"] = np.append(self._laws.addresses(batches.laws), 0)[batches.which]
         return fields

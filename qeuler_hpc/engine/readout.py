@@ -76,6 +76,11 @@ class Readout:
                 tallies[:, k] = self._tallies[name].take(self._lanes[:size])
         return tallies
 
+    def reading(self, size: int, name: str) -> np.ndarray:
+        """A field of the crews, or else a tally of the open window: [replication, column]."""
+        words = self._words[_offset(name) :] if name in (CREW.names or ()) else self._tallies[name]
+        return words.take(self._lanes[:size])
+
     def close_window(self, size: int, is_first: bool, gave_up: np.ndarray | None) -> np.ndarray:
         """`gave_up` is given, and not NaN, where customers are kept one by one."""
         design, stations = self._design, self._stations

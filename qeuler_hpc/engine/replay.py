@@ -22,18 +22,23 @@ class Replay:
     is not the stored one, as soon as that is known.
     """
 
-    def __init__(self, record: Record, threads: int) -> None:
-        self._record, self._threads = record, threads
+    def __init__(self, record: Record, threads: int, flows: bool = True) -> None:
+        self._record, self.threads = record, threads
         self.doubt: str | None = None
-        options = replace(record.options, record="totals" if record.model.laws else "flows")
+        options = replace(record.options, record="flows" if flows else "totals")
         if record.draws != (DRAWS,):
             self.doubt = "another release of qeuler_hpc drew other random numbers for this run"
             # An unfinished run is followed as far as it got, so the grid must hold that time.
             options = replace(options, marks=(*options.marks, float(record.times[-1])))
         self.design = design_run(record.model, options)
+
+    def keep_customers(self) -> None:
+        """For a model with laws, whose stations may have gone in bulk."""
         if self.design.methods.bands:
-            self.doubt = "its large stations ran in bulk, and kept no customers"
-            self.design = design_run(record.model, replace(options, scheme="exact"))
+            self.doubt = "only some of the stations on the way kept their customers"
+            self.design = design_run(
+                self._record.model, replace(self.design.options, scheme="exact")
+            )
 
     def blocks(self, rows: range, until: float = math.inf) -> Iterator[Block]:
         """The blocks of these rows of the record, bundle after bundle, each bundle from time 0.
@@ -50,8 +55,8 @@ class Replay:
     def started(self, rows: range) -> Iterator[tuple[Stepper, range]]:
         """A stepper at time 0 for each bundle in turn, and its rows of the record."""
         record, design = self._record, self.design
-        bundle = bundle_size(design, max(len(rows), 1), self._threads)
-        stepper = Stepper(design, record.scheme, bundle, threads=self._threads)
+        bundle = bundle_size(design, max(len(rows), 1), self.threads)
+        stepper = Stepper(design, record.scheme, bundle, threads=self.threads)
         numbers = range(rows.stop) if record.numbers is None else record.numbers
         start = rows.start
         while start < rows.stop:

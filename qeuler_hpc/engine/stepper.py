@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -153,6 +153,9 @@ class Stepper:
         state = State(self.point, self._readout.state(len(self.replications)))
         state = self._storeys.added_to(state) if self._storeys else state
         return self.premises.added_to(state) if self.premises else state
+
+    def readings(self, names: Sequence[str]) -> dict[str, np.ndarray]:
+        return {name: self._readout.reading(len(self.replications), name) for name in names}
 
     def advance(self, last: int) -> Block:
         """Run on to the grid point `last`, the next of `block_ends`."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arithmetic import greater, log64, polynomial, reinterpret
-from ..jit import inline, kernel
+from ..jit import entry, inline, kernel
 from ..lanes import Struct
 from ..random.erlang import erlang
 from ..random.streams import bits_at, next_uniform, skip, u64, uniform_at
@@ -43,6 +43,15 @@ def draw_time(address: int, stream: u64) -> float:
     if law.kind == forms.LOGNORMAL:
         return math.exp(law.a + law.b * _normal_quantile(u))
     return law.a if law.kind == forms.FIXED else _draw_other(law, u, bits_at(stream))
+
+
+@entry
+def draw_times(laws: np.ndarray, starts: np.ndarray, streams: np.ndarray) -> np.ndarray:
+    """From the laws at these addresses, with the means of these times."""
+    times = np.empty(len(laws))
+    for k in range(len(laws)):
+        times[k] = draw_time(laws[k], streams[k]) * factor_at(laws[k], starts[k])
+    return times
 
 
 @inline

@@ -22,6 +22,7 @@ from ..estimates.statistics import replication_count
 from .entries import MAX_FOLLOWED, Entries, draw_entries, evenly_spaced
 from .flows import ReplayedFlows, StoredFlows, stored_end
 from .following import follow_record
+from .in_bulk import follow_in_bulk, is_all_in_bulk
 from .kept import follow_kept
 
 USUAL_FOLLOWED = 10_000
@@ -61,8 +62,12 @@ def follow_customers(
     for record in records:
         rng = np.random.default_rng(seed)
         if model.laws:
-            replay = Replay(record, threads)
-            runs.append(follow_kept(record, replay, index, window, (rows, samples), rng))
+            replay = Replay(record, threads, flows=False)
+            follow = follow_in_bulk
+            if not is_all_in_bulk(replay.design, index):
+                replay.keep_customers()
+                follow = follow_kept
+            runs.append(follow(record, replay, index, window, (rows, samples), rng))
             doubts |= {replay.doubt} if replay.doubt else set()
             continue
         source = StoredFlows(record) if record.flows else ReplayedFlows(record, threads)

@@ -14,11 +14,14 @@ from ...engine.stepper import Stepper
 from ...engine.visit_log import under_way
 from ...kernels.customers.records import COMING
 from ...kernels.sojourn.records import CUSTOMER, FINISHED, GAVE_UP, INSIDE, TURNED_AWAY
+from ...model.model import Model
 from ...record.record import Record
 from .entries import Window, evenly_spaced
 from .flows import stored_end
 
 _FATES = np.array([FINISHED, GAVE_UP, TURNED_AWAY, INSIDE])  # by a last visit's outcome
+_INSTANT = 0.02  # of a service time; real customers stand for a moment if enough enter so soon
+_ENOUGH = 50
 _TO_SPARE = 2  # customers logged for each that is wanted
 
 
@@ -32,10 +35,10 @@ def follow_kept(
 ) -> np.ndarray:
     """CUSTOMER[replications, samples]. If too few enter, some repeat."""
     model, (rows, samples), found = record.model, shape, []
-    expected = window[1] - window[0]
-    if model.profile[station] >= 0:
-        expected = model.profiles[model.profile[station]].rate.integrals(window)[0]
-    if expected := expected * model.arrival_scale[station]:
+    instant = window[0], min(window[0] + _INSTANT / model.service_rate[station], stored_end(record))
+    if window[0] == window[1] and _entering(model, station, instant) >= min(samples + 10, _ENOUGH):
+        window = instant
+    if expected := _entering(model, station, window):
         whom = Logged(station, *window, min(_TO_SPARE * max(samples, 100) / expected, 1))
         for stepper, own in replay.started(range(rows)):
             assert stepper.premises is not None
@@ -55,6 +58,13 @@ def follow_kept(
             for stepper, own in replay.started(range(rows))
         ]
     )
+
+
+def _entering(model: Model, station: int, window: Window) -> float:
+    expected = window[1] - window[0]
+    if model.profile[station] >= 0:
+        expected = model.profiles[model.profile[station]].rate.integrals(window)[0]
+    return float(expected * model.arrival_scale[station])
 
 
 def _follow_guests(
