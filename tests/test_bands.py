@@ -168,6 +168,12 @@ def test_long_services_that_are_held_overnight(law):
     assert_like_exact(in_bulk(network, 20), 20, 1000, interval=1, wait_limit=0.25, record_every=20)
 
 
+def test_very_short_services_at_steps_far_shorter_than_the_others():
+    law = Distribution("phase_type", initial=[0.4, 0.6], rates=[[-100, 0], [0, -0.6]])
+    network = qe.Network(arrival_rate=980, service_time=law, servers=qe.Schedule([0, 2], [0, 1000]))
+    assert_like_exact(in_bulk(network, 10), 10, 400, interval=1, wait_limit=0.2)
+
+
 def test_initial_customers_whose_services_take_no_time():
     law = Distribution("empirical", values=[0] * 300 + [*np.linspace(0, 3, 701)[1:]])
     network = qe.Network(arrival_rate=1e3, service_time=law, servers=math.inf, initial=10**6)
@@ -222,6 +228,38 @@ def test_a_backlog_of_many_services_is_credited_to_its_interval():
     wait, margin = result.interval_summary()[["mean_wait", "mean_wait_ci"]].iloc[0]
     known = 199**2 / 400 + (1 - 0.25) / 2 - 0.5
     assert abs(wait - known) < HALF_WIDTHS * margin + 0.003 * known < 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "window"),
+    [
+        (DAY["doors open on a queue"], (4.5, 5.5)),
+        (DAY["doors open on a queue"] | {"shift_end": "finish"}, (6, 7)),
+        (DAY["overload with impatience"] | {"capacity": 520, "servers": 480}, (4, 6)),
+        ({"arrival_rate": [300, 0], "servers": 505, "routing": [[0, 1], [0.4, 0]]}, (6, 7)),
+    ],
+)
+def test_sojourn_times_against_those_of_real_customers(arguments, window):
+    network = in_bulk(qe.Network(service_time=spread(1), **arguments), 20)
+    ours, real = (
+        qe.simulate(network, 20, scheme=scheme, replications=200, seed=1)
+        .sojourn_times(0, window, 200, seed=1)
+        .clip(0, 15)
+        for scheme in ("adaptive", "exact")
+    )
+    for figure in (lambda x: x, lambda x: x == 0, lambda x: x > 0.5, lambda x: x > 3):
+        found, known = (figure(each).mean(axis=1) for each in (ours, real))
+        noise = 4.5 * math.hypot(stats.sem(found), stats.sem(known))
+        assert abs(found.mean() - known.mean()) <= 0.01 * known.mean() + noise
+
+
+def test_sojourn_times_at_a_million_servers_and_through_a_mixture():
+    network = qe.Network(arrival_rate=9e5, service_time=spread(1), servers=10**6)
+    stays = qe.simulate(network, 200, seed=1).sojourn_times(0, 10, 20_000, seed=1)
+    law = stats.lognorm(math.sqrt(math.log(2)), scale=0.5**0.5)
+    assert stats.kstest(stays[0], law.cdf).pvalue > 1e-5
+    with pytest.warns(qe.QeulerWarning, match="fresh run .* only some of the stations"):
+        qe.simulate(mixture(), 16, seed=1).sojourn_times("a", (1, 2), 10)
 
 
 LARGE = {"arrival_rate": 950, "servers": 1000, "service_time": spread(1)}

@@ -114,6 +114,20 @@ def test_the_published_treatment_centre(tmp_path, rooms, published):
     assert abs(wait - published) < HALF_WIDTHS * margin * 2**0.5
 
 
+def test_a_headings_unit_applies_to_the_tables_in_its_column(tmp_path):
+    (tmp_path / "stations.csv").write_text(
+        "name;servers;arrival_rate (/h);service time (s);patience (s)\n"
+        'a;5;{times=[0,10],values=[60,120]};{distribution="gamma",mean=60,sd="2 min"};'
+        "{times=[0,10],values=[30,90]}\n"
+    )
+    (tmp_path / "model.toml").write_text('time_unit = "minute"\nstations = "stations.csv"\n')
+    expected = qe.Network(
+        names=["a"], servers=5, time_unit="minute", arrival_rate=qe.Schedule([0, 10], [1, 2]),
+        service_time=Distribution("gamma", mean=1, sd=2), patience=qe.Schedule([0, 10], [0.5, 1.5]),
+    )  # fmt: skip
+    assert qe.load_network(tmp_path / "model.toml")._model.digest() == expected._model.digest()
+
+
 def test_the_commands(capsys):
     assert main(["visits", "helpdesk", "--horizon", "8 h", "--format", "json"]) == 0
     rows = json.loads(capsys.readouterr().out)

@@ -28,6 +28,8 @@ _JOLTED_EXPOSURES = np.array(
 )  # where many can start at once, or the model varies
 _FULL_EXPOSURES = np.array([0.25, 0.25, 0.16, 0.12])  # at a capacity
 _HASTY = 0.05  # there, the most services that may end within an eighth of a round, on average
+_STEEP = 0.25  # a law is steep if that takes a shorter exposure than this
+_OF_PEAK = 0.5  # the exposure, as a share of the shortest service that many have
 _IN_LINE = 0.45  # the exposure for each unit of deviation, in a line of regular queues
 _STEADY, _TOO_STEADY = 0.7, 0.16  # deviations
 _SWINGS = (1.001, 1.3, 2)  # of the mean within a few services; each halves the spread
@@ -47,48 +49,51 @@ class Grain(NamedTuple):
     echoes: np.ndarray  # its services are so alike that it repeats, or passes on, a fine pattern
     lurches: np.ndarray  # its mean changes too much for customers who start close together to merge
     fills: np.ndarray  # its capacity is in reach
+    is_steep: np.ndarray  # so many services end at once that the youngest bands must not merge
 
 
 def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
-    shapes = service_shapes(model)
+    shapes, scale = service_shapes(model), longest_leap(options.tolerance) / longest_leap(0.01)
     sharp = np.searchsorted(_PEAKED, shapes.by_station([t.peakedness for t in shapes.tables]))
+    bursts = [_briefest_burst(each, options.horizon) for each in model.profiles]
     jolted = (model.initial > 0) | (loads.peak > loads.fewest_servers)
     jolted |= loads.can_queue(model.initial) & (not model.stationary)
-    briefest = min(
-        (_briefest_burst(each, options.horizon) for each in model.profiles), default=np.inf
-    )
-    jolted |= briefest * model.service_rate < 1
-    exposure = np.where(
-        jolted | (not model.stationary), _JOLTED_EXPOSURES[sharp], _EXPOSURES[sharp]
-    )
-    calm = ~jolted & ~_often_queues(model, loads) & model.stationary
-    exposure = np.where(calm, _CALM_EXPOSURES[sharp], exposure)
+    jolted |= min(bursts, default=np.inf) * model.service_rate < 1
     fills = loads.can_queue(model.initial.sum(dtype=float)) & np.isfinite(model.capacity)
     fills |= loads.peak + model.initial + 3.5 * np.sqrt(loads.peak) > model.capacity
-    at_capacity = shapes.by_station([_unhasty_exposure(table) for table in shapes.tables])
-    exposure = np.where(fills, np.minimum(_FULL_EXPOSURES[sharp], at_capacity), exposure)
-    deviation = _deviation_in_line(model, loads)
-    exposure = np.minimum(exposure, _IN_LINE * np.maximum(deviation, _TOO_STEADY))
-    swing = _swings(model, options.horizon)
-    finer = np.maximum(np.isfinite(deviation), np.searchsorted(_SWINGS, swing))
+    calm = ~(jolted | fills | _often_queues(model, loads)) & model.stationary
+    unhasty = shapes.by_station([_unhasty_exposure(table) for table in shapes.tables])
+    first_peak = shapes.by_station([table.first_peak for table in shapes.tables])
+    deviation, swing = _deviation_in_line(model, loads), _swings(model, options.horizon)
 
+    exposure = np.where(calm, _CALM_EXPOSURES[sharp], _EXPOSURES[sharp])
+    for applies, limit in (
+        (jolted | (not model.stationary), _JOLTED_EXPOSURES[sharp]),
+        (fills, np.minimum(_FULL_EXPOSURES[sharp], unhasty)),
+        (~calm, _OF_PEAK * first_peak),
+        (True, _IN_LINE * np.maximum(deviation, _TOO_STEADY)),
+    ):
+        exposure = np.where(applies, np.minimum(exposure, limit), exposure)
     least = model.of_laws("service_time", "least_mean", 1.0)
     least /= model.of_laws("service_time", "mean", 1.0) * model.service_rate
-    longest = longest_leap(options.tolerance) / longest_leap(0.01) * exposure * least
-    as_in_loop = structure(model).in_loop | model.limited
-    longest = np.minimum(
-        longest, np.where(as_in_loop, longest_loop_rounds(model, options, loads), np.inf)
-    )
+    longest, as_in_loop = scale * exposure * least, structure(model).in_loop | model.limited
+    longest[as_in_loop] = np.minimum(longest, longest_loop_rounds(model, options, loads))[
+        as_in_loop
+    ]
     if options.interval and not model.stationary:
         longest = np.minimum(longest, options.interval / 2)
-    spread = _SPREADS[sharp] * (1 + (calm & ~fills & (sharp == 0))) / 2**finer
+
+    halvings = np.maximum(np.isfinite(deviation), np.searchsorted(_SWINGS, swing))
+    halvings = halvings - (calm & (sharp == 0)) + max(round(-math.log2(scale)), 0)
+    patterned = jolted | (fills & (model.capacity > model.servers))
     return Grain(
-        longest,
-        spread / 2 ** max(round(math.log(0.01 / options.tolerance, 4)), 0),
-        np.maximum(shapes.by_station([table.sharpness for table in shapes.tables]), 1),
-        (jolted & (sharp == len(_PEAKED))) | (deviation < _TOO_STEADY),
-        swing > _SWINGS[-1],
-        fills,
+        longest=longest,
+        spread=_SPREADS[sharp] / 2.0**halvings,
+        sharpness=np.maximum(shapes.by_station([table.sharpness for table in shapes.tables]), 1),
+        echoes=(patterned & (sharp == len(_PEAKED))) | (deviation < _TOO_STEADY),
+        lurches=swing > _SWINGS[-1],
+        fills=fills,
+        is_steep=unhasty < _STEEP,
     )
 
 

@@ -43,6 +43,7 @@ class Methods(NamedTuple):
     one_clock: bool = False  # the whole network is one unit of events
     # Under the adaptive scheme, with laws. Stations that take rounds then take them in bands.
     spread: np.ndarray = np.zeros(0)  # the width of a band over its age
+    finest: np.ndarray = np.zeros(0)  # and that of the youngest
     bands: int = 0  # the most that a crew has
     reasons: np.ndarray = np.zeros(0)  # by station: see with_laws.py
 

@@ -37,7 +37,7 @@ def lay_timetable(
     spacing = record_spacing(options, known)
     records = multiples(spacing, horizon, "record_every")
     windows = np.append(multiples(options.interval or horizon, horizon, "interval"), options.warmup)
-    fixed = np.concatenate([records, windows, options.marks, marks, *_changes(model, options)])
+    fixed = np.concatenate([records, windows, options.marks, marks, *input_changes(model, options)])
     if options.warmup >= horizon - SAME_TIME * horizon:
         raise InputError(f"warmup is {options.warmup!r}, and must be less than the horizon")
     grid = Grid.holding(fixed[fixed <= horizon], step, horizon)
@@ -53,7 +53,7 @@ def lay_timetable(
     return Timetable(grid, step, records, window_times, grid.times_at(np.unique(batches)), slices)
 
 
-def _changes(model: Model, options: Options) -> list[np.ndarray]:
+def input_changes(model: Model, options: Options) -> list[np.ndarray]:
     """The times at which the inputs jump or bend, as far as the scheme needs them on the grid."""
     horizon = options.horizon
     changes = [model.staffing_changes(horizon)]

@@ -20,6 +20,7 @@ from . import costs
 from .banding import Grain, band_counts
 from .methods import Methods, passes_needed, uniform_methods, unit_colours
 from .nodes import Nodes, build_nodes
+from .timetable import input_changes
 
 # Why a station is in bands, or else keeps its customers one by one.
 REASONS = (
@@ -39,6 +40,7 @@ IN_BULK, _PATIENCE, _ENTRY, _ECHO, _LURCH, _BEHIND, _RETURNS, _SMALL, _TIED, CHE
 _FEWEST_BUSY = 16  # servers
 _UNEVEN = 0.03  # the error in the variance of its arrivals that a station in bands may meet
 _MOST_BANDS = 160
+_SUDDEN = 6  # rounds in place of one
 _LAST_TURN = 0.1  # customers
 _MOST_PLANS = 12  # after which the customers are kept everywhere
 
@@ -107,6 +109,7 @@ def _methods(
     reasons: np.ndarray,
 ) -> Methods:
     size, methods = model.size, uniform_methods(nodes, model.size)
+    changes = len(np.unique(np.concatenate(input_changes(model, options))))
     _, unit = np.unique(nodes.graph.component[:size], return_inverse=True)
 
     def least(values: np.ndarray) -> np.ndarray:
@@ -125,8 +128,15 @@ def _methods(
     looping = np.bincount(unit, in_loop) > 0
     colour = unit_colours(model, nodes, np.arange(size), unit, looping)
     quick = _quick_shares(model, span)
-    bands = band_counts(model, options.horizon, inner, spread)
-    most_bands = band_counts(model, options.horizon, inner, spread, rare=True)
+    finest = np.where(total(grain.is_steep) > 0, 0, inner)
+    youngest = np.where(finest > 0, finest, np.minimum(span, options.horizon / (1 + changes)))
+    bands = band_counts(model, options.horizon, youngest, spread)
+    most_bands = band_counts(model, options.horizon, youngest, spread, rare=True)
+    # Each change of the inputs ends a round early, and one of staff may call for short ones.
+    sudden = np.minimum(_SUDDEN * options.horizon / (1 + changes) / inner, _SUDDEN) * bool(
+        model.rosters
+    )
+    span = 1 / (1 / span + changes / options.horizon * (0.5 + sudden / 2))
 
     # A turn passes on the quick share of the last, until there is nobody left.
     turns = np.log(_LAST_TURN / (loads.flow * span).clip(1)) / np.log(quick)
@@ -134,7 +144,7 @@ def _methods(
     each = methods.step_seconds[:size] * (1 + turns / 2) + costs.ROUND + costs.BAND_DRAW * bands
     crew = costs.LONE_BANDED + costs.LONE_BAND * bands + costs.LOOP_TURN * turns
     # A crew's own cost is shared by the lanes that are alike, and that do not feed each other.
-    keys = np.column_stack([nodes.graph.level[:size], inner, spread, colour, reasons > 0])
+    keys = np.column_stack([nodes.graph.level[:size], inner, spread, finest, colour, reasons > 0])
     _, tier, alike = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     lone = crew / np.minimum(alike, LANES)[tier.ravel()] / span
     one_by_one = costs.VISIT_IN_STEPS * loads.arrivals
@@ -154,6 +164,7 @@ def _methods(
         if circling.any()
         else 1,
         spread=np.pad(spread * bulk, (0, nodes.size - size)).astype(np.float32),
+        finest=np.pad(finest * bulk, (0, nodes.size - size)).astype(np.float32),
         bands=math.ceil(most_bands.max(where=bulk, initial=0)),
         reasons=reasons.astype(np.int8),
     )

@@ -61,6 +61,7 @@ class Storeys:
         for name, values in self._station_fields().items():
             head[name][:, self._crew, self._lane] = values[stations[self._columns]]
         head["inner_step"], head["spread"] = methods.inner_step[first], methods.spread[first]
+        head["finest"] = methods.finest[first]
         head["varies"], head["has_returns"] = head["law"].any(-1), head["returning"].any(-1)
         self._is_fresh = True
 

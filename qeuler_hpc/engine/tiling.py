@@ -3,7 +3,7 @@
 The lanes are lined up in the order of flow, and the line is cut into tiles from the front. So a
 tile is fed only by itself and by those before it. Three things decide where it ends:
 
-- Its lanes are advanced in one way: they have one kind, one inner step and one spread.
+- Its lanes are advanced in one way: they have one kind, one inner step and one way of banding.
 - A *unit* is never cut. That is the nodes of one replication that share a clock or an inner step.
 - A crew should be nearly full, since a draw for few lanes costs almost as much as one for all.
 
@@ -61,7 +61,11 @@ class _Line:
             level = unit = np.zeros(len(own), np.int32)
         elif lockstep:  # All tiles take the same half step, so any lanes can share a crew.
             level, unit = np.zeros(len(own), np.int32), np.arange(len(own), dtype=np.int32)
-        ways = [methods.kind, methods.inner_step, *[methods.spread] * bool(methods.bands)]
+        ways = [
+            methods.kind,
+            methods.inner_step,
+            *[methods.spread, methods.finest] * bool(methods.bands),
+        ]
         order = np.lexsort((unit, *(way[own] for way in reversed(ways)), level))
         index, self.copy = _repeat_runs(unit[order], copies)
         order = order[index]

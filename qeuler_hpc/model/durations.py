@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import MAX_RATE, Floats, Place, check_counts, floats, is_sequence, require, shown
+from ..checks import MAX_RATE, Floats, Place, floats, is_sequence, require, shown
 from ..errors import InputError
 from .time.clock import Clock
 from .time.distribution import Distribution, any_distribution, exponential_times
@@ -61,10 +61,9 @@ def _as_time(value: Any, clock: Clock, plain: bool) -> Any:
     """A message from here follows the argument's name."""
     if isinstance(value, Distribution):
         return value
-    if not is_frozen(value) and not (
-        plain and (isinstance(value, Schedule) or not isinstance(value, Profile))
-    ):
-        forms = "a number, a Schedule or a Distribution"
+    foreign = isinstance(value, Profile) or hasattr(value, "cdf")
+    if not is_frozen(value) and not (plain and (isinstance(value, Schedule) or not foreign)):
+        forms = "a number, a Schedule, a Distribution, or a frozen one such as scipy.stats.gamma(2)"
         if not plain:
             forms = 'a Distribution, such as Distribution("fixed", value=4), or None'
         raise InputError(f" is {shown(value)}, and must be {forms}")
@@ -123,8 +122,8 @@ def batch_laws(value: Any, size: int, place: Place) -> Laws | None:
 
 
 def _check_sizes(sizes: Floats, place: Place) -> None:
-    check_counts(sizes, place)
-    require((sizes >= 1) & (sizes <= MAX_BATCH), sizes, place, f"from 1 to {MAX_BATCH:,}")
+    good = (sizes >= 1) & (sizes <= MAX_BATCH) & (sizes == np.floor(sizes))
+    require(good, sizes, place, f"a whole number from 1 to {MAX_BATCH:,}")
 
 
 def _chances(entry: Any, place: str) -> tuple[tuple[float, float], ...]:

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..checks import Floats, nearest_word, require, shown, suggestion
 from ..errors import InputError, QeulerWarning
-from ..model.parameters import WORDS
+from ..model.parameters import DRAWN_TIMES, WORDS
 from .cells import Chunk
 from .station_keys import NUMBER_KEYS, STATION_KEYS, WHOLE_KEYS, ListedStations, ModelFile
 from .table import Table, heading, is_total
@@ -24,6 +24,9 @@ from .toml_file import inline_table, keyword, within
 MAX_STATION_ROWS = 10_000_000
 MAX_ROUTE_ROWS = 50_000_000
 _ROUTE_COLUMNS = ("from", "to", "probability")
+
+
+_AMOUNTS = ("values", "value", "mean", "sd", "low", "mode", "high")
 
 
 def read_stations(path: Path, source: ModelFile) -> ListedStations:
@@ -46,6 +49,8 @@ def read_stations(path: Path, source: ModelFile) -> ListedStations:
                     if cell.startswith("{") or (cell and key not in parts):
                         with within(table.place(chunk.lines[k])):
                             value = parse(cell, key) if cell.startswith("{") else cell
+                            if unit and source.converter(key):
+                                value = _in_unit(value, key, unit)
                         stations.tables.setdefault(key, {})[first + k] = value
                         cells[k] = ""
             if key in parts:
@@ -64,6 +69,22 @@ def read_stations(path: Path, source: ModelFile) -> ListedStations:
                     "and names must differ"
                 )
     return stations
+
+
+def _in_unit(given: Any, key: str, unit: str) -> Any:
+    """Give a heading's unit to the bare amounts of a schedule or a distribution in its column."""
+    if isinstance(given, list):
+        return [_in_unit(each, key, unit) for each in given]
+    if not isinstance(given, dict):
+        is_bare = isinstance(given, int | float | str) and str(given)[-1:].isdigit()
+        return f"{given} {unit}" if is_bare and not set(str(given)) & set(":/") else given
+    if key in DRAWN_TIMES and {"file", "rates"} & set(given):
+        raise InputError(
+            f"{key} has the unit {shown(unit)} in its heading, which cannot apply to a file or to "
+            "a phase type's rates. Move the unit into the other cells"
+        )
+    amounts = () if "file" in given else _AMOUNTS
+    return {k: _in_unit(v, key, unit) if k in amounts else v for k, v in given.items()}
 
 
 def read_routes(path: Path, source: ModelFile, index: dict[str, int]) -> sparse.csr_array:

@@ -20,6 +20,7 @@ from ..model.time.laws import Law
 _OCTAVES = 54  # of ages, which no run outlasts
 _NEGLIGIBLE = 1e-13  # of the mean; where a table ends
 _PEAK_WIDTH = 0.1  # in means
+_MODE_WIDTH, _MODE_SHARE = 1.35, 0.25  # a lognormal has so much in such a ratio up to an sd of 0.5
 _CELLS = 2**CELL_BITS
 _AGES = np.append(
     0, YOUNGEST_CELL * np.outer(2.0 ** np.arange(_OCTAVES), 1 + np.arange(_CELLS) / _CELLS)
@@ -33,9 +34,13 @@ class Excess(NamedTuple):
 
     @property
     def pieces(self) -> np.ndarray:
-        pieces = np.zeros(len(self.ages), PIECE)
-        pieces["slope"][:-1] = np.diff(self.values) / np.diff(self.ages)
-        pieces["level"] = self.values - pieces["slope"] * self.ages
+        """Within a cell, the chance of lasting falls as gently as it does on either side."""
+        low, high, pieces = self.ages[:-1], self.ages[1:], np.zeros(len(self.ages), PIECE)
+        lasting = -np.diff(self.values) / (high - low)
+        density = np.pad(-2 * np.diff(lasting) / np.diff(low + high), 1).clip(0)
+        curve = np.minimum(density[:-1], density[1:]) / 2
+        pieces["curve"][:-1], pieces["slope"][:-1] = curve, -lasting - curve * (low + high)
+        pieces["level"] = self.values - (pieces["slope"] + pieces["curve"] * self.ages) * self.ages
         return pieces
 
     def at(self, ages: Floats | float) -> Floats:
@@ -55,6 +60,12 @@ class Excess(NamedTuple):
         """The same for the work, by the logarithm of the time: 0.5 if exponential, 10 if fixed."""
         work = self.ages * self._share_before(self.ages * (1 + _PEAK_WIDTH))
         return float(work.max() / _PEAK_WIDTH)
+
+    @property
+    def first_peak(self) -> float:
+        """The least age near which a large share of the times end; inf if there is none."""
+        peaks = self._share_before(self.ages * _MODE_WIDTH) > _MODE_SHARE
+        return float(self.ages[1:][peaks[1:]].min(initial=np.inf))
 
     def _share_before(self, ends: Floats) -> Floats:
         """Of the times, from each of the ages to its end."""

@@ -85,6 +85,7 @@ def find_timing(
         (loads.peak > loads.fewest_servers) & (not model.stationary)
     )
     outflow[0] = np.where(drains & np.isfinite(most), np.maximum(outflow[0], most), outflow[0])
+    outflow[0] *= np.sqrt(sharpness)  # Services that start together end in a wave.
     outflow[2], outflow[3] = losing * peak, losing * np.maximum(rate, model.abandon_rate)
     into, out_of = _propagate(model, loads, peak, inflow, outflow, sharpness)
 
@@ -218,7 +219,7 @@ def _propagate(
         routing.data,
         graph.order,
         rate * sharpness,
-        np.minimum(loads.most_servers, 1e100) * rate,
+        np.minimum(loads.most_servers, 1e100) * rate * np.sqrt(sharpness),
     )
     if not graph.acyclic:
         push_unevenness(*arguments, trial := inflow.copy(), outflow.copy())

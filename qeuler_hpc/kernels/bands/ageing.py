@@ -186,7 +186,7 @@ def close_bands(crew: Struct, floor: Floor, duration: float) -> None:
 
     for rank in range(head.size - 2, -1, -1):
         age = ranks[rank - 1].reach if rank else 0.0
-        widest = greater(head.inner_step, head.spread * age) * _ALIKE
+        widest = greater(head.finest, head.spread * age) * _ALIKE
         if ranks[rank + 1].reach - age <= widest or head.size > len(bands) - SPARE_BANDS:
             row = ranks[rank].row
             merge(head, crew.size, pieces, bands[ranks[rank + 1].row], bands[row])

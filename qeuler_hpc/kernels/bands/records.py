@@ -10,9 +10,9 @@ import numpy as np
 from ..jit import inline
 from ..lanes import lanes, scalars, struct
 
-# A table of a law's *excess* has a straight piece for each cell of ages: see survival.py.
+# A table of a law's *excess* has a parabola for each cell of ages: see survival.py.
 CELL_BITS, YOUNGEST_CELL = 6, 2.0**-10
-PIECE = struct(*scalars(np.float64, "level slope"))
+PIECE = struct(*scalars(np.float64, "level slope curve"))
 NARROWEST = 2.0**-24  # of a band
 
 # The ages run from `near` to `near` + `width`, and grow by `pace` in a unit of time. `mass` is the
@@ -56,8 +56,9 @@ FLOOR = struct(
     *lanes(np.float64, "supply"),  # the starts that it would have allowed to a long queue
     *scalars(np.int64, "size tracer varies has_returns"),  # the ranks in use; the latest tracer
     ("traced_since", np.float64),
+    ("inner_step", np.float64),
     # Two bands merge if they would be no wider than the first, or than the second times their age.
-    *scalars(np.float64, "inner_step spread"),
+    *scalars(np.float64, "finest spread"),
 )
 
 

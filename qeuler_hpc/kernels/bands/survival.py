@@ -24,7 +24,7 @@ def _excess(head: Struct, lane: int, pieces: np.ndarray, age: float) -> float:
     within = lesser(greater(age, _BEFORE_CELLS), head.oldest[lane])
     cell = (reinterpret(within) >> (52 - CELL_BITS)) - _FIRST_CELL + head.first_cell[lane]
     piece = pieces[np.uint64(cell)]
-    return piece.level + piece.slope * age
+    return piece.level + (piece.slope + piece.curve * age) * age
 
 
 @inline

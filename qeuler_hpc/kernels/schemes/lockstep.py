@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arithmetic import greater, is_count
+from ..arithmetic import greater, is_count, lesser
 from ..bands.records import Floors, floor_of, spare_floor
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
@@ -75,7 +75,9 @@ def run_lockstep(
         wanted = np.ceil(steps.duration[step] / tile.inner_step)
         substeps = greater(wanted, 1.0) if is_count(wanted) else 1.0
         if tile.kind == ROUNDS and steps.cuts[step]:
-            substeps = greater(substeps, float(SURGE_ROUNDS))
+            # A step that is short beside the usual round of stations in bands needs fewer.
+            share = lesser(steps.duration[step] / tile.inner_step, 1.0) if plain is None else 1.0
+            substeps = greater(substeps, np.ceil(SURGE_ROUNDS * share))
         for count in range(int(substeps) * turns):
             now, start = (
                 Moment(group, worker, row, step, count // turns, substeps, count % turns),

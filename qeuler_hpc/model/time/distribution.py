@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...checks import (
     check_rates,
     floats,
     is_number,
+    is_sequence,
     sequence,
     shown,
     suggestion,
@@ -41,7 +43,7 @@ class Distribution(Profile):
     | "empirical" | `values` |
 
     A "normal" time is redrawn if it is below 0, which raises its mean. In a network with a
-    `time_unit`, a single time may be text such as "4 min". A `mean` may be a `Schedule`, which
+    `time_unit`, any time may be text such as "4 min". A `mean` may be a `Schedule`, which
     scales the whole shape: `sd` then goes with its first value.
 
     `distribution * 2.5` scales every time. `distribution * array` gives each station its own
@@ -80,7 +82,7 @@ class Distribution(Profile):
             if not 1 / MAX_RATE <= self._numbers.mean <= MAX_RATE:
                 raise InputError(
                     f"{kind} distribution: its mean is {shown(self._numbers.mean)}, and must be "
-                    "above 0 and finite"
+                    f"from {1 / MAX_RATE:g} to {MAX_RATE:g}"
                 )
 
     def _place(self, name: str) -> str:
@@ -100,6 +102,8 @@ class Distribution(Profile):
         for name, value in parameters.items():
             if _is_schedule(value):
                 parameters[name] = value._resolved(clock)
+            elif isinstance(value, tuple):
+                parameters[name] = [clock.duration(each, self._place(name)) for each in value]
             elif not _is_measured(value):
                 parameters[name] = clock.duration(value, self._place(name))
         return any_distribution(self._kind, parameters)
@@ -107,7 +111,7 @@ class Distribution(Profile):
     @property
     def _key(self) -> Hashable:
         return self._kind, *(
-            value._key if _is_schedule(value) else np.asarray(value).tobytes()
+            value._key if _is_schedule(value) else _as_key(value)
             for value in self._parameters.values()
         )
 
@@ -128,11 +132,22 @@ def _is_schedule(value: Any) -> Any:
     return isinstance(value, Schedule)
 
 
+def _as_key(value: Any) -> Hashable:
+    return value.tobytes() if isinstance(value, np.ndarray) else value
+
+
 def _is_measured(value: Any) -> bool:
     return value._in_model_time if _is_schedule(value) else isinstance(value, float | np.ndarray)
 
 
+def _has_units(values: Any) -> bool:
+    plain = getattr(getattr(values, "dtype", None), "kind", "O") in "fiub"
+    timed = str | timedelta | np.timedelta64
+    return is_sequence(values, "") and not plain and any(isinstance(v, timed) for v in values)
+
+
 def _few(value: Any) -> Any:
+    value = list(value[:7]) if isinstance(value, tuple) else value
     return value[:7].tolist() if isinstance(value, np.ndarray) else value
 
 
@@ -143,6 +158,10 @@ def _checked(value: Any, name: str, place: str) -> Any:
     if name == "rates":
         array = _square(value, place)
     elif name in _ARRAYS:
+        if name == "values" and _has_units(value):
+            for k, each in enumerate(value):
+                _checked(each, "value", f"{place}[{k}]")
+            return tuple(value)
         array = floats(sequence(value, place), lambda k: f"{place}[{k}]")
         check_rates(array, lambda k: f"{place}[{k}]")
     elif is_number(value):
