@@ -10,7 +10,7 @@ import zlib
 import h5py
 import pytest
 from fixtures import make
-from runs import tangle
+from runs import medley, mixture, tangle
 
 import qeuler_hpc as qe
 from qeuler_hpc.design.revision import DRAWS
@@ -46,6 +46,8 @@ RUNS = {
     "pools": lambda: (make.wards(), STEPPED),
     "wide rows": lambda: (layered(2, 20, servers=3, fan_out=16), STEPPED),
     "resampled days": lambda: (stations(40, 0, arrival_rate=observed("resample")), STEPPED),
+    "kept customers": lambda: (medley(), {}),
+    "bands": lambda: (mixture("interrupt"), STEPPED),
     "exact": lambda: (tangle(loop=True), {"scheme": "exact"}),
     "backward": lambda: (tangle(loop=True), {"scheme": "backward", "step": 0.1}),
     "forward": lambda: (tangle(), {"scheme": "forward", "step": 0.1}),
@@ -63,6 +65,8 @@ PINS = {
         "pools": 1348749415,
         "wide rows": 2510695751,
         "resampled days": 1373992492,
+        "kept customers": 1029170938,
+        "bands": 1739408731,
         "exact": 1980618187,
         "backward": 3219102103,
         "forward": 2699130500,

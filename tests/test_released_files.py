@@ -112,6 +112,17 @@ def test_a_checkpoint_keeps_those_in_overtime(stored):
     assert (4 + tally["arrivals"] - tally["served"] == result.totals[:, -1]).all()
 
 
+@pytest.mark.parametrize("stored", FORMATS[1:], indirect=True)
+def test_a_checkpoint_keeps_bands_and_customers(stored):
+    (path,) = (stored / "distributions.h5.shards").glob("*.npz")
+    with np.load(path) as file:
+        assert file["band_count"].any() and len(file["customers"])
+    (record,) = qe.resume(stored / "distributions.h5")._records
+    tally = dict(zip(record.tally_names, record.tallies[:].sum(axis=1).swapaxes(0, 1), strict=True))
+    assert (tally["arrivals"] - tally["served"] == record.counts[:, -1]).all()
+    assert record.model.digest() == make.centre()._model.digest()
+
+
 def format_of(path):
     with h5py.File(path) as file:
         return file.attrs["format_version"]

@@ -89,6 +89,7 @@ def is_count(value: float) -> bool:
 _ATANH_SERIES = tuple(1 / k for k in (13, 11, 9, 7, 5, 3, 1))
 _LONG_ATANH_SERIES = tuple(1 / k for k in range(21, 0, -2))
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(6, -1, -1))
+_LONG_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 
 
 @inline
@@ -113,6 +114,14 @@ def log64(x: float) -> float:
     fraction = reinterpret(np.uint64(reinterpret(x) - (exponent << 52)))
     s = (fraction - 1) / (fraction + 1)
     return np.int32(exponent) * math.log(2) + (s + s) * polynomial(s * s, _LONG_ATANH_SERIES)
+
+
+@inline
+def exp64(x: float) -> float:
+    """`exp32` in double precision, for |x| under 700."""
+    exponent = np.rint(x * (1 / math.log(2)))
+    power = reinterpret(np.uint64(reinterpret(exponent + (2.0**52 + 1023)) << 52))
+    return power * polynomial(multiply_add(exponent, -math.log(2), x), _LONG_EXP_SERIES)
 
 
 @inline

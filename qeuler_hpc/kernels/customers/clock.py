@@ -62,6 +62,7 @@ def run_until(
             vacate(hall, index)
         else:
             person.desk, person.stream = lane - first_lane, skip(person.stream, VISIT_DRAWS)
+            person.work = np.nan
             arrive(hall, desks[np.uint32(person.desk)], index, now, np.bool_(1))
 
 

@@ -33,7 +33,7 @@ _ROW_BYTES = LOG_ROW.itemsize
 
 @kernel
 def arrive(hall: Struct, desk: Struct, index: int, now: float, may_pause: bool) -> None:
-    """The person has its `desk`, its name and its stream."""
+    """The person has its `desk`, its name, its stream, and its work or NaN."""
     person, busy = person_at(hall, index), desk.busy >= desk.servers
     full = desk.count >= desk.capacity
     person.arrival = now
@@ -51,7 +51,8 @@ def arrive(hall: Struct, desk: Struct, index: int, now: float, may_pause: bool) 
         return
     desk.count += 1
     desk.tally[COUNT] += hall.end - now
-    person.work = draw_time(desk.service_law, skip(person.stream, WORK_DRAW))
+    if np.isnan(person.work):
+        person.work = draw_time(desk.service_law, skip(person.stream, WORK_DRAW))
     person.patience, person.is_open = np.nan, 1
     line_up(hall, desk, index)
     if busy:

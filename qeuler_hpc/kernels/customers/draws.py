@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arithmetic import greater, log64, polynomial, reinterpret
+from ..arithmetic import exp64, greater, lesser, log64, polynomial, reinterpret
 from ..jit import entry, inline, kernel
 from ..lanes import Struct
 from ..random.erlang import erlang
@@ -43,6 +43,16 @@ def draw_time(address: int, stream: u64) -> float:
     if law.kind == forms.LOGNORMAL:
         return math.exp(law.a + law.b * _normal_quantile(u))
     return law.a if law.kind == forms.FIXED else _draw_other(law, u, bits_at(stream))
+
+
+@inline
+def lognormal_time(law: Struct, u: float) -> float:
+    """It has no branches or calls, so that many can be drawn at once."""
+    q, root = u - 0.5, np.sqrt(-2 * log64(lesser(u, 1 - u)))
+    central, tail = abs(q) < 0.5 - _TAIL_CHANCE, polynomial(root, _TAIL_TOP)
+    top = q * polynomial(q * q, _CENTRE_TOP) if central else (tail if q < 0 else -tail)
+    bottom = polynomial(q * q, _CENTRE_BOTTOM) if central else polynomial(root, _TAIL_BOTTOM)
+    return exp64(law.a + law.b * top / bottom)
 
 
 @entry

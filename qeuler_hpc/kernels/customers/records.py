@@ -26,7 +26,8 @@ VACANT, WAITING, SERVING, STAYING_ON, COMING = range(5)
 PERSON = struct(
     # The visit's arrival and first start, and the start of the present wait.
     *scalars(np.float64, "arrival start since"),
-    # What is left of each, and the wait up to `since`. Work is unscaled until it first starts.
+    # What is left of each, and the wait up to `since`. Work is NaN until it is drawn, and
+    # unscaled until it first starts.
     *scalars(np.float64, "work patience wait"),
     ("due", np.float64),
     ("ticket", np.uint64),  # of its entry in the agenda
@@ -60,7 +61,8 @@ DESK = struct(
     *scalars(np.float64, "service_scale patience_scale gap_scale"),
     ("next_arrival", np.float64),  # by gaps; negative until the first is drawn
     ("gaps", np.float64, GAPS_AHEAD),  # exponential ones, drawn early within the step
-    ("gaps_left", np.int64),
+    ("works", np.float64, GAPS_AHEAD),  # likewise, lognormal services for those who enter here
+    *scalars(np.int64, "gaps_left works_left"),
     *scalars(np.float64, "pending tilt"),  # or else the step's arrivals still to come
     ("stream", np.uint64),  # for the step's arrivals
     ("posted", np.float64),  # the step's arrivals still to come from outside the hall

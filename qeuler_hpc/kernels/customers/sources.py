@@ -14,8 +14,8 @@ from ..random.streams import bits_at, next_uniform, skip, u64, uniform_at
 from ..records import NOWHERE
 from .buffers import entry_at, law_at, person_at
 from .desk import arrive
-from .draws import draw_time, factor_at
-from .forms import EXPONENTIAL
+from .draws import draw_time, factor_at, lognormal_time
+from .forms import EXPONENTIAL, LOGNORMAL
 from .heaps import push, replace_first
 from .lines import new_person
 from .records import EVERYWHERE, GAPS_AHEAD, TIE
@@ -41,6 +41,24 @@ def _next_gap(desk: Struct) -> float:
         _draw_gaps(desk)
     desk.gaps_left -= 1
     return desk.gaps[u64(desk.gaps_left)]
+
+
+@kernel
+def _draw_works(desk: Struct) -> None:
+    law, stream = law_at(desk.service_law), desk.stream
+    for k in range(GAPS_AHEAD):  # vector code
+        desk.works[k] = lognormal_time(law, uniform_at(skip(stream, k)))
+    desk.stream, desk.works_left = skip(stream, GAPS_AHEAD), GAPS_AHEAD
+
+
+@inline
+def _next_work(desk: Struct) -> float:
+    if desk.works_left == 0:
+        if law_at(desk.service_law).kind != LOGNORMAL:
+            return np.nan
+        _draw_works(desk)
+    desk.works_left -= 1
+    return desk.works[u64(desk.works_left)]
 
 
 @inline
@@ -118,7 +136,7 @@ def bring_in(
             return
         person = person_at(hall, index)
         person.stream, desk.stream = bits_at(desk.stream), skip(desk.stream, 1)
-        person.desk, person.name = place, NOWHERE
+        person.desk, person.name, person.work = place, NOWHERE, _next_work(desk)
         if hall.logged_share > 0:
             _give_name(hall, desk, person, now, may_pause)
         arrive(hall, desk, index, now, may_pause)

@@ -78,6 +78,7 @@ def _load(
         desk.servers, desk.pending = crew.servers[i], bench.arrivals[i]
         desk.tilt = steps.tilt[crew.profile[i], step] if crew.thins[i] else 0.0
         desk.stream = skip(bench.service_ticket[i], OWN_DRAWS)
+        desk.works_left = 0
         desk.posted, desk.post_stream = bench.served[i], bench.route_ticket[i]
         if desk.finishing:
             desk.salt, _ = philox(steps.seed, 0, _SALT_TURN, desk.node, replication + crew.copy[i])

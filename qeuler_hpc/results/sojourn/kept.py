@@ -50,6 +50,7 @@ def follow_kept(
 
     guests = np.zeros((rows, samples), SAVED)
     guests["arrival"] = guests["due"] = rng.uniform(*window, shape)
+    guests["work"] = np.nan
     guests["stream"] = rng.integers(2**64, size=shape, dtype=np.uint64)
     guests["station"], guests["state"], guests["ticket"] = station, COMING, 2**32
     return np.vstack(
