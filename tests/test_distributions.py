@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -165,7 +166,7 @@ FIXED = Distribution("fixed", value=1)
         ({"interarrival_time": FIXED, "arrival_rate": [0, 1]}, "has both arrival_rate and inter"),
         ({"interarrival_time": [None, 4]}, "interarrival_time is 4, and must be a Distribution"),
         ({"arrival_rate": [1, FIXED]}, "arrival_rate is .* goes under interarrival_time"),
-        ({"batch_size": [1, 0]}, "batch_size is 0, and must be from 1"),
+        ({"batch_size": [1, 0]}, "batch_size is 0, and must be a whole number from 1"),
         ({"batch_size": [1, {1.5: 1}]}, "batch_size: a size is 1.5"),
         ({"batch_size": [1, {1: 0.5, 2: 0.4}]}, "batch_size: the chances add up to 0.9"),
     ],
@@ -179,3 +180,13 @@ def test_a_bad_argument_names_its_station(changes, message):
 def test_the_papers_schemes_refuse_and_name_what_to_use(scheme):
     with pytest.raises(qe.InputError, match=r"station 1: .* service_time .* adaptive or the exact"):
         qe.simulate(qe.Network(servers=1, service_time=[1, FIXED]), 1, scheme=scheme)
+
+
+def test_a_sample_may_have_units():
+    def desk(values):
+        law = Distribution("empirical", values=values)
+        return qe.Network(arrival_rate=1, service_time=law, servers=9, time_unit="minute")._model
+
+    assert desk(["30 s", timedelta(minutes=2), 4]).digest() == desk([0.5, 2, 4]).digest()
+    with pytest.raises(qe.InputError, match=r"values\[1\] is 'soon'"):
+        desk(["30 s", "soon"])

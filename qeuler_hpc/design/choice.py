@@ -89,9 +89,8 @@ def _choose_with_laws(model: Model, options: Options, loads: Loads) -> Choice:
     def plan(step: float) -> Choice:
         span = _even_step(options, step)
         nodes, methods = plan_with_laws(model, options, loads, grain, reasons, span)
-        return Choice(
-            nodes, methods, step, marks=starting_times(model, loads, span, options.tolerance)
-        )
+        marks = starting_times(model, loads, span, options.tolerance)
+        return Choice(nodes, methods, step, marks=marks)
 
     def seconds(choice: Choice) -> float:
         span = _usual_step(options, choice.step)

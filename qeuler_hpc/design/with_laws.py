@@ -133,10 +133,8 @@ def _methods(
     bands = band_counts(model, options.horizon, youngest, spread)
     most_bands = band_counts(model, options.horizon, youngest, spread, rare=True)
     # Each change of the inputs ends a round early, and one of staff may call for short ones.
-    sudden = np.minimum(_SUDDEN * options.horizon / (1 + changes) / inner, _SUDDEN) * bool(
-        model.rosters
-    )
-    span = 1 / (1 / span + changes / options.horizon * (0.5 + sudden / 2))
+    sudden = np.minimum(options.horizon / (1 + changes) / inner, 1) if model.rosters else 0
+    span = 1 / (1 / span + changes / options.horizon * (1 + _SUDDEN * sudden) / 2)
 
     # A turn passes on the quick share of the last, until there is nobody left.
     turns = np.log(_LAST_TURN / (loads.flow * span).clip(1)) / np.log(quick)
@@ -157,12 +155,12 @@ def _methods(
     methods.inner_step[:size], methods.colour[:size] = inner * bulk, colour * bulk
     methods.time_seconds[:size] = np.where(bulk, each / span, one_by_one)
     methods.step_seconds[:size] = np.where(bulk, costs.SITE_STEP / 4, costs.DESK_STEP)
-    circling = bulk & in_loop
+    circling, passes = bulk & in_loop, 1
+    if circling.any():
+        passes = passes_needed(model, loads, circling, quick[circling].max())
     return methods._replace(
         lone_seconds=float(lone[bulk].sum() + (~bulk).any() * costs.CREW_STEP / step),
-        passes=passes_needed(model, loads, circling, quick[circling].max())
-        if circling.any()
-        else 1,
+        passes=passes,
         spread=np.pad(spread * bulk, (0, nodes.size - size)).astype(np.float32),
         finest=np.pad(finest * bulk, (0, nodes.size - size)).astype(np.float32),
         bands=math.ceil(most_bands.max(where=bulk, initial=0)),

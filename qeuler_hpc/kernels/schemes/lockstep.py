@@ -79,10 +79,8 @@ def run_lockstep(
             share = lesser(steps.duration[step] / tile.inner_step, 1.0) if plain is None else 1.0
             substeps = greater(substeps, np.ceil(SURGE_ROUNDS * share))
         for count in range(int(substeps) * turns):
-            now, start = (
-                Moment(group, worker, row, step, count // turns, substeps, count % turns),
-                0,
-            )
+            now = Moment(group, worker, row, step, count // turns, substeps, count % turns)
+            start = 0
             while start < len(crews):
                 stop = max(crews[start].colour_stop, start + 1)
                 # Each phase of a colour is some tasks that do not depend on each other.
