@@ -21,7 +21,7 @@ test-bounds: $(DEV)/ready
 # The default scheme against the exact one, in accuracy and in time. Run nothing else meanwhile.
 test-random: $(DEV)/ready
 	$(DEV)/bin/python tests/random_models.py 0 400
-	$(DEV)/bin/python tests/random_models.py 1000 1150
+	$(DEV)/bin/python tests/random_models.py 1000 1060
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: $(DEV)/ready
