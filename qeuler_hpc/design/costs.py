@@ -24,7 +24,7 @@ SET_UP = 3e-3  # of any run
 VISIT_KEPT = 120e-9  # where customers are kept one by one
 VISIT_IN_STEPS, DESK_STEP = 150e-9, 100e-9  # the same beside stations in bands
 BAND_DRAW = 10e-9  # in a lane's round
-LONE_BANDED, LONE_BAND = 1e-6, 0.1e-6  # and in its crew's
+LONE_BANDED, LONE_BAND = 1.6e-6, 0.1e-6  # and in its crew's
 _ANY_EVENT = 60e-9
 
 
