@@ -165,7 +165,8 @@ def test_rosters_against_every_customer(name, law, shift_end):
 def test_long_services_that_are_held_overnight(law):
     """As the doors open, many finish at once, and yesterday's customers resume among today's."""
     network = qe.Network(service_time=law, **DAY["doors open on a queue"])
-    assert_like_exact(in_bulk(network, 20), 20, 1000, interval=1, wait_limit=0.25, record_every=20)
+    options = {"interval": 1, "wait_limit": 0.25, "record_every": 20}
+    assert_like_exact(in_bulk(network, 20, **options), 20, 1000, **options)
 
 
 def test_very_short_services_at_steps_far_shorter_than_the_others():
