@@ -17,6 +17,7 @@ from qeuler_hpc import Distribution
 from qeuler_hpc.design.design import design_run
 from qeuler_hpc.design.with_laws import REASONS
 from qeuler_hpc.record.option_checks import check_options
+from qeuler_hpc.results.sojourn.customers import follow_customers
 from qeuler_hpc.theory.excess import service_shapes
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
@@ -261,6 +262,13 @@ def test_sojourn_times_at_a_million_servers_and_through_a_mixture():
     assert stats.kstest(stays[0], law.cdf).pvalue > 1e-5
     with pytest.warns(qe.QeulerWarning, match="fresh run .* only some of the stations"):
         qe.simulate(mixture(), 16, seed=1).sojourn_times("a", (1, 2), 10)
+
+
+def test_sojourn_times_do_not_depend_on_the_threads():
+    network = qe.Network(arrival_rate=[950] * 100, service_time=spread(1), servers=1000)
+    records = qe.simulate(in_bulk(network, 8), 8, replications=100, seed=1)._records
+    one, two = (follow_customers(records, 0, (2, 3), 5, 1, threads) for threads in (1, 2))
+    assert np.array_equal(one["stay"], two["stay"]) and one["stay"].all()
 
 
 LARGE = {"arrival_rate": 950, "servers": 1000, "service_time": spread(1)}

@@ -52,10 +52,13 @@ class Replay:
                 if self.design.grid.edges(last, last)[0] >= until:
                     break
 
-    def started(self, rows: range) -> Iterator[tuple[Stepper, range]]:
-        """A stepper at time 0 for each bundle in turn, and its rows of the record."""
+    def started(self, rows: range, alike: bool = False) -> Iterator[tuple[Stepper, range]]:
+        """A stepper at time 0 for each bundle in turn, and its rows of the record.
+
+        With `alike`, the bundles are the same for any number of threads.
+        """
         record, design = self._record, self.design
-        bundle = bundle_size(design, max(len(rows), 1), self.threads)
+        bundle = bundle_size(design, max(len(rows), 1), 1 if alike else self.threads)
         stepper = Stepper(design, record.scheme, bundle, threads=self.threads)
         numbers = range(rows.stop) if record.numbers is None else record.numbers
         start = rows.start

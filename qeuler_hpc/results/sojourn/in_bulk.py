@@ -55,7 +55,8 @@ def follow_in_bulk(
     )
     grid, horizon = replay.design.grid, stored_end(record)
     end = int(grid.points_at(np.array([horizon]))[0])
-    for stepper, rows in replay.started(range(len(record.totals))):
+    # A party shares one generator, so its numbers depend on who is in it.
+    for stepper, rows in replay.started(range(len(record.totals)), alike=True):
         own = customers[slice(*entries.rows.searchsorted([rows.start, rows.stop]))]
         party = _Party(replay.design, own, rng)
         for stop in stepper.block_ends():
