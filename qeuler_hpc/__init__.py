@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .engine.departures import sample_departures
     from .errors import InputError, Interrupted, QeulerWarning, RunError
+    from .model.classes import CustomerClass
     from .model.network import Network
     from .model.time.arrivals import Arrivals
     from .model.time.distribution import Distribution
@@ -25,6 +26,7 @@ __version__ = "1.0.0"
 
 __all__ = [
     "Arrivals",
+    "CustomerClass",
     "Distribution",
     "InputError",
     "Interrupted",
@@ -48,6 +50,7 @@ __all__ = [
 _HOMES = {
     "engine.departures": ["sample_departures"],
     "errors": ["InputError", "Interrupted", "QeulerWarning", "RunError"],
+    "model.classes": ["CustomerClass"],
     "model.network": ["Network"],
     "model.time.arrivals": ["Arrivals"],
     "model.time.distribution": ["Distribution"],

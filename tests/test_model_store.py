@@ -9,11 +9,10 @@ import pytest
 from scipy import sparse
 
 from qeuler_hpc import Arrivals, InputError, Network, Schedule
-from qeuler_hpc.model.parameters import CONSTANTS
+from qeuler_hpc.model.network import with_changes
 from qeuler_hpc.model.time.curve import Curve
 from qeuler_hpc.model.time.demand import Demand
 from qeuler_hpc.model.topologies import layered
-from qeuler_hpc.storage.migrations import FORMAT_VERSION
 from qeuler_hpc.storage.model_store import read_model, write_model
 
 
@@ -64,27 +63,27 @@ def test_round_trip(build, tmp_path):
     with h5py.File(tmp_path / "model.h5", "w") as file:
         write_model(file.create_group("model"), model)
     with h5py.File(tmp_path / "model.h5") as file:
-        assert plain(read_model(file["model"], FORMAT_VERSION)) == plain(model)
+        assert plain(read_model(file["model"])) == plain(model)
 
 
 @pytest.mark.parametrize("key", ["routing/indices", "roster", "servers", "shift_end"])
 def test_damage_is_an_error(key, tmp_path):
     with h5py.File(tmp_path / "model.h5", "w") as file:
-        write_model(file, layered(3, 5)._model)
+        write_model(file, with_changes(layered(3, 5), shift_end="finish")._model)
         if key == "servers":
             del file[key]
         else:
             file[key][0] = 99
         with pytest.raises(InputError, match="the stored model is damaged"):
-            read_model(file, FORMAT_VERSION)
+            read_model(file)
 
 
-def test_a_parameter_that_is_newer_than_the_file_gets_its_default(tmp_path, monkeypatch):
-    later = [each._replace(since=2 if each.name == "capacity" else 1) for each in CONSTANTS]
-    monkeypatch.setattr("qeuler_hpc.storage.model_store.CONSTANTS", later)
+def test_a_parameter_that_is_newer_than_the_file_gets_its_default(tmp_path):
     with h5py.File(tmp_path / "model.h5", "w") as file:
-        write_model(file, layered(3, 5)._model)
-        del file["capacity"]
-        assert plain(read_model(file, 1)) == plain(layered(3, 5)._model)
-        with pytest.raises(InputError, match="the stored model is damaged"):
-            read_model(file, 2)
+        write_model(
+            file, Network(arrival_rate=1, service_rate=1, servers=2, shift_end="finish")._model
+        )
+        del file["shift_end"]
+        assert plain(read_model(file)) == plain(
+            Network(arrival_rate=1, service_rate=1, servers=2)._model
+        )

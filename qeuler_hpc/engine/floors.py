@@ -71,7 +71,7 @@ class Storeys:
         fields = {
             "first_cell": (np.cumsum(sizes) - sizes)[shapes.which],
             "oldest": shapes.by_station([table.ages[-1] for table in shapes.tables]),
-            "interrupts": (model.roster >= 0) & ~model.finishing,
+            "interrupts": model.interrupting,
             "pace": model.service_rate,
             "returning": model.routing.diagonal(),
         }

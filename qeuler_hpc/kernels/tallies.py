@@ -28,6 +28,7 @@ KERNEL_NAMES = tuple(tally.name for tally in TALLIES)
 # These are worked out when a window closes.
 CLOSING_TALLIES = (
     Tally("gave_up", needs=("spans", "losses")),  # of the visits that begin, whenever they do so
+    Tally("blocked", needs=("blocking",)),  # the integral of those served, who wait for room
     Tally("present", needs=("initial",)),  # the visits that begin at time 0
 )
 TALLY_NAMES = (*KERNEL_NAMES, *(tally.name for tally in CLOSING_TALLIES))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,15 +18,26 @@ from ..checks import (
     check_choice,
     check_counts,
     check_rates,
+    check_switch,
     is_sequence,
     require,
     shown,
 )
 from ..errors import InputError
+from .classes import (
+    MATRICES,
+    Classes,
+    by_buffer,
+    checked_classes,
+    joined_routing,
+    read_classes,
+    sized_arguments,
+)
 from .durations import batch_laws, rates_and_laws, read_times, split_absent
-from .model import Model, station_label
+from .model import Model, buffer_label
 from .parameters import BATCHES, CONSTANTS, DRAWN_TIMES, GAPS, Parameter
 from .routing import checked_routing, square_matrix
+from .rules import check_one_limit, checked_model
 from .time.clock import Clock
 from .time.curve import Curve
 from .time.demand import Demand
@@ -33,15 +45,55 @@ from .time.distribution import Distribution
 from .time.schedule import Schedule, check_finite, scaled_values, steps
 from .time.varying import Varying, as_varying, by_station, clock_for, in_model_time, station_entries
 
+_KINDS = {"routing": "route", "unserved_routing": "unserved route"}
+
 
 def build_model(
-    per_station: dict[str, Any], routing: Any, names: Any, time_unit: str | Clock | None
+    per_station: dict[str, Any],
+    matrices: dict[str, Any],
+    names: Any,
+    time_unit: str | Clock | None,
+    classes: Any = None,
 ) -> Model:
-    """Check and copy everything. `per_station` holds `Network`'s per-station arguments."""
-    matrix = None if routing is None else square_matrix(routing)
-    names = _checked_names(names)
-    size = _common_size(per_station, matrix, names)
-    label = partial(station_label, names)
+    """Check and copy everything. The first two hold `Network`'s arguments, by their names."""
+    matrices = {key: square_matrix(matrices[key], key) for key in MATRICES}
+    names = _checked_names(names, "station")
+    if classes is None:
+        size = _common_size(per_station, matrices, names)
+        return assemble(per_station, matrices, size, names, time_unit)
+    classes = checked_classes(classes)
+    label = partial(buffer_label, names, _checked_names(list(classes), "class"))
+    own = {
+        (what := f"class {shown(name)}: {key}"): square_matrix(getattr(each, key), what)
+        for key in MATRICES
+        for name, each in classes.items()
+    }
+    size = _common_size(per_station | sized_arguments(classes), matrices | own, names)
+    arguments, unset = by_buffer(per_station, classes, size)
+    station = partial(buffer_label, names, None)
+    for each in CONSTANTS:
+        if each.name.endswith("capacity") or each.words:  # Messages name no class for these.
+            place = partial(lambda key, k: f"{station(k)}: {key}", each.name)
+            per_station[each.name] = _constant(per_station[each.name], size, each, place)
+    check_one_limit(per_station["capacity"], per_station["queue_capacity"], station)
+    for key, shared in matrices.items():
+        listed = [own[f"class {shown(name)}: {key}"] for name in classes]
+        listed = [shared if each is None else each for each in listed]
+        matrices[key] = joined_routing(listed, size, label, _KINDS[key])
+    found = read_classes(classes, matrices["routing"], unset, label)
+    return assemble(arguments, matrices, len(unset), names, time_unit, found)
+
+
+def assemble(
+    per_station: dict[str, Any],
+    matrices: dict[str, Any],
+    size: int,
+    names: Any,
+    time_unit: str | Clock | None,
+    classes: Classes | None = None,
+) -> Model:
+    """From arguments that agree in their size. With classes they are by buffer."""
+    label = partial(buffer_label, names, classes and classes.names)
 
     def place(key: str) -> Place:
         return lambda k: f"{label(k)}: {key}"
@@ -87,7 +139,10 @@ def build_model(
         laws[BATCHES] = batches
         demand.scale[:] *= batches.by_station("mean", 1.0)
 
-    csr, exit_probability = checked_routing(matrix, size, label)
+    csr, exit_probability = checked_routing(matrices["routing"], size, label)
+    unserved = None
+    if matrices["unserved_routing"] is not None:
+        unserved = checked_routing(matrices["unserved_routing"], size, label, "unserved route")[0]
     model = Model(
         names=names,
         servers=staff.scale,
@@ -100,13 +155,14 @@ def build_model(
         exit_probability=exit_probability,
         clock=clock,
         laws={name: each for name, each in laws.items() if each},
+        unserved=unserved if unserved is not None and unserved.nnz else None,
         **constants,
     )
-    capacity, initial, servers = model.capacity, model.initial, model.finite_servers
-    rule = "at least the number of servers, because it includes the customers in service"
-    require((capacity >= servers) | np.isinf(servers), capacity, place("capacity"), rule)
-    require(initial <= capacity, initial, place("initial"), "at most the station's capacity")
-    return model
+    if classes is not None:
+        classes = classes._replace(routing=csr)
+        csr, leaving = checked_routing(classes.whole_routing(), size, label)
+        model = replace(model, routing=csr, exit_probability=leaving, classes=classes)
+    return checked_model(model)
 
 
 def _check_one_given(
@@ -121,6 +177,13 @@ def _check_one_given(
 
 
 def _constant(given: Any, size: int, parameter: Parameter, place: Place) -> Any:
+    plain = (bool,) if parameter.is_switch else () if parameter.words else (int, float)
+    if parameter.since > 1 and type(given) in plain and given == parameter.default:
+        return np.broadcast_to(parameter.dtype(given), size)  # which takes no memory
+    if parameter.is_switch:
+        entries = given if is_sequence(given, "") else [given]
+        switches = [check_switch(each, place(k)) for k, each in enumerate(entries)]
+        return np.resize(switches, size)
     if parameter.words:
         return _positions(given, size, parameter.words, place)
     values = by_station(given, size, place)
@@ -131,7 +194,9 @@ def _constant(given: Any, size: int, parameter: Parameter, place: Place) -> Any:
             place,
             "above 0 (for a station that serves nobody, set servers to 0)",
         )
-    if parameter.whole:
+    if parameter.chance:
+        require((values >= 0) & (values <= 1), values, place, "a probability from 0 to 1")
+    elif parameter.whole:
         check_counts(values, place, infinite=parameter.infinite)
     else:
         check_rates(values, place)
@@ -151,7 +216,7 @@ def _positions(given: Any, size: int, words: tuple[str, ...], place: Place) -> N
     return np.fromiter(map(words.index, entries), np.int8, size)
 
 
-def _checked_names(given: Any) -> tuple[str, ...] | None:
+def _checked_names(given: Any, of: str) -> tuple[str, ...] | None:
     if given is None:
         return None
     if isinstance(given, str):
@@ -165,7 +230,7 @@ def _checked_names(given: Any) -> tuple[str, ...] | None:
         for k, name in enumerate(names):
             if not (isinstance(name, str) and name and _storable(name)):
                 raise InputError(
-                    f"station {k}: the name is {shown(name)}, and must be text that is not empty, "
+                    f"{of} {k}: the name is {shown(name)}, and must be text that is not empty, "
                     "in valid Unicode without NUL"
                 )
         names = tuple(map(str, names))
@@ -180,10 +245,11 @@ def _storable(text: str) -> bool:
     return "\0" not in text and text.encode(errors="replace").decode() == text
 
 
-def _common_size(per_station: dict[str, Any], matrix: Any, names: tuple[str, ...] | None) -> int:
+def _common_size(
+    per_station: dict[str, Any], matrices: dict[str, Any], names: tuple[str, ...] | None
+) -> int:
     sizes = {} if names is None else {"names": len(names)}
-    if matrix is not None:
-        sizes["routing"] = matrix.shape[0]
+    sizes |= {key: matrix.shape[0] for key, matrix in matrices.items() if matrix is not None}
     for key, value in per_station.items():
         entries = station_entries(value)
         if is_sequence(entries, key):

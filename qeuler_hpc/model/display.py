@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from typing import Any
 
 import numpy as np
 
@@ -38,17 +39,22 @@ def as_html(model: Model) -> str:
 
 
 def headline(model: Model) -> str:
-    most = model.finite_servers
+    count = model.class_count
+    most = model.finite_servers[::count]
     infinite = np.isinf(most)
     servers = counted(int(most[~infinite].sum()), "server")
-    parts = [counted(model.size, "station")]
+    parts = [counted(model.stations, "station")]
+    if model.classes:
+        parts.append(f"{count} class{'es' * (count > 1)}")
     if not infinite.all():
         parts.append(f"up to {servers}" if model.rosters else servers)
     if infinite.any():
         parts.append(f"{counted(int(infinite.sum()), 'station')} with infinite servers")
-    if at_times := int((np.isinf(model.servers) & ~infinite).sum()):
+    if at_times := int((np.isinf(model.servers[::count]) & ~infinite).sum()):
         parts.append(f"{counted(at_times, 'station')} with infinite servers at times")
     parts.append(counted(model.routing.nnz, "route"))
+    if model.unserved is not None:
+        parts.append(counted(model.unserved.nnz, "unserved route"))
     if model.clock.time_unit:
         since = f" since {model.clock.format(0)}" if model.clock.origin else ""
         parts.append(f"time in {model.clock.time_unit}s{since}")
@@ -58,27 +64,32 @@ def headline(model: Model) -> str:
 def _rows(model: Model) -> list[list[str]]:
     """A header, and the first and last stations. Arguments left at their default are left out."""
     extras = [p for p in CONSTANTS if p.default is not None and model.uses(p).any()]
+    routes = {"routes": model.routing}
+    if model.unserved is not None:
+        routes["unserved_routes"] = model.unserved
     header = [
         "station",
+        *["class", "priority"] * bool(model.classes),
         "arrival_rate",
         "service_rate",
         "servers",
         *(p.name for p in extras),
         *model.laws,
-        "routes",
+        *routes,
     ]
 
     def row(k: int) -> list[str]:
         return [
             _name(model, k),
+            *_class(model, k),
             _demand(model, k),
-            f"{model.service_rate[k]:g}",
+            "" if model.classes and model.classes.unset[k] else f"{model.service_rate[k]:g}",
             _span(model.rosters[model.roster[k]], 1)
             if model.roster[k] >= 0
             else f"{model.servers[k]:.0f}",
             *(p.text(getattr(model, p.name)[k]) for p in extras),
             *(_law(laws, k) for laws in model.laws.values()),
-            _routes(model, k),
+            *(_routes(model, matrix, k) for matrix in routes.values()),
         ]
 
     if model.size <= _MOST_ROWS:
@@ -88,11 +99,18 @@ def _rows(model: Model) -> list[list[str]]:
     return [header, *map(row, range(half)), ["..."] * len(header), *map(row, last)]
 
 
-def _name(model: Model, station: int) -> str:
-    if model.names is None:
-        return str(station)
-    name = model.names[station]
+def _name(model: Model, buffer: int) -> str:
+    station = buffer // model.class_count
+    return str(station) if model.names is None else _text(model.names[station])
+
+
+def _text(name: str) -> str:
     return name if name.isprintable() and len(name) <= 80 else shown(name)
+
+
+def _class(model: Model, buffer: int) -> list[str]:
+    number, classes = buffer % model.class_count, model.classes
+    return [_text(classes.names[number]), str(classes.priority[number])] if classes else []
 
 
 def _span(curve: Curve, scale: float) -> str:
@@ -119,12 +137,13 @@ def _law(laws: Laws, station: int) -> str:
     return f"{law.kind} {mean}"
 
 
-def _routes(model: Model, station: int) -> str:
-    routing = model.routing
-    entries = range(routing.indptr[station], routing.indptr[station + 1])
-    parts = [
-        f"{_name(model, routing.indices[e])}: {routing.data[e]:.3g}" for e in entries[:_MOST_ROUTES]
-    ]
+def _routes(model: Model, routing: Any, buffer: int) -> str:
+    def target(other: int) -> str:
+        changes = (other - buffer) % model.class_count
+        return _name(model, other) + (f" as {_class(model, other)[0]}" if changes else "")
+
+    entries = range(routing.indptr[buffer], routing.indptr[buffer + 1])
+    parts = [f"{target(routing.indices[e])}: {routing.data[e]:.3g}" for e in entries[:_MOST_ROUTES]]
     if len(entries) > _MOST_ROUTES:
         parts.append(f"{len(entries) - _MOST_ROUTES:,} more")
     return ", ".join(parts)

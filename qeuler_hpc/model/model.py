@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..checks import Floats, freeze, shown, suggestion
 from ..errors import InputError
+from .classes import Classes
 from .parameters import BATCHES, CONSTANTS, SHIFT_END, Parameter
 from .time.arrivals import ArrivalData
 from .time.clock import Clock
@@ -34,14 +35,21 @@ STATION_ARRAYS = {
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Read-only arrays with one entry for each station. All times are in model time."""
+    """Read-only arrays with one entry for each station. All times are in model time.
 
-    names: Sequence[str] | None
+    With `classes` the entries are for buffers, and those of a station share its servers.
+    """
+
+    names: Sequence[str] | None  # of the stations
     service_rate: Floats
     abandon_rate: Floats
     capacity: Floats  # inf for none
     initial: NDArray[np.int64]
     shift_end: NDArray[np.int8]  # 0 to interrupt a service, 1 to finish it
+    balk_probability: Floats
+    queue_capacity: Floats  # with no classes and no roster, `capacity` says the same
+    blocking: NDArray[np.bool_]
+    preemptive: NDArray[np.bool_]
     servers: Floats  # a roster's peak; so with a roster, inf does not rule out a queue
     roster: NDArray[np.int32]  # into `rosters`; -1 for constant servers
     rosters: tuple[Curve, ...]
@@ -54,6 +62,8 @@ class Model:
     # By argument, where any station needs them. The rates are then one over the mean times, and
     # `arrival_scale` counts customers, not batches.
     laws: dict[str, Laws] = field(default_factory=dict)
+    unserved: csr_array | None = None  # the routes of those who abandon, balk or are lost
+    classes: Classes | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -65,6 +75,35 @@ class Model:
     @property
     def size(self) -> int:
         return len(self.service_rate)
+
+    @property
+    def class_count(self) -> int:
+        return 1 if self.classes is None else len(self.classes.names)
+
+    @property
+    def stations(self) -> int:
+        return self.size // self.class_count
+
+    def added_up(self, values: np.ndarray) -> np.ndarray:
+        """From buffers on the last axis to stations."""
+        return np.asarray(values.reshape(*values.shape[:-1], -1, self.class_count).sum(axis=-1))
+
+    @cached_property
+    def has_rules(self) -> bool:
+        """Whether it has more to it than one line at a station, which a full station closes."""
+        limits = np.isfinite(self.queue_capacity) & (self.roster >= 0)
+        by_station = limits.any() or self.balk_probability.any() or self.blocking.any()
+        return bool(by_station or self.classes or self.unserved is not None)
+
+    @property
+    def needs_halls(self) -> bool:
+        """Whether its exact simulation keeps every customer."""
+        return bool(self.laws) or self.has_rules
+
+    @property
+    def all_routes(self) -> csr_array:
+        """It has an entry wherever a customer can go, served or not."""
+        return self.routing if self.unserved is None else self.routing + self.unserved
 
     @property
     def stationary(self) -> bool:
@@ -103,6 +142,10 @@ class Model:
     def finishing(self) -> NDArray[np.bool_]:
         """The stations with a roster whose servers finish their customer when their shift ends."""
         return self.feels(SHIFT_END)
+
+    @property
+    def interrupting(self) -> NDArray[np.bool_]:
+        return (self.roster >= 0) & ~self.finishing
 
     @property
     def limited(self) -> NDArray[np.bool_]:
@@ -152,14 +195,28 @@ class Model:
             arrays += [
                 np.append(law.curve.lines, law.curve.period or 0) for law in laws if law.curve
             ]
+        matrices = [] if self.unserved is None else [self.unserved]
+        rest += ["unserved"] * len(matrices)
+        if classes := self.classes:
+            rest.append([classes.names, classes.priority])
+            matrices += [classes.becomes, classes.routing]
+        arrays += [array for each in matrices for array in (each.data, each.indices, each.indptr)]
         digest = hashlib.sha1(json.dumps(rest).encode(), usedforsecurity=False)
         for array in arrays:
             digest.update(np.ascontiguousarray(array).reshape(-1).data)
         return digest.hexdigest()[:12]
 
     def label(self, station: int | np.integer) -> str:
-        """How a message names a station."""
-        return station_label(self.names, station)
+        """How a message names a station or, with classes, a buffer."""
+        return buffer_label(self.names, self.classes and self.classes.names, station)
+
+    def station_label(self, station: int | np.integer) -> str:
+        return buffer_label(self.names, None, station)
+
+    def class_index(self, name: Any) -> int:
+        if self.classes is None:
+            raise InputError(f"there is no class {shown(name)}: the network has no classes")
+        return self.classes.find(name)
 
     def first_of(self, station: int | np.integer, chosen: np.ndarray) -> str:
         """The label of one of the `chosen` stations, and how many others there are."""
@@ -174,12 +231,12 @@ class Model:
             if station.isdecimal() and len(station) < 10:
                 station = int(station)
         is_index = isinstance(station, int | np.integer) and not isinstance(station, bool)
-        if is_index and 0 <= int(station) < self.size:
+        if is_index and 0 <= int(station) < self.stations:
             return int(station)
         if isinstance(station, str) and self.names:
             hint = suggestion(station, self.names)
         else:
-            hint = f"; the stations are numbered from 0 to {self.size - 1}"
+            hint = f"; the stations are numbered from 0 to {self.stations - 1}"
         raise InputError(f"there is no station {shown(station)}{hint}")
 
     @property
@@ -211,5 +268,9 @@ class Model:
         return {name: k for k, name in enumerate(self.names or ())}
 
 
-def station_label(names: Sequence[str] | None, station: int | np.integer) -> str:
-    return f"station {station if names is None else shown(names[int(station)])}"
+def buffer_label(
+    names: Sequence[str] | None, classes: Sequence[str] | None, buffer: int | np.integer
+) -> str:
+    station, number = divmod(int(buffer), len(classes or [0]))
+    label = f"station {station if names is None else shown(names[station])}"
+    return f"class {shown(classes[number])} at {label}" if classes else label

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..checks import Floats
 from ..errors import InputError, QeulerWarning
+from .arguments import argument_of, changed_model, classes_of, per_class
 from .build import build_model
 from .ciw_import import ciw_arguments
+from .classes import MATRICES, CustomerClass
 from .display import as_html, as_text
 from .model import Model
-from .parameters import BATCHES, DRAWN, DRAWN_TIMES, GAPS, PARAMETERS, SHIFT_END
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from .parameters import BATCHES, DRAWN, GAPS, PARAMETERS, SHIFT_END
 
 
 class Network:
@@ -26,7 +26,8 @@ class Network:
 
     Each per-station argument takes one value for all stations, or one for each. Scalars alone
     make one station. All rates are per unit of model time. The arguments can be read back as
-    attributes, and `len(network)` is the number of stations.
+    attributes, and `len(network)` is the number of stations. With classes, an attribute that a
+    class may have of its own is {name of the class: value}.
 
     Args:
         arrival_rate: External Poisson arrivals: a number, a `Schedule` or `Arrivals`.
@@ -49,6 +50,15 @@ class Network:
             In lists of these three and of their rates, None leaves a station to the other one.
         batch_size: External arrivals come so many at once: a whole number, or {size: chance}.
             `arrival_rate` and `interarrival_time` are then those of the batches.
+        balk_probability: That an arrival who finds every server busy leaves at once. It counts as
+            abandoning.
+        queue_capacity: In place of `capacity`: the waiting places, however many are on duty.
+        blocking: If true, a customer who is routed to this station while it is full keeps its
+            server upstream until there is room. Arrivals from outside are still lost.
+        unserved_routing: As `routing`, for those who abandon, balk or are lost.
+        classes: {name: CustomerClass}, for up to 32 kinds of customer who share the servers.
+        preemptive: If true, a customer takes the server of one with a lower priority, who later
+            resumes the work left.
         time_unit: "second", "minute", "hour", "day" and so on. With it, times may be given as
             "08:00" or "20 s", and arrival data may have timestamps.
     """
@@ -72,21 +82,29 @@ class Network:
         patience: Any = None,
         interarrival_time: Any = None,
         batch_size: Any = 1,
+        balk_probability: ArrayLike = 0.0,
+        queue_capacity: ArrayLike = math.inf,
+        blocking: ArrayLike = False,
+        unserved_routing: Any = None,
+        classes: Mapping[str, CustomerClass] | None = None,
+        preemptive: ArrayLike = False,
         time_unit: str | None = None,
     ) -> None:
         given = locals()
         per_station = {name: given[name] for name in (*(each.name for each in PARAMETERS), *DRAWN)}
-        self._model = build_model(per_station, routing, names, time_unit)
+        self._model = build_model(
+            per_station, {name: given[name] for name in MATRICES}, names, time_unit, classes
+        )
         for note in self._model.data_notes:
             warnings.warn(note, QeulerWarning, stacklevel=2)
 
     @classmethod
     def from_ciw(cls, ciw_network: Any) -> Network:
-        """The same model as a single-class network from `ciw.create_network`.
+        """The same model as a network from `ciw.create_network`.
 
-        Ciw's node k is station k - 1. Its standard distributions, batches, server schedules,
-        `PoissonIntervals`, reneging and queue capacities carry over. What has no exact counterpart
-        (blocking, classes) raises an `InputError` that names it.
+        Ciw's node k is station k - 1. Its standard distributions, batches, classes, priorities,
+        changes of class, reneging, queue capacities with their blocking, server schedules and
+        `PoissonIntervals` carry over. What has no counterpart raises an `InputError` that names it.
         """
         return cls(**ciw_arguments(ciw_network))
 
@@ -94,7 +112,7 @@ class Network:
         return network_of, (self._model,)
 
     def __len__(self) -> int:
-        return self._model.size
+        return self._model.stations
 
     def __repr__(self) -> str:
         return as_text(self._model)
@@ -105,72 +123,47 @@ class Network:
     @property
     def arrival_rate(self) -> Any:
         """An array; with schedules or data, one scaled profile or a tuple by station."""
-        model = self._model
-        scales = model.batch_scale
-        if not model.profiles:
-            return scales
-        profiles = [demand.profile for demand in model.profiles]
-        if model.size > 1 and not model.profile.any():
-            return profiles[0] * scales
-        return tuple(
-            scale if k < 0 else profiles[k] if scale == 1 else profiles[k] * scale
-            for k, scale in zip(model.profile.tolist(), scales.tolist(), strict=True)
-        )
+        return per_class(self._model, "arrival_rate")
 
     @property
     def servers(self) -> Any:
         """An array of floats, which may be inf; with schedules, a tuple by station."""
-        model = self._model
-        if not model.rosters:
-            return model.servers
-        return tuple(
-            servers if k < 0 else model.rosters[k].schedule
-            for k, servers in zip(model.roster.tolist(), model.servers.tolist(), strict=True)
-        )
+        return self._shared("servers")
 
     @property
-    def service_rate(self) -> Floats:
-        """The rate of one server, by station: one over the mean service time."""
-        return self._model.service_rate
+    def service_rate(self) -> Any:
+        """An array with the rate of one server: one over the mean service time."""
+        return per_class(self._model, "service_rate")
 
     @property
     def service_time(self) -> Any:
         """An array of means; with distributions, a tuple by station."""
-        return self._times("service_time", self._model.service_rate)
+        return per_class(self._model, "service_time")
 
     @property
     def patience(self) -> Any:
         """An array of means, which may be inf; with distributions, a tuple by station."""
-        return self._times("patience", self._model.abandon_rate)
+        return per_class(self._model, "patience")
 
     @property
     def interarrival_time(self) -> Any:
         """A tuple with a distribution, or None for Poisson arrivals, by station; or just None."""
-        laws = self._model.laws.get(GAPS)
-        return laws and tuple(laws.entry(k) if n >= 0 else None for k, n in enumerate(laws.which))
+        return per_class(self._model, GAPS)
 
     @property
     def batch_size(self) -> Any:
         """1, or a tuple with {size: chance} by station."""
-        if (batches := self._model.laws.get(BATCHES)) is None:
-            return 1
-        sizes = [
-            dict(zip(map(int, each["values"]), each["chances"].tolist(), strict=True))
-            for each in (law.parameters for law in batches.laws)
-        ]
-        return tuple(dict(sizes[n]) if n >= 0 else {1: 1.0} for n in batches.which)
-
-    def _times(self, argument: str, rates: Floats) -> Any:
-        with np.errstate(divide="ignore"):
-            means = 1 / rates
-        if (laws := self._model.laws.get(argument)) is None:
-            return means
-        return tuple(laws.entry(k) if n >= 0 else float(means[k]) for k, n in enumerate(laws.which))
+        return per_class(self._model, BATCHES)
 
     @property
-    def routing(self) -> csr_array:
-        """A copy of the routing matrix."""
-        return self._model.routing.copy()
+    def routing(self) -> Any:
+        """A copy of the routing matrix, as a `csr_array`."""
+        return per_class(self._model, "routing")
+
+    @property
+    def unserved_routing(self) -> Any:
+        """The same for those who abandon, balk or are lost."""
+        return per_class(self._model, "unserved_routing")
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -178,24 +171,52 @@ class Network:
         return None if self._model.names is None else tuple(self._model.names)
 
     @property
-    def initial(self) -> NDArray[np.int64]:
-        """The customers present at time 0, by station."""
-        return self._model.initial
+    def classes(self) -> dict[str, CustomerClass] | None:
+        """Each class, with all that it has from the network written out."""
+        return classes_of(self._model)
 
     @property
-    def abandon_rate(self) -> Floats:
-        """The rate at which one waiting customer gives up, by station."""
-        return self._model.abandon_rate
+    def initial(self) -> Any:
+        """An array of the customers present at time 0."""
+        return per_class(self._model, "initial")
+
+    @property
+    def abandon_rate(self) -> Any:
+        """An array with the rate at which one waiting customer gives up."""
+        return per_class(self._model, "abandon_rate")
+
+    @property
+    def balk_probability(self) -> Any:
+        """An array with the chance of leaving at once if every server is busy."""
+        return per_class(self._model, "balk_probability")
+
+    @property
+    def queue_capacity(self) -> Any:
+        """An array of the waiting places; inf where they were not given."""
+        return per_class(self._model, "queue_capacity")
 
     @property
     def capacity(self) -> Floats:
-        """The most customers that each station holds; inf for no limit."""
-        return self._model.capacity
+        """The most customers that each station holds; inf where that was not given."""
+        return np.asarray(self._shared("capacity"))
+
+    @property
+    def blocking(self) -> np.ndarray:
+        """By station: whether those routed to it wait upstream while it is full."""
+        return np.asarray(self._shared("blocking"))
+
+    @property
+    def preemptive(self) -> np.ndarray:
+        """By station: whether a higher priority takes a busy server."""
+        return np.asarray(self._shared("preemptive"))
 
     @property
     def shift_end(self) -> tuple[str, ...]:
         """Either "interrupt" or "finish", by station."""
-        return tuple(map(SHIFT_END.words.__getitem__, self._model.shift_end.tolist()))
+        return tuple(self._shared(SHIFT_END.name))
+
+    def _shared(self, name: str) -> Any:
+        return argument_of(self._model, name)[:: self._model.class_count]
 
     @property
     def time_unit(self) -> str | None:
@@ -213,29 +234,12 @@ def model_of(network: Any) -> Model:
     return network._model
 
 
+def with_changes(network: Network, **changes: Any) -> Network:
+    """See `changed_model`."""
+    return network_of(changed_model(network._model, **changes))
+
+
 def network_of(model: Model) -> Network:
     network = Network.__new__(Network)
     network._model = model
     return network
-
-
-def with_changes(network: Network, **changes: Any) -> Network:
-    """A checked copy with some per-station arguments, or the routing, changed.
-
-    Where a station has a distribution, a new rate scales that, and keeps its shape.
-    """
-    model = network._model
-    routing = changes.pop("routing", model.routing)
-    kept = {
-        each.name: getattr(network, each.name) for each in PARAMETERS if each.name not in changes
-    }
-    arguments: dict[str, Any] = kept | changes | dict.fromkeys(DRAWN_TIMES)
-    arguments[BATCHES] = network.batch_size
-    for name in model.laws.keys() & DRAWN_TIMES:
-        rate, laws = DRAWN_TIMES[name], model.laws[name]
-        old, new = getattr(network, rate), list(arguments[rate])
-        arguments[rate], arguments[name] = new, [None] * model.size
-        for k in np.flatnonzero(laws.which >= 0).tolist():
-            if 0 < new[k] < math.inf:
-                arguments[name][k], new[k] = laws.entry(k, old[k] / new[k]), None
-    return network_of(build_model(arguments, routing, model.names, model.clock))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+SWITCH = ("false", "true")  # the words of a parameter that Python gives as False or True
+
 
 class Parameter(NamedTuple):
     """A per-station argument of `Network`, and a station's key in model files and tables."""
@@ -14,6 +16,7 @@ class Parameter(NamedTuple):
     whole: bool = False  # a count; otherwise a rate
     infinite: bool = False  # may be inf
     positive: bool = False  # may not be 0
+    chance: bool = False  # at most 1
     # The choices, if it is a word and not a number. `default` and `Model` hold a word's position.
     words: tuple[str, ...] = ()
     # It may follow a schedule. One that cannot is an array of `Model` with the same name.
@@ -26,7 +29,13 @@ class Parameter(NamedTuple):
     since: int = 1  # the first result format that holds it; earlier files get the default
 
     @property
+    def is_switch(self) -> bool:
+        return self.words == SWITCH
+
+    @property
     def dtype(self) -> type:
+        if self.is_switch:
+            return np.bool_
         if self.words:
             return np.int8
         return np.int64 if self.whole and not self.infinite else np.float64
@@ -49,7 +58,14 @@ PARAMETERS = (
         "capacity", math.inf, whole=True, infinite=True, feature="finite capacity", loses=True
     ),
     SHIFT_END,
-)
+    Parameter("balk_probability", 0, chance=True, feature="balking", loses=True, since=2),
+    Parameter(
+        "queue_capacity", math.inf, whole=True, infinite=True, feature="finite capacity",
+        loses=True, since=2,
+    ),
+    Parameter("blocking", 0, words=SWITCH, feature="blocking", since=2),
+    Parameter("preemptive", 0, words=SWITCH, since=2),
+)  # fmt: skip
 # The arguments that may hold distributions, and the rate that each stands in place of.
 GAPS, BATCHES = "interarrival_time", "batch_size"
 DRAWN_TIMES = {GAPS: "arrival_rate", "service_time": "service_rate", "patience": "abandon_rate"}

@@ -16,33 +16,37 @@ ROUNDING = 1e-7
 _SUM_ROUNDING = 1e-12
 
 
-def square_matrix(routing: Any) -> Any:
-    """`routing` as a square sparse matrix or float array, not yet copied."""
+def square_matrix(routing: Any, what: str = "routing") -> Any:
+    """`routing` as a square sparse matrix or float array, not yet copied; or None."""
+    if routing is None:
+        return None
     if not sparse.issparse(routing):
         try:
             array = np.asarray(routing)
         except ValueError:
             raise InputError(
-                "routing has rows of different lengths, and must be a square matrix"
+                f"{what} has rows of different lengths, and must be a square matrix"
             ) from None
         if array.ndim == 0:
-            raise InputError(f"routing is {shown(routing)}, and must be a square matrix")
+            raise InputError(f"{what} is {shown(routing)}, and must be a square matrix")
         if array.ndim == 2 and array.dtype.kind not in "fiub":
             entries, width = np.array(routing, object).ravel(), array.shape[1]
-            values = floats(entries, lambda k: f"routing[{k // width}][{k % width}]")
+            values = floats(entries, lambda k: f"{what}[{k // width}][{k % width}]")
             array = values.reshape(array.shape)
         routing = array
     if routing.ndim != 2 or routing.shape[0] != routing.shape[1]:
         raise InputError(
-            f"routing has shape {routing.shape}, and must be square: "
+            f"{what} has shape {routing.shape}, and must be square: "
             "a row and a column for each station"
         )
     if routing.dtype.kind == "c":
-        raise InputError("routing holds complex numbers, and must hold probabilities")
+        raise InputError(f"{what} holds complex numbers, and must hold probabilities")
     return routing
 
 
-def checked_routing(matrix: Any, size: int, label: Place) -> tuple[sparse.csr_array, Floats]:
+def checked_routing(
+    matrix: Any, size: int, label: Place, what: str = "route"
+) -> tuple[sparse.csr_array, Floats]:
     """A canonical copy of a `square_matrix` (None for no routes), and the chances of leaving."""
     if matrix is None:
         return sparse.csr_array((size, size)), np.ones(size)
@@ -65,7 +69,7 @@ def checked_routing(matrix: Any, size: int, label: Place) -> tuple[sparse.csr_ar
 
     def place(entry: int) -> str:
         source = int(np.searchsorted(routing.indptr, entry, "right")) - 1
-        return f"{label(source)}: the route to {label(routing.indices[entry])}"
+        return f"{label(source)}: the {what} to {label(routing.indices[entry])}"
 
     require(routing.data >= 0, routing.data, place, "a probability from 0 to 1")
     routing.sum_duplicates()
@@ -74,7 +78,7 @@ def checked_routing(matrix: Any, size: int, label: Place) -> tuple[sparse.csr_ar
     totals = routing @ np.ones(size)
     if totals.max() > 1 + ROUNDING:
         k = int(np.argmax(totals > 1 + ROUNDING))
-        raise InputError(f"{label(k)}: routes sum to {shown(totals[k])}, and may sum to at most 1")
+        raise InputError(f"{label(k)}: {what}s sum to {shown(totals[k])}, and may sum to at most 1")
     leaving = 1 - totals
     full = leaving <= ROUNDING
     rescaled = full & (np.abs(leaving) > _SUM_ROUNDING)

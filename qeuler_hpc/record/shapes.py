@@ -92,7 +92,9 @@ def array_name(key: str) -> str:
 def kept_tallies(model: Model, options: Options) -> tuple[str, ...]:
     met = {
         "losses": model.limited.any(),
-        "overtime": model.finishing.any(),
+        # A blocked customer keeps its server, even if the roster sends that home.
+        "overtime": model.finishing.any() or (model.rosters and model.blocking.any()),
+        "blocking": model.blocking.any(),
         "initial": model.initial.any(),
         "wait_limit": options.wait_limit is not None,
         # Over the whole run, the visits' waits are the integral of the queue.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
+from ..model.classes import MAX_CLASSES, Classes
 from ..model.model import STATION_ARRAYS, Model
 from ..model.parameters import CONSTANTS, DRAWN, WORDS
 from ..model.time.arrivals import ArrivalData
@@ -23,6 +24,7 @@ from ..model.time.laws import Law, Laws
 from ..model.time.schedule import Schedule, steps
 
 _ROUTING = {"data": np.float64, "indices": np.int32, "indptr": np.int32}
+_OPTIONAL = {each.name: each for each in CONSTANTS if each.since > 1}  # left out at their default
 _LAW_ARRAYS = {"scale": np.float64, "which": np.int32, "numbers": np.float64}
 _ARRIVAL_NUMBERS = ("start", "width", "level_variance", "end")
 
@@ -30,9 +32,14 @@ _ARRIVAL_NUMBERS = ("start", "width", "level_variance", "end")
 def write_model(group: Any, model: Model) -> None:
     """Fill an empty h5py group."""
     for key in STATION_ARRAYS:
-        group[key] = getattr(model, key)
-    for key in _ROUTING:
-        group[f"routing/{key}"] = getattr(model.routing, key)
+        if key not in _OPTIONAL or model.uses(_OPTIONAL[key]).any():
+            group[key] = getattr(model, key)
+    for name, matrix in _matrices(model).items():
+        for key in _ROUTING:
+            group[f"{name}/{key}"] = getattr(matrix, key)
+    if classes := model.classes:
+        _write_texts(group, "classes/names", classes.names)
+        group["classes/priority"], group["classes/unset"] = classes.priority, classes.unset
     if model.names is not None:
         _write_texts(group, "names", model.names)
     if model.clock.time_unit:
@@ -52,17 +59,26 @@ def write_model(group: Any, model: Model) -> None:
             entry.attrs.update({key: getattr(source, key) for key in ("mode", *_ARRIVAL_NUMBERS)})
 
 
-def read_model(group: Any, version: int) -> Model:
-    """The model that `write_model` stored in this version of the format, bit for bit."""
+def _matrices(model: Model) -> dict[str, sparse.csr_array]:
+    found = {"routing": model.routing}
+    if model.unserved is not None:
+        found["unserved_routing"] = model.unserved
+    if classes := model.classes:
+        found |= {"classes/becomes": classes.becomes, "classes/routing": classes.routing}
+    return found
+
+
+def read_model(group: Any) -> Model:
+    """The model that `write_model` stored, bit for bit."""
     try:
-        model = _read(group, version)
+        model = _read(group)
         _check_indices(model)
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{group.file.filename}: the stored model is damaged: {error}") from None
     return model
 
 
-def _read(group: Any, version: int) -> Model:
+def _read(group: Any) -> Model:
     origin = group.attrs.get("origin")
     clock = Clock(group.attrs.get("time_unit"), origin and datetime.fromisoformat(origin))
     rates = _read_schedules(group["profiles"])
@@ -78,17 +94,31 @@ def _read(group: Any, version: int) -> Model:
         profiles[int(number)] = Demand.from_data(source, clock)
     size = len(group["servers"])
     arrays: dict[str, Any] = {
-        each.name: np.full(size, each.default, each.dtype)
-        for each in CONSTANTS
-        if each.since > version
+        name: np.broadcast_to(each.dtype(each.default), size)
+        for name, each in _OPTIONAL.items()
+        if name not in group
     }
     arrays |= _read_arrays(group, {k: v for k, v in STATION_ARRAYS.items() if k not in arrays})
-    csr = tuple(_read_arrays(group["routing"], _ROUTING).values())
+
+    def matrix(name: str) -> sparse.csr_array:
+        return sparse.csr_array(tuple(_read_arrays(group[name], _ROUTING).values()), (size, size))
+
+    classes = None
+    if "classes" in group:
+        classes = Classes(
+            tuple(group["classes/names"].asstr()[()]),
+            tuple(map(int, group["classes/priority"][()])),
+            matrix("classes/becomes"),
+            matrix("classes/routing"),
+            group["classes/unset"][()],
+        )
     return Model(
         names=tuple(group["names"].asstr()[()]) if "names" in group else None,
         rosters=tuple(map(Curve, _read_schedules(group["rosters"]))),
         profiles=tuple(profiles),
-        routing=sparse.csr_array(csr, shape=(size, size)),
+        routing=matrix("routing"),
+        unserved=matrix("unserved_routing") if "unserved_routing" in group else None,
+        classes=classes,
         clock=clock,
         laws={
             name: _read_laws(group["laws"][name]) for name in DRAWN if name in group.get("laws", ())
@@ -99,7 +129,12 @@ def _read(group: Any, version: int) -> Model:
 
 def _check_indices(model: Model) -> None:
     """The kernels do not check bounds, so a damaged file must not reach them."""
-    model.routing.check_format()
+    for matrix in _matrices(model).values():
+        matrix.check_format()
+    if (classes := model.classes) is not None:
+        count = len(classes.priority)
+        if not 1 <= count == model.class_count <= MAX_CLASSES or model.size % count:
+            raise ValueError("its classes do not fit its arrays")
     if any(getattr(model, key).shape != (model.size,) for key in STATION_ARRAYS):
         raise ValueError("its arrays differ in length")
     for which, choices in ((model.roster, model.rosters), (model.profile, model.profiles)):

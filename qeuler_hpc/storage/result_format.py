@@ -65,10 +65,11 @@ def write_header(file: h5py.File, record: Record, pending: Pending | None = None
         file.attrs["pending"] = json.dumps(notes)
         file["grid/times"], file["grid/points"] = grid.fixed_times, grid.fixed_points
     write_model(file.create_group("model"), model)
+    stations = np.arange(model.stations) if model.names is None else _text(model.names)
     scales = {
         "replication": np.arange(numbers.start, numbers.stop),
         "times": record.times,
-        "station": np.arange(model.size) if model.names is None else _text(model.names),
+        "station": np.repeat(stations, model.class_count),
         "window": record.window_times[:-1],
         "tally": _text(record.tally_names),
     }
@@ -80,6 +81,9 @@ def write_header(file: h5py.File, record: Record, pending: Pending | None = None
         }
     for name, values in scales.items():
         file.create_dataset(name, data=values).make_scale(name)
+    if model.classes:
+        labels = _text(model.classes.names * model.stations)
+        file.create_dataset("class", data=labels).dims[0].attach_scale(file["station"])
     if model.clock.time_unit:
         file["times"].attrs["time_unit"] = model.clock.time_unit
     if flows:
@@ -188,7 +192,7 @@ def _read_header(file: h5py.File, path: Path, model: Model | None) -> Header:
     }
     scales = {name: file[name][...] for name in _NUMBER_SCALES if name in file}
     scales |= {name: file[name].asstr()[...] for name in ("tally", "flow") if name in file}
-    return Header(attributes, scales, model or read_model(file["model"], version))
+    return Header(attributes, scales, model or read_model(file["model"]))
 
 
 def _arrays(file: h5py.File, path: Path, options: Options) -> dict[str, StoredArray]:

@@ -72,6 +72,20 @@ def in_model_time(varying: Varying, clock: Clock, place: Place) -> Varying:
     return Varying(varying.scale, which, [profile for _, profile in shared.values()])
 
 
+def entries_of(value: Any, size: int) -> list[Any]:
+    """An argument's entry for each station, as it was given."""
+    if isinstance(value, Profile) and np.ndim(value._scale):
+        return [value._unscaled * scale for scale in np.asarray(value._scale).tolist()]
+    if is_sequence(value, ""):
+        return list(value.tolist() if hasattr(value, "tolist") else value)
+    return [value] * size
+
+
 def station_entries(value: Any) -> Any:
     """What shows how many stations an argument is for: itself, or a profile's scale."""
     return value._scale if isinstance(value, Profile) else value
+
+
+def repeated(profile: Profile, times: int, size: int) -> Profile:
+    """With each of its `size` stations' scales so many times in a row."""
+    return profile._unscaled * np.repeat(np.broadcast_to(profile._scale, size), times)

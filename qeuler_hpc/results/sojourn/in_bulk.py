@@ -109,7 +109,7 @@ class _Party:
         self._phase, self._time = np.full(len(customers), _COMING), customers["entry"].copy()
         # Those ahead of one in service are counted as of its `time`, and its work is from then on.
         self._ahead, self._work, self._patience = np.zeros((3, len(customers)))
-        self._interrupts = (design.model.roster >= 0) & ~design.model.finishing
+        self._interrupts = design.model.interrupting
 
     @property
     def is_under_way(self) -> bool:
