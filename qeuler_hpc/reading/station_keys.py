@@ -25,7 +25,7 @@ from ..model.parameters import (
 )
 from ..model.time.clock import Clock
 from .table import Dialect
-from .toml_file import keyword
+from .toml_file import as_switch, keyword, within
 
 NUMBER_KEYS = (*(each.name for each in PARAMETERS if not each.words), *DRAWN, "arrival_scale")
 STATION_KEYS = (*NUMBER_KEYS, *WORDS, "arrivals", "routes")
@@ -131,6 +131,8 @@ class ListedStations:
 
     def _constant(self, parameter: Parameter) -> Any:
         """The value as given, or one over the mean time."""
+        if parameter.is_switch:
+            return self._switch(parameter.name)
         if parameter.words:
             words, usual = self.tables.get(parameter.name), parameter.text(parameter.default or 0)
             return (
@@ -145,6 +147,15 @@ class ListedStations:
         rule = "above 0" if endless else "above 0 and finite"
         require(good, time, lambda k: f"{self.label(k)}: {time_key}", rule)
         return np.where(absent, given, 1 / time)
+
+    def _switch(self, key: str) -> Any:
+        if not (given := self.tables.get(key)):
+            return False
+        switches = np.zeros(len(self.names), bool)
+        for station, value in given.items():
+            with within(self.label(station)):
+                switches[station] = as_switch(value, key)
+        return switches
 
 
 def _mixed(numbers: Floats, profiles: dict[int, Any]) -> Any:

@@ -15,6 +15,10 @@ from .text import NAME_THE_ENCODING, UNREADABLE, check_encoding, decode, read_by
 
 MAX_MODEL_BYTES = 50_000_000
 TOP_KEYS = ("time_unit", "encoding", "decimal", "run", "stations", "routes", "layered")
+SWITCH_WORDS = {
+    **dict.fromkeys(["true", "yes", "y", "1", "wahr", "vrai", "verdadero", "истина"], True),
+    **dict.fromkeys(["false", "no", "n", "0", "falsch", "faux", "falso", "ложь"], False),
+}
 
 _DECLARED = re.compile(rb"""^[ \t]*encoding[ \t]*=[ \t]*["']([\w-]{1,40})["']""", re.MULTILINE)
 # What a word processor or a web page puts in place of spaces and quotes.
@@ -108,6 +112,13 @@ def as_number(
     if convert and not is_number(value) and not math.isnan(amount := convert(value, key)):
         return amount
     raise InputError(f"{key} is {shown(value)}, and must be a number")
+
+
+def as_switch(value: Any, key: str) -> bool:
+    """True or false, also as a spreadsheet or a person writes them."""
+    if isinstance(value, str | int) and (word := keyword(str(value))) in SWITCH_WORDS:
+        return SWITCH_WORDS[word]
+    raise InputError(f"{key} is {shown(value)}, and must be true or false")
 
 
 def keyword(value: Any) -> Any:
