@@ -7,7 +7,7 @@ import qeuler_hpc as qe
 from qeuler_hpc.cli.main import main
 from qeuler_hpc.reading.model_file import load_model
 
-NAMES = ["callcenter", "datacenter", "helpdesk", "hospital", "layered"]
+NAMES = ["callcenter", "datacenter", "emergency", "helpdesk", "hospital", "layered"]
 
 
 def test_the_sizes_are_the_papers():

@@ -96,11 +96,15 @@ class Classes(NamedTuple):
         return sparse.csr_array((self.becomes + sparse.diags_array(staying)) @ self.routing)
 
 
+def check_class_count(count: int) -> None:
+    if not 1 <= count <= MAX_CLASSES:
+        raise InputError(f"there are {count:,} classes, and there may be 1 to {MAX_CLASSES}")
+
+
 def checked_classes(given: Any) -> dict[str, CustomerClass]:
     if not isinstance(given, Mapping):
         raise InputError(f"classes is {shown(given)}, and must be {{name: CustomerClass}}")
-    if not 1 <= len(given) <= MAX_CLASSES:
-        raise InputError(f"there are {len(given):,} classes, and there may be 1 to {MAX_CLASSES}")
+    check_class_count(len(given))
     for name, each in given.items():
         if not isinstance(each, CustomerClass):
             raise InputError(f"class {shown(name)} is {shown(each)}, and must be a CustomerClass")

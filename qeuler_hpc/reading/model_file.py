@@ -6,22 +6,19 @@ import sys
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..checks import check_switch, shown
 from ..errors import InputError
 from ..examples import model_path
 from ..model.network import Network, model_of, network_of
-from ..model.routing import checked_routing
 from ..model.time.clock import Clock
 from ..model.topologies import layered
 from ..record.option_checks import check_option, check_options
 from ..record.options import OPTIONS
-from .network_tables import read_routes, read_stations, unknown_station
-from .profiles import read_profiles
-from .station_keys import NUMBER_KEYS, STATION_KEYS, ListedStations, ModelFile
+from .listed_network import listed_network
+from .station_keys import ModelFile
 from .table import Dialect
-from .text import check_encoding, clean_name
+from .text import check_encoding
 from .toml_file import as_number, check_table, file_path, keyword, read_toml, within
 
 _LAYERED_KEYS = ("layers", "width", "servers", "utilization", "fan_out", "seed")
@@ -46,7 +43,7 @@ def load_model(path: str | os.PathLike[str]) -> tuple[Network, dict[str, Any]]:
             raise InputError(
                 'must have one of [stations.NAME] tables, stations = "FILE.csv" or [layered]'
             )
-    read = _layered_network if "layered" in document else _listed_network
+    read = _layered_network if "layered" in document else listed_network
     network = read(document, source)
     with within(f"{file}: [run]"):
         return network, _run_options(document.get("run", {}), network, source)
@@ -63,72 +60,11 @@ def _layered_network(document: dict[str, Any], source: ModelFile) -> Network:
     with within(source.path):
         if "routes" in document:
             raise InputError("has routes, but [layered] makes its own")
+        if extra := sorted({"classes", "unserved_routes"} & set(document)):
+            raise InputError(f"has {extra[0]}, which need listed stations in place of [layered]")
         keys = check_table(document["layered"], "[layered]", _LAYERED_KEYS)
         network = layered(**{key: _unquoted(value, key) for key, value in keys.items()})
-    return _with(network, clock=source.clock)
-
-
-def _listed_network(document: dict[str, Any], source: ModelFile) -> Network:
-    path, listed = source.path, document["stations"]
-    if isinstance(listed, str):
-        with within(path):
-            path = file_path(listed, "stations", path.parent)
-        stations = read_stations(path, source)
-    else:
-        with within(path):
-            stations = _stations(listed, source)
-    with within(path):
-        network = stations.network(read_profiles(stations, source), source.clock)
-        index = {name: station for station, name in enumerate(stations.names)}
-        routing = _routes(stations, source, index)
-    if "routes" in document:
-        with within(source.path):
-            path = file_path(document["routes"], "routes", source.path.parent)
-            if routing.nnz:
-                raise InputError("has routes both in a table and in its stations: give one kind")
-        routing = read_routes(path, source, index)
-    with within(path):
-        routing, leaving = checked_routing(routing, len(index), stations.label)
-    return _with(network, routing=routing, exit_probability=leaving)
-
-
-def _stations(listed: Any, source: ModelFile) -> ListedStations:
-    if not isinstance(listed, dict) or not listed:
-        raise InputError(
-            f"stations is {shown(listed)}, and must be [stations.NAME] tables or a file's name"
-        )
-    stations = ListedStations([clean_name(name) for name in listed])
-    stations.numbers = {key: np.full(len(listed), np.nan) for key in NUMBER_KEYS}
-    for station, keys in enumerate(listed.values()):
-        check_table(keys, stations.label(station), STATION_KEYS)
-        with within(stations.label(station)):
-            for key, value in keys.items():
-                if isinstance(value, dict) or key not in NUMBER_KEYS:
-                    stations.tables.setdefault(key, {})[station] = value
-                else:
-                    convert, decimal = source.converter(key), source.dialect.decimal
-                    stations.numbers[key][station] = as_number(value, key, convert, decimal)
-    return stations
-
-
-def _routes(stations: ListedStations, source: ModelFile, index: dict[str, int]) -> sparse.csr_array:
-    """The routes that the stations themselves list."""
-    sources, targets, chances = [], [], []
-    for station, routes in stations.tables.get("routes", {}).items():
-        with within(stations.label(station)):
-            if not isinstance(routes, dict):
-                raise InputError(
-                    f"routes is {shown(routes)}, and must be a table such as {{ doctor = 0.8 }}; "
-                    "a file of routes is named at the top of the model file"
-                )
-            for name, chance in routes.items():
-                if clean_name(name) not in index:
-                    raise InputError(f"has a route to {unknown_station(name, index)}")
-                sources.append(station)
-                targets.append(index[clean_name(name)])
-                what = f"the route to {shown(name)}"
-                chances.append(as_number(chance, what, decimal=source.dialect.decimal))
-    return sparse.csr_array((chances, (sources, targets)), (len(index), len(index)), float)
+    return network_of(dataclasses.replace(model_of(network), clock=source.clock))
 
 
 def _run_options(given: dict[str, Any], network: Network, source: ModelFile) -> dict[str, Any]:
@@ -165,7 +101,3 @@ def _unquoted(value: Any, key: str) -> Any:
     if isinstance(value, str) and value.isdecimal() and len(value) < 30:
         return int(value)
     return value if type(value) is int else as_number(value, key)
-
-
-def _with(network: Network, **fields: Any) -> Network:
-    return network_of(dataclasses.replace(model_of(network), **fields))

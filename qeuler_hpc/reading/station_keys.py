@@ -2,16 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..checks import Floats, check_rates, require, shown
+from ..checks import Floats, check_rates, require, shown, suggestion
 from ..errors import InputError
-from ..model.network import Network
+from ..model.classes import CLASS_ARGUMENTS, ENTRY_ARGUMENTS
 from ..model.parameters import (
     BATCHES,
     CONSTANTS,
@@ -25,10 +26,17 @@ from ..model.parameters import (
 )
 from ..model.time.clock import Clock
 from .table import Dialect
-from .toml_file import as_switch, keyword, within
+from .toml_file import as_number, as_switch, keyword, within
 
 NUMBER_KEYS = (*(each.name for each in PARAMETERS if not each.words), *DRAWN, "arrival_scale")
-STATION_KEYS = (*NUMBER_KEYS, *WORDS, "arrivals", "routes")
+ROUTE_KEYS = {"routes": "routing", "unserved_routes": "unserved_routing"}  # and their arguments
+STATION_KEYS = (*NUMBER_KEYS, *WORDS, "arrivals", *ROUTE_KEYS)
+CLASS_KEYS = (*CLASS_ARGUMENTS, "arrivals", "arrival_scale", *ROUTE_KEYS, "becomes")
+SHARED_KEYS = tuple(key for key in STATION_KEYS if key not in CLASS_KEYS)  # by all classes
+# By key: all those that say the same thing, of which a station may have one.
+ALTERNATIVES = {
+    key: keys for keys in [*MEAN_TIMES.items(), ("arrival_rate", "arrivals", GAPS)] for key in keys
+}
 WHOLE_KEYS = (*(each.name for each in PARAMETERS if each.whole), BATCHES)
 
 _RATE = re.compile(r"\s*([-+\d.eE]+)\s*(?:[^\W\d]+\s*| 1)??(?:/|\bper\b)(.*)", re.IGNORECASE)
@@ -71,16 +79,56 @@ class ListedStations:
     numbers: dict[str, Floats] = field(default_factory=dict)
     # By key and station: the values that are not numbers, such as words, schedules and routes.
     tables: dict[str, dict[int, Any]] = field(default_factory=dict)
+    of_class: str | None = None  # if these are the keys that one class has of its own
 
     def label(self, station: int) -> str:
-        return f"station {shown(self.names[station])}"
+        label = f"station {shown(self.names[station])}"
+        return label if self.of_class is None else f"class {shown(self.of_class)} at {label}"
 
-    def network(self, read: dict[str, dict[int, Any]], clock: Clock) -> Network:
-        """The stations without their routes, given what was `read` from their tables."""
-        self._require_one(("servers",))
+    @property
+    def index(self) -> dict[str, int]:
+        return {name: station for station, name in enumerate(self.names)}
+
+    def put(self, key: str, stations: list[int], value: Any, source: ModelFile) -> None:
+        """Give some stations a value from a model file."""
+        if isinstance(value, dict) or key not in NUMBER_KEYS:
+            self.tables.setdefault(key, {}).update(dict.fromkeys(stations, value))
+            return
+        if key not in self.numbers:
+            self.numbers[key] = np.full(len(self.names), np.nan)
+        convert, decimal = source.converter(key), source.dialect.decimal
+        self.numbers[key][stations] = as_number(value, key, convert, decimal)
+
+    def has(self, key: str, station: int) -> bool:
+        is_number = key in self.numbers and not math.isnan(self.numbers[key][station])
+        return is_number or station in self.tables.get(key, ())
+
+    def gives(self, *keys: str) -> NDArray[np.int8]:
+        """How many of these keys each station has."""
+        given = np.zeros(len(self.names), np.int8)
+        for key in keys:
+            given += ~np.isnan(self.column(key, math.nan))
+            given[list(self.tables.get(key, ()))] += 1
+        return given
+
+    def refuse_entries(self) -> None:
+        """In a network with classes, nobody enters without one."""
+        for key in (*ENTRY_ARGUMENTS, "arrivals", "arrival_scale"):
+            nothing = float(key in (BATCHES, "arrival_scale"))
+            if (given := (self.gives(key) > 0) & (self.column(key, math.nan) != nothing)).any():
+                raise InputError(
+                    f"{self.label(int(given.argmax()))}: has {key}, and in a network with classes "
+                    "only the classes may have it"
+                )
+
+    def arguments(
+        self, read: dict[str, dict[int, Any]], has_classes: bool = False
+    ) -> dict[str, Any]:
+        """Of the `Network` or the `CustomerClass`, but for routes. `read` is `read_profiles`."""
+        self._require_one(("servers",), optional=self.of_class is not None)
         for each in CONSTANTS:
             keys = tuple(filter(None, [each.mean_time, each.name]))
-            self._require_one(keys, optional=each.default is not None)
+            self._require_one(keys, optional=has_classes or each.default is not None)
         self._require_one(("arrival_rate", "arrivals"), optional=True)
         for key in ("arrival_rate", "arrivals"):
             self._require_one((key, GAPS), optional=True)
@@ -102,15 +150,18 @@ class ListedStations:
         }
         for time in filter(read.get, DRAWN_TIMES):
             arguments[time] = list(map(read[time].get, range(len(self.names))))
-        if BATCHES in self.numbers:
+        if self.gives(BATCHES).any():
             arguments[BATCHES] = _mixed(self.column(BATCHES, 1.0), read[BATCHES])
-        return Network(
-            names=self.names,
-            arrival_rate=_mixed(rate, scaled),
-            servers=_mixed(self.column("servers", 0.0), read["servers"]),
-            time_unit=clock.time_unit,
-            **arguments,
-        )
+        arguments["arrival_rate"] = _mixed(rate, scaled)
+        for each in CONSTANTS if has_classes else ():
+            # What a class lacks comes from the network, and the network's service from the classes.
+            if each.name in CLASS_ARGUMENTS and (self.of_class is not None or each.default is None):
+                given = self.gives(*ALTERNATIVES.get(each.name, [each.name]))
+                arguments[each.name] = _only_at(given > 0, arguments[each.name])
+        if self.of_class is not None:
+            return {key: value for key, value in arguments.items() if key in CLASS_ARGUMENTS}
+        servers = _mixed(self.column("servers", 0.0), read["servers"])
+        return arguments | {"names": self.names, "servers": servers}
 
     def column(self, key: str, default: float) -> Floats:
         values = self.numbers.get(key)
@@ -119,10 +170,7 @@ class ListedStations:
         return np.where(np.isnan(values), default, values)
 
     def _require_one(self, keys: tuple[str, ...], optional: bool = False) -> None:
-        given = np.zeros(len(self.names), np.int8)
-        for key in keys:
-            given += ~np.isnan(self.column(key, math.nan))
-            given[list(self.tables.get(key, ()))] += 1
+        given = self.gives(*keys)
         if given.max() > 1:
             label = self.label(int(given.argmax()))
             raise InputError(f"{label}: has both {' and '.join(keys)}, and may have only one")
@@ -156,6 +204,17 @@ class ListedStations:
             with within(self.label(station)):
                 switches[station] = as_switch(value, key)
         return switches
+
+
+def unknown_station(name: str, index: Collection[str]) -> str:
+    """The end of a message about a name that no station has."""
+    return f"{shown(name)}, which is not a station{suggestion(name, index)}"
+
+
+def _only_at(chosen: NDArray[np.bool_], values: Any) -> Any:
+    if chosen.all() or not chosen.any():
+        return values if chosen.all() else None
+    return [value if is_chosen else None for value, is_chosen in zip(values, chosen, strict=True)]
 
 
 def _mixed(numbers: Floats, profiles: dict[int, Any]) -> Any:

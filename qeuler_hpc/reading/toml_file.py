@@ -14,7 +14,10 @@ from .numbers import parse_number
 from .text import NAME_THE_ENCODING, UNREADABLE, check_encoding, decode, read_bytes
 
 MAX_MODEL_BYTES = 50_000_000
-TOP_KEYS = ("time_unit", "encoding", "decimal", "run", "stations", "routes", "layered")
+TOP_KEYS = (
+    *("time_unit", "encoding", "decimal", "run", "stations", "layered"),
+    *("routes", "unserved_routes", "classes"),
+)
 SWITCH_WORDS = {
     **dict.fromkeys(["true", "yes", "y", "1", "wahr", "vrai", "verdadero", "истина"], True),
     **dict.fromkeys(["false", "no", "n", "0", "falsch", "faux", "falso", "ложь"], False),
