@@ -25,14 +25,15 @@ from .output import note
 
 # The flags that each kind takes, which are the keywords of its method of Result.
 KINDS = {
-    "counts": ["station"],
+    "counts": ["station", "by_class"],
     "queue": ["station"],
-    "intervals": ["station", "column"],
+    "intervals": ["station", "column", "by_class"],
     "bounds": ["station"],
     "load": [],
     "network": [],
-    "sojourn": ["station", "time", "samples", "seed"],
+    "sojourn": ["station", "time", "samples", "seed", "customer_class"],
 }
+_SPELLED = {"by_class": "by-class", "customer_class": "class"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,6 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--output", metavar="FILE", help="a .png, .svg or .pdf (default: RESULT-KIND.png)")
     add("--overwrite", action="store_true", help="replace the picture if it exists")
     add("--column", help="for intervals (default: service_level, or else mean_wait)")
+    add("--by-class", action="store_true", default=None,
+        help="for counts and intervals: a line for each class")  # fmt: skip
+    add("--class", dest="customer_class", metavar="NAME", help="for sojourn: only this class")
     add("--time", nargs="+", type=time_value, help="for sojourn: a time, or a start and an end")
     add("--samples", type=int, metavar="N", help="for sojourn: customers in each replication")
     add("--seed", type=int, metavar="N", help="for sojourn: makes the picture repeatable")
@@ -53,9 +57,11 @@ def run(args: argparse.Namespace) -> int:
 
     for flag in {flag for flags in KINDS.values() for flag in flags} - set(KINDS[args.kind]):
         if getattr(args, flag) is not None:
-            raise InputError(f"--{flag} does not apply to --kind {args.kind}")
+            raise InputError(f"--{_SPELLED.get(flag, flag)} does not apply to --kind {args.kind}")
     result = load_result(args.result)
     keywords = {flag: getattr(args, flag) for flag in KINDS[args.kind]}
+    if "by_class" in keywords:
+        keywords["by_class"] = bool(args.by_class)
     if args.kind == "sojourn":
         if args.time is None or len(args.time) > 2:
             raise InputError("--kind sojourn needs --time: one time, or a start and an end")

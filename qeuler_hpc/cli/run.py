@@ -41,6 +41,7 @@ def add_report_arguments(parser: argparse.ArgumentParser) -> None:
         help="print this table in full, and nothing else (default for csv and json: stations)",
     )
     group.add_argument("--station", metavar="NAME", help="show this station, by name or index")
+    group.add_argument("--by-class", action="store_true", help="give each class's figures")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -74,16 +75,22 @@ def report(result: Result, args: argparse.Namespace) -> None:
     model = records[0].model
     station = None if args.station is None else model.index(args.station)
     if args.table == "intervals":
-        print_table(result.interval_summary(station), args.format)
+        print_table(result.interval_summary(station, by_class=args.by_class), args.format)
     elif args.table == "network":
-        print_table(result.network_summary(), args.format)
+        print_table(result.network_summary(by_class=args.by_class), args.format)
     elif args.table == "stations" or args.format != "table":
-        summary = result.summary()
-        print_table(summary if station is None else summary.iloc[[station]], args.format)
+        summary = result.summary(by_class=args.by_class)
+        if station is not None:
+            rows = len(summary) // model.stations
+            summary = summary.iloc[station * rows : (station + 1) * rows]
+        print_table(summary, args.format)
     else:
-        print(result_page(records, station).text(terminal_width()), flush=True)
-        if model.size > 1 and station is None:
+        print(result_page(records, station, args.by_class).text(terminal_width()), flush=True)
+        more = ["--by-class"] * (model.class_count > 1 and not args.by_class)
+        if model.stations > 1 and station is None:
             tables = "stations" + " or intervals" * bool(records[0].options.interval)
-            print(f"\nFor more, add --station NAME, or --table {tables}.", flush=True)
+            more.append(f"--station NAME, or --table {tables}")
+        if more:
+            print(f"\nFor more, add {', '.join(more)}.", flush=True)
     for caution in cautions(records):
         note(f"warning: {caution}")

@@ -3,6 +3,7 @@
 examples:
   qeuler show week.h5
   qeuler show week.h5 --station triage
+  qeuler show week.h5 --by-class
   qeuler show week.h5 --table intervals --format csv > intervals.csv
 """
 

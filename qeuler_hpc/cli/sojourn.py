@@ -17,6 +17,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from ..checks import shown
 from ..errors import InputError
 from ..words import counted, number
 from .arguments import add_format, add_result, add_run_options, time_value
@@ -33,6 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_result(parser)
     add = parser.add_argument
     add("--station", metavar="NAME", help="where the customer enters, by name or index")
+    add("--class", dest="customer_class", metavar="NAME",
+        help="only those who enter in this class (default: all)")  # fmt: skip
     add("--time", nargs="+", type=time_value, required=True, help="a time, or a start and an end")
     add("--limit", nargs="+", type=time_value, default=[], metavar="TIME",
         help='give the chance of staying longer than this, say "4 h"')  # fmt: skip
@@ -64,13 +67,16 @@ def run(args: argparse.Namespace) -> int:
     samples = usual_samples(records) if args.samples is None else args.samples
     seed = result.seed if args.seed is None else args.seed
     with on_compile(Progress(None).compiling):
-        customers = follow_customers(records, station, time, samples, seed, args.threads)
+        customers = follow_customers(
+            records, station, time, samples, seed, args.threads, args.customer_class
+        )
 
     can_leave_early = bool(model.limited.any())
     table = sojourn_table(customers, args.quantiles, limits, can_leave_early)
-    notes = _notes(customers, can_leave_early, result.complete)
+    notes = _notes(customers, model, result.complete)
     if args.format == "table":
-        print_table(_for_people(table), "table", _heading(model, station, times, customers) + "\n")
+        heading = _heading(model, station, args.customer_class, times, customers)
+        print_table(_for_people(table), "table", heading + "\n")
         for text in notes:
             say(f"\n{text}")
     else:
@@ -82,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _check(args: argparse.Namespace, model: Model) -> tuple[int, list[float]]:
     """The station, and the limits in model time."""
-    if args.station is None and model.size > 1:
+    if args.station is None and model.stations > 1:
         raise InputError("--station is needed: the one at which the customers enter")
     if len(args.time) > 2:
         raise InputError(
@@ -98,29 +104,34 @@ def _check(args: argparse.Namespace, model: Model) -> tuple[int, list[float]]:
     return model.index(0 if args.station is None else args.station), limits
 
 
-def _heading(model: Model, station: int, times: list[str], customers: np.ndarray) -> str:
+def _heading(
+    model: Model, station: int, customer_class: str | None, times: list[str], customers: np.ndarray
+) -> str:
     start, end = times[0], times[-1]
     when = f"at {start}" if start == end else f"between {start} and {end}"
+    if customer_class is not None:
+        when = f"in class {shown(customer_class)} {when}"
     unit = f" Times are in {model.clock.time_unit}s." if model.clock.time_unit else ""
     return (
         f"Time in the network of {counted(customers.size, 'customer')} who enter "
-        f"{model.label(station)} {when}, over {counted(len(customers), 'replication')}.{unit}"
+        f"{model.station_label(station)} {when}, over "
+        f"{counted(len(customers), 'replication')}.{unit}"
     )
 
 
 def _for_people(table: pd.DataFrame) -> pd.DataFrame:
     rows = list(table.itertuples())
-    shown = table[[]].copy()
-    shown["estimate"] = [
+    texts = table[[]].copy()
+    texts["estimate"] = [
         ("at least " if row.censored else "") + number(row.estimate) for row in rows
     ]
-    shown["95% interval"] = [
+    texts["95% interval"] = [
         "-" if math.isnan(row.low) else f"{number(row.low)} to {number(row.high)}" for row in rows
     ]
-    return shown
+    return texts
 
 
-def _notes(customers: np.ndarray, can_leave_early: bool, complete: bool) -> Iterator[str]:
+def _notes(customers: np.ndarray, model: Model, complete: bool) -> Iterator[str]:
     from ..kernels.sojourn.records import INSIDE
 
     if not complete:
@@ -131,7 +142,9 @@ def _notes(customers: np.ndarray, can_leave_early: bool, complete: bool) -> Iter
             "their time so far, so a figure that they could raise is a lower bound. A longer "
             "horizon gives the rest."
         )
-    if can_leave_early:
+    if model.unserved is not None:
+        yield "A stay goes on along unserved routes, and its last visit says how it ended."
+    elif model.limited.any():
         yield "Those who abandon or are lost count with their time until then."
     if len(customers) == 1:
         yield "One replication is one path of the queues. Intervals need several."

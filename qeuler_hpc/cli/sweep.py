@@ -6,17 +6,23 @@ ends, FIRST..LAST or FIRST..LAST..STEP. NAME is STATION.KEY, or KEY alone for
 all stations:
 
   servers, service_rate, service_time, arrival_rate, abandon_rate, patience,
-  capacity, initial          replace the model's value
+  capacity, queue_capacity, balk_probability,
+  initial                    replace the model's value
+  blocking, preemptive       the same, with the words false and true
   shift_end                  the same, with the words interrupt and finish
   demand, speed              multiply the arrival rates, or the service rates
   extra_servers              add servers, to a roster too
   extra_servers@09:00-13:00  add a shift
   routes.TARGET              the probability of going on to TARGET
+  unserved_routes.TARGET     the same for those who abandon, balk or are lost
+
+CLASS:NAME changes one class alone, and CLASS:priority its priority.
 
 examples:
   qeuler sweep hospital --vary triage.servers=9..12 --station triage
   qeuler sweep callcenter --vary agents.extra_servers@09:00-13:00=0..12..4 \\
       --vary demand=1,1.1 --station agents --plot staffing.png
+  qeuler sweep emergency --vary urgent:demand=1,1.2 --by-class
   mpiexec -n 4 qeuler sweep model.toml --vary demand=0.8..1.2..0.1 --output runs
 """
 
@@ -36,6 +42,7 @@ from .output import note, print_table, terminal_width
 from .study_arguments import add_study_options, load_study
 
 if TYPE_CHECKING:
+    from ..model.network import Network
     from ..studies.comparison import Sweep
 
 
@@ -67,6 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="report this figure, such as mean_queue; may be repeated (default in a table: "
         "service_level, or else mean_wait)",
     )
+    add("--by-class", action="store_true", help="report each class")
     add("--baseline", type=int, default=0, metavar="N", help="compare with scenario N (default: 0)")
     add("--plot", metavar="FILE", help="draw the first column and station: a .png, .svg or .pdf")
 
@@ -84,6 +92,8 @@ def run(args: argparse.Namespace) -> int:
         check_whole(args.baseline, "--baseline", 0, math.prod(map(len, vary.values())) - 1)
         if "service_level" in (args.column or ()) and keywords.get("wait_limit") is None:
             raise InputError('service_level needs a limit, such as --wait-limit "20 s"')
+        if "mean_blocked" in (args.column or ()) and not _can_block(network, vary):
+            raise InputError("mean_blocked needs a station with blocking, in the model or --vary")
         if args.plot is not None:
             resuming = args.output is not None and bool(stored_scenarios(Path(args.output)))
             check_picture(args.plot, args.overwrite or resuming)
@@ -103,16 +113,32 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _can_block(network: Network, vary: dict[str, list[Any]]) -> bool:
+    """Whether any scenario has a station with blocking."""
+    from ..model.network import model_of
+    from ..studies.axes import read_axis
+
+    model = model_of(network)
+    blocking = model.blocking.copy()
+    axes = [axis for name in vary if (axis := read_axis(model, name)).key == "blocking"]
+    for axis in sorted(axes, key=lambda axis: axis.station is not None):
+        values = [axis.read(value, model.clock) for value in vary[axis.name]]
+        blocking[axis.buffers(model)] = any(values)
+    return bool(blocking.any())
+
+
 def _report(result: Sweep, args: argparse.Namespace) -> None:
     from ..studies.comparison import sweep_page, sweep_table
 
-    chosen = args.column and list(dict.fromkeys(args.column)), args.baseline, not args.station
+    figures = args.column and list(dict.fromkeys(args.column))
+    chosen = figures, args.baseline, not args.station, args.by_class
     if args.format == "table":
         print(sweep_page(result, *chosen).text(terminal_width()))
     else:
         print_table(sweep_table(result, *chosen), args.format)
     if args.plot is not None:
-        axes = result.plot(args.column and args.column[0], args.station and args.station[0])
+        column, station = args.column and args.column[0], args.station and args.station[0]
+        axes = result.plot(column, station, by_class=args.by_class)
         save_figure(axes.figure, args.plot)
         note(f"wrote {args.plot}")
     if args.output is not None:

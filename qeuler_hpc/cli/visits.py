@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..kernels.jit import on_compile
+    from ..model.network import model_of
     from ..run.progress import Progress
     from ..run.visits import visits
 
@@ -38,6 +39,8 @@ def run(args: argparse.Namespace) -> int:
     if args.format == "table":
         if len(table) > _MOST_SHOWN:
             title += f" These are the first {_MOST_SHOWN}; --format csv lists all."
-        table = table.head(_MOST_SHOWN).drop(columns="class")
+        table = table.head(_MOST_SHOWN)
+        if model_of(network).classes is None:
+            table = table.drop(columns="class")
     print_table(table, args.format, title)
     return 0

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
+from .estimates.buffers import class_names, class_view
 from .estimates.paths import recorded_times, scheme_name
 from .estimates.statistics import replication_count
 from .estimates.tables import on_clock, station_index
@@ -16,7 +17,7 @@ from .estimates.tables import on_clock, station_index
 if TYPE_CHECKING:
     from ..record.record import Record
 
-_AXES = ("replication", "time", "station")
+_AXES = ("replication", "time", "station", "class")
 
 
 class _Stored(xr.backends.BackendArray):
@@ -40,6 +41,8 @@ def to_dataset(records: Sequence[Record]) -> xr.Dataset:
         for name, array in (("totals", record.totals), ("counts", record.counts)):
             if array is None:
                 continue
+            if name == "counts" and model.classes:
+                array = class_view(model, array)
             data = array
             if not isinstance(array, np.ndarray):
                 data = indexing.LazilyIndexedArray(_Stored(array))
@@ -49,8 +52,10 @@ def to_dataset(records: Sequence[Record]) -> xr.Dataset:
         "replication": np.arange(rows) if first.numbers is None else np.array(first.numbers[:rows]),
         # Not "units": xarray would take the times for timedeltas when it reads them back.
         "time": ("time", times, {"time_unit": unit} if unit else {}),
-        "station": station_index(model, slice(0, model.size)),
+        "station": station_index(model, slice(0, model.stations)),
     }
+    if model.classes:
+        coordinates["class"] = class_names(model)
     if model.clock.origin is not None:
         coordinates["timestamp"] = ("time", on_clock(model, times))
     attributes = {

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..checks import check_switch
 from ..model.network import network_of
 from ..storage.result_file import stored_records
 from .estimates import paths
@@ -31,6 +32,9 @@ class Result:
 
     Times are in the model's unit. A station is given by its name or its index. Every plot
     draws on the axes `ax`, or on a new figure, and returns the axes.
+
+    The classes of a network are added up, unless `by_class` or `customer_class` is given. To
+    `by_class`, a network without classes has the one class "all".
     """
 
     def __init__(self, *records: Record) -> None:
@@ -75,10 +79,10 @@ class Result:
         """The recorded times: (time,)."""
         return paths.recorded_times(self._records)
 
-    @property
+    @cached_property
     def counts(self) -> Any:
         """Customers present: (replication, time, station). A stored run reads what is sliced."""
-        return paths.counts_of(self._path("counts"))
+        return paths.station_counts(self._path("counts"))
 
     @cached_property
     def totals(self) -> np.ndarray:
@@ -88,7 +92,7 @@ class Result:
     @cached_property
     def mean_counts(self) -> np.ndarray:
         """The mean of `counts` over the replications: (time, station)."""
-        return paths.mean_counts(self._records, slice(0, self._model.size))
+        return paths.mean_counts(self._records, slice(0, self._model.stations))
 
     def total_quantiles(self, q: ArrayLike) -> np.ndarray:
         """Quantiles of `totals` over the replications: (len(q), time)."""
@@ -104,62 +108,85 @@ class Result:
         """The forward run of the scheme "average"."""
         return self._half(1)
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, by_class: bool = False) -> pd.DataFrame:
         """One row a station, averaged over the time after the warm-up.
 
         The columns are mean_count, mean_queue, mean_wait (per visit), wait_probability (per
         arrival), utilization, throughput, abandon_probability, loss_probability and, given a
-        `wait_limit`, service_level. Each has a `<column>_ci`, the 95% half-width across the
-        replications. A single replication uses batch means, or gives NaN if the model varies
-        over time or is overloaded.
+        `wait_limit`, service_level. A network with blocking adds mean_blocked. Each has a
+        `<column>_ci`, the 95% half-width across the replications. A single replication uses batch
+        means, or gives NaN if the model varies over time or is overloaded.
+
+        With `by_class` the index is station and class. A class's utilization is its part of the
+        station's.
         """
         from .estimates.tables import station_table
 
-        return station_table(self._records)
+        return station_table(self._records, check_switch(by_class, "by_class"))
 
-    def network_summary(self, *, by_interval: bool = False) -> pd.DataFrame:
+    def network_summary(self, *, by_interval: bool = False, by_class: bool = False) -> pd.DataFrame:
         """As `summary` or `interval_summary`, for all the stations together.
 
         Counts, queues and throughputs are added up; waits and shares are over all visits.
         """
         from .estimates.tables import network_interval_table, network_table
 
-        return (network_interval_table if by_interval else network_table)(self._records)
+        table = network_interval_table if by_interval else network_table
+        return table(self._records, check_switch(by_class, "by_class"))
 
-    def interval_summary(self, station: str | int | None = None) -> pd.DataFrame:
+    def interval_summary(
+        self, station: str | int | None = None, *, by_class: bool = False
+    ) -> pd.DataFrame:
         """The summary for each of the run's intervals, indexed by station and start.
 
         It adds each interval's end, mean servers and arrival rate. Start and end are timestamps
-        where the model has dates. Confidence intervals need several replications.
+        where the model has dates. Confidence intervals need several replications. With `by_class`
+        the index is station, class and start, and the servers are still the whole station's.
         """
         from .estimates.tables import station_interval_table
 
-        return station_interval_table(self._records, self._index(station))
+        by_class = check_switch(by_class, "by_class")
+        return station_interval_table(self._records, self._index(station), by_class)
 
     def sojourn_times(
-        self, station: str | int, time: Any, samples: int = 1, seed: int | None = None
+        self,
+        station: str | int,
+        time: Any,
+        samples: int = 1,
+        seed: int | None = None,
+        *,
+        customer_class: str | None = None,
     ) -> np.ndarray:
         """The time in the network of a customer who enters there and then: (replication, sample).
 
         `time` is a moment, or a window (start, end). A customer who is still inside at the
         horizon has `inf`. If the run's flows were not kept and its seed cannot repeat them, the
         customers go through a fresh run of the same model, and a warning says so.
+
+        `customer_class` keeps to those who enter in that class, whatever they become.
         """
         from .sojourn.customers import sojourn_times
 
-        return sojourn_times(self._records, station, time, samples, seed)
+        return sojourn_times(self._records, station, time, samples, seed, customer_class)
 
     def to_xarray(self) -> xr.Dataset:
-        """`counts` and `totals` with named dimensions; lazy for a stored run."""
+        """`counts` and `totals` with named dimensions; lazy for a stored run.
+
+        With classes, `counts` has the further dimension "class".
+        """
         import_extra("xarray", "xarray")
         from .dataset import to_dataset
 
         return to_dataset(self._records)
 
-    def plot_counts(self, station: str | int | None = None, *, ax: Axes | None = None) -> Axes:
+    def plot_counts(
+        self, station: str | int | None = None, *, by_class: bool = False, ax: Axes | None = None
+    ) -> Axes:
         """Customers over time at a station, or in all, with quantile bands and the servers."""
-        from .show.plots import plot_path
+        from .show.plots import plot_class_counts, plot_path
 
+        if check_switch(by_class, "by_class") and self._model.classes:
+            return plot_class_counts(self._records, self._index(station), ax)
         return plot_path(self._records, self._index(station), ax, queue=False)
 
     def plot_queue(self, station: str | int | None = None, *, ax: Axes | None = None) -> Axes:
@@ -175,12 +202,18 @@ class Result:
         return plot_bounds(self._records, self._index(station), ax)
 
     def plot_intervals(
-        self, station: str | int | None = None, column: str | None = None, *, ax: Axes | None = None
+        self,
+        station: str | int | None = None,
+        column: str | None = None,
+        *,
+        by_class: bool = False,
+        ax: Axes | None = None,
     ) -> Axes:
         """A column of `interval_summary`: by default the service level, or else the mean wait."""
         from .show.plots import plot_intervals
 
-        return plot_intervals(self._records, self._index(station), column, ax)
+        by_class = check_switch(by_class, "by_class") and self._model.classes is not None
+        return plot_intervals(self._records, self._index(station), column, by_class, ax)
 
     def plot_sojourn(
         self,
@@ -189,6 +222,7 @@ class Result:
         samples: int | None = None,
         seed: int | None = None,
         *,
+        customer_class: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """A histogram of `sojourn_times`; by default of about 10,000 customers."""
@@ -197,8 +231,8 @@ class Result:
 
         index = self._model.index(station)
         samples = usual_samples(self._records) if samples is None else samples
-        stays = sojourn_times(self._records, index, time, samples, seed).ravel()
-        return plot_sojourn(self._model, stays, index, time, ax)
+        stays = sojourn_times(self._records, index, time, samples, seed, customer_class).ravel()
+        return plot_sojourn(self._model, stays, index, time, customer_class, ax)
 
     def plot_load(self, *, ax: Axes | None = None) -> Axes:
         """A heat map of customers per server, by station and time."""

@@ -28,13 +28,14 @@ def visits(network: Network, horizon: float | str, *, seed: int | None = None) -
     """Simulate one replication customer by customer, and give its visits in the order of arrival.
 
     Columns:
-        customer: A number from 0, in the order of entering the network.
-        class: None, as the network has no classes.
+        customer: A number from 0, in the order of entering the network. It stays the same through
+            changes of class and unserved routes.
+        class: Its name during this visit, or None if the network has no classes.
         station: Its name, or its index.
         arrival: In model time, as are the next two.
         start: Of its first service; NaN if that never began.
-        end: When it left the station; NaN if it is there at the horizon.
-        outcome: "served", "abandoned", "lost" or "inside".
+        end: When it left the station, after any blocking; NaN if it is there at the horizon.
+        outcome: "served", "abandoned", "lost" or "inside". One who balks has "abandoned".
 
     The seed, drawn if none is given, is in the table's `attrs`. A run may have 20 million visits.
     """
@@ -42,7 +43,7 @@ def visits(network: Network, horizon: float | str, *, seed: int | None = None) -
 
     model = model_of(network)
     options = check_options(model, horizon, scheme="exact", seed=seed, record="totals")
-    if not model.laws:  # An argument that has no laws will do to have the customers kept.
+    if not model.needs_halls:  # An argument that has no laws will do to have the customers kept.
         none = Laws(np.ones(model.size), np.full(model.size, -1, np.int32), ())
         model = replace(model, laws={"service_time": none})
     design = design_run(model, options)
@@ -64,11 +65,11 @@ def visits(network: Network, horizon: float | str, *, seed: int | None = None) -
             raise RunError(f"the table has reached {size:,} rows, {advice}")
     rows = np.concatenate([*logs, under_way(stepper.premises.customers(1), options.horizon)])
     rows = rows[np.lexsort((rows["turn"], rows["arrival"]))]
-    stations = rows["node"].astype(np.int64)
+    stations, classes = np.divmod(rows["node"].astype(np.int64), model.class_count)
     table = pd.DataFrame(
         {
             "customer": rows["name"],
-            "class": None,
+            "class": np.array(model.classes.names, object)[classes] if model.classes else None,
             "station": np.array(model.names, object)[stations] if model.names else stations,
             **{name: rows[name] for name in ("arrival", "start", "end")},
             "outcome": np.array(OUTCOMES, object)[rows["outcome"]],

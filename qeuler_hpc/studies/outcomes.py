@@ -23,20 +23,23 @@ class Outcome(NamedTuple):
     influences: Estimates  # X: [sample, row], each sample's share in the error of the estimate
 
 
-def outcome(result: Result, rows: Sequence[int | None]) -> Outcome:
-    """The whole network, if it is among the rows, must be the last."""
+def outcome(result: Result, rows: Sequence[int | None], by_class: bool = False) -> Outcome:
+    """The whole network, if it is among the rows, must be the last. By class, each row becomes one
+    for each class."""
     records, stations = records_of(result), [row for row in rows if row is not None]
+    width = records[0].model.class_count if by_class else 1
     figures, samples = [], []
     if stations:
         span = slice(min(stations), max(stations) + 1)
-        columns = np.array(stations) - span.start
-        found = statistics.station_figures(records, span)
-        figures.append({name: values[0, columns] for name, values in found.items()})
-        samples.append(statistics.ratio_samples(records, stations))
+        columns = (width * np.array(stations)[:, None] + np.arange(width)).ravel()
+        found = statistics.station_figures(records, span, by_class=by_class)
+        within = columns - width * span.start
+        figures.append({name: values[0, within] for name, values in found.items()})
+        samples.append(statistics.ratio_samples(records, columns.tolist(), by_class))
     if None in rows:
-        found = statistics.network_figures(records)
+        found = statistics.network_figures(records, by_class=by_class)
         figures.append({name: values[0] for name, values in found.items()})
-        samples.append(statistics.total_samples(records))
+        samples.append(statistics.total_samples(records, by_class))
     return Outcome(
         {name: np.concatenate([part[name] for part in figures]) for name in figures[0]},
         {
@@ -44,6 +47,16 @@ def outcome(result: Result, rows: Sequence[int | None]) -> Outcome:
             for name in samples[0]
         },
     )
+
+
+def with_same_figures(outcomes: list[Outcome]) -> list[Outcome]:
+    """Where only some scenarios have blocking, nobody is blocked in the others."""
+    fullest = max(outcomes, key=lambda each: len(each.figures))
+
+    def filled(own: Estimates, names: Estimates) -> Estimates:
+        return {name: own.get(name, np.zeros_like(own["mean_count"])) for name in names}
+
+    return [Outcome(*map(filled, each, fullest)) for each in outcomes]
 
 
 def difference(one: Outcome, other: Outcome, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -69,4 +82,4 @@ def chosen_rows(model: Model, stations: Any) -> list[int | None]:
     if isinstance(stations, str) or not np.iterable(stations):
         stations = [stations]
     rows: list[int | None] = list(dict.fromkeys(map(model.index, stations)))
-    return rows if rows and model.size == 1 else [*rows, None]
+    return rows if rows and model.stations == 1 else [*rows, None]

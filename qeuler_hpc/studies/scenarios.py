@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,17 @@ from scipy import sparse
 
 from ..checks import shown
 from ..errors import InputError
+from ..model.arguments import argument_of, changed_model
 from ..model.model import Model
-from ..model.network import Network, model_of, with_changes
+from ..model.network import Network, model_of
 from ..model.parameters import FACTORS, MEAN_TIMES
+from ..model.routing import ROUNDING
 from ..model.time.shifts import with_extra
-from .axes import SETTINGS, Axis, read_axis, value_text
+from .axes import ROUTES, SETTINGS, SWITCHES, Axis, read_axis, value_text
 
 MAX_SCENARIOS = 10_000
+
+Changes = list[tuple[Axis, Any]]  # a scenario's value on each axis
 
 
 class Scenarios:
@@ -30,10 +35,10 @@ class Scenarios:
                 f"vary is {shown(vary)}, and must map at least one parameter to its values, "
                 "such as {'demand': [1, 1.1]}"
             )
-        self._network, self._horizon = network, horizon
-        self.axes = [read_axis(model_of(network), name) for name in vary]
+        self._model, self._horizon = model_of(network), horizon
+        self.axes = [read_axis(self._model, name) for name in vary]
         _check_distinct(self.axes)
-        listed = [_values(model_of(network), each, vary[each.name]) for each in self.axes]
+        listed = [_values(self._model, each, vary[each.name]) for each in self.axes]
         if (count := math.prod(map(len, listed))) > MAX_SCENARIOS:
             raise InputError(
                 f"the grid has {count:,} scenarios, and may have at most {MAX_SCENARIOS:,}"
@@ -49,34 +54,36 @@ class Scenarios:
         return f"scenario {scenario} ({settings})"
 
     def model(self, scenario: int) -> Model:
-        """Values are set first, for all stations and then for one; factors and additions follow."""
-        network = self._network
-        changes = list(zip(self.axes, self.values[scenario], strict=True))
-        routes = {(p.station, p.target): value for p, value in changes if p.key == "routes"}
-        if routes:
-            network = with_changes(network, routing=_rerouted(model_of(network), routes))
-        arguments: dict[str, Any] = {}
-        for axis, value in sorted(changes, key=lambda change: _precedence(change[0])):
-            if axis.key != "routes":
-                argument = _argument(axis)
-                old = arguments[argument] if argument in arguments else getattr(network, argument)
-                arguments[argument] = self._changed(old, axis, value)
-        return model_of(with_changes(network, **arguments))
+        """Values are set first, from the widest to the narrowest; factors and additions follow."""
+        changes = sorted(
+            zip(self.axes, self.values[scenario], strict=True),
+            key=lambda change: _precedence(change[0]),
+        )
+        model = _with_classes_changed(self._model, changes)
+        arguments = _other_limits_lifted(model, self.axes)
+        for key, matrix in ROUTES.items():
+            if routes := _chances(model, [each for each in changes if each[0].key == key]):
+                arguments[matrix] = _rerouted(argument_of(model, matrix), routes)
+        for axis, value in changes:
+            if axis.key not in (*ROUTES, "priority"):
+                name = _argument(axis)
+                old = arguments[name] if name in arguments else argument_of(model, name)
+                arguments[name] = self._changed(old, axis, value)
+        return changed_model(model, **arguments)
 
     def _changed(self, old: Any, axis: Axis, value: Any) -> Any:
-        """An argument of `Network`, changed at the parameter's stations."""
-        key, size = axis.key, len(self._network)
-        chosen = np.arange(size) if axis.station is None else [axis.station]
+        """An argument of `Network`, by buffer, changed at those of the axis."""
+        model = self._model
+        key, size, chosen = axis.key, model.size, axis.buffers(model)
         if not isinstance(old, np.ndarray | tuple):  # one profile, with a scale for each station
             factors = np.ones(size)
             factors[chosen] = value if key in FACTORS else 0
             if key in FACTORS:
                 return old * factors
-            model = model_of(self._network)
-            old = tuple(model.profiles[0].profile * scale for scale in model.arrival_scale)
+            old = tuple(model.profiles[0].profile * scale for scale in model.batch_scale)
         varying = isinstance(old, tuple) or axis.shift is not None
         # Never as integers, which would round a value off before `Network` could refuse it.
-        new = np.array(old, object if varying else float)
+        new = np.array(old, object if varying else bool if key in SWITCHES else float)
         if key in FACTORS:
             new[chosen] = new[chosen] * value
         elif key != "extra_servers":
@@ -96,8 +103,10 @@ def _argument(axis: Axis) -> str:
     return (SETTINGS | MEAN_TIMES | FACTORS).get(axis.key, "servers")
 
 
-def _precedence(axis: Axis) -> tuple[bool, bool]:
-    return axis.key not in SETTINGS | MEAN_TIMES, axis.station is not None
+def _precedence(axis: Axis) -> tuple[bool, bool, bool]:
+    """As in a model, what a class has of its own goes before what a station gives to all."""
+    is_set = axis.key in SETTINGS | MEAN_TIMES
+    return not is_set, axis.customer_class is not None, axis.station is not None
 
 
 def _check_distinct(axes: list[Axis]) -> None:
@@ -119,15 +128,54 @@ def _values(model: Model, axis: Axis, given: Any) -> list[float | str]:
     return values
 
 
-def _rerouted(model: Model, routes: dict[tuple[Any, Any], float]) -> sparse.csr_array:
+def _with_classes_changed(model: Model, changes: Changes) -> Model:
+    """With the new priorities, and open to a class wherever it gets its first service time."""
+    if model.classes is None:
+        return model
+    priority, unset = list(model.classes.priority), model.classes.unset.copy()
+    for axis, value in changes:
+        if axis.key == "priority" and axis.customer_class is not None:
+            priority[axis.customer_class] = int(value)
+        elif axis.key in ("service_rate", "service_time"):
+            unset[axis.buffers(model)] = False
+    return replace(model, classes=model.classes._replace(priority=tuple(priority), unset=unset))
+
+
+def _other_limits_lifted(model: Model, axes: list[Axis]) -> dict[str, Any]:
+    """A station has a capacity or a queue_capacity, so the one replaces the other.
+
+    A class's own queue_capacity holds beside a capacity, and the model does not tell it apart.
+    """
+    others = {"queue_capacity": "capacity"}
+    if model.class_count == 1:
+        others["capacity"] = "queue_capacity"
+    lifted: dict[str, Any] = {}
+    for axis in axes:
+        if (other := others.get(axis.key)) and axis.customer_class is None:
+            limits = lifted.setdefault(other, np.array(argument_of(model, other)))
+            limits[axis.buffers(model)] = np.inf
+    return lifted
+
+
+def _chances(model: Model, changes: Changes) -> dict[tuple[int, int], float]:
+    """By the two buffers of a route, which keeps to one class."""
+    count = model.class_count
+    return {
+        (source, count * (axis.target or 0) + source % count): value
+        for axis, value in changes
+        for source in axis.buffers(model).tolist()
+    }
+
+
+def _rerouted(routing: sparse.csr_array, routes: dict[tuple[int, int], float]) -> sparse.csr_array:
     """The exit makes up the difference or, where nobody leaves, the station's other routes do."""
-    routing = model.routing.copy()
     for source in {source for source, _ in routes}:
         chances = {target: chance for (at, target), chance in routes.items() if at == source}
         row = slice(routing.indptr[source], routing.indptr[source + 1])
         others = routing.data[row]
+        nobody_leaves = 1 - others.sum() <= ROUNDING
         others[np.isin(routing.indices[row], list(chances))] = 0
-        if model.exit_probability[source] == 0 and others.any():
+        if nobody_leaves and others.any():
             others *= max(1 - sum(chances.values()), 0) / others.sum()
     ends = tuple(zip(*routes, strict=True))
     return routing + sparse.csr_array((list(routes.values()), ends), shape=routing.shape)

@@ -34,7 +34,7 @@ from .scenarios import Scenarios
 _SMALL_NETWORK = 20
 _MOST_WARNINGS = 5
 
-Finished = dict[int, tuple[Outcome, list[str]]]  # by scenario, with its warnings
+Finished = dict[int, tuple[Outcome, Outcome, list[str]]]  # by scenario: in all, by class, warnings
 
 
 def sweep(
@@ -56,8 +56,10 @@ def sweep(
         vary: the values of each axis, such as {"agents.servers": [8, 9], "demand": [1, 1.1]}.
             A name is KEY, for all stations, or STATION.KEY. These keys set a value: servers,
             service_rate, service_time, arrival_rate, abandon_rate, patience, capacity, initial,
-            shift_end and routes.TARGET. `demand` and `speed` multiply the arrival and the service
+            shift_end, balk_probability, queue_capacity, blocking, preemptive, routes.TARGET and
+            unserved_routes.TARGET. `demand` and `speed` multiply the arrival and the service
             rates. `extra_servers` adds servers, and `extra_servers@09:00-13:00` adds a shift.
+            A prefix keeps to one class, as in "urgent:doctor.service_time" or "urgent:priority".
         stations: those to report, beside the whole network. The default is all of them or, in a
             network of more than 20, those that `vary` names.
         output: a folder that gets a result file for each scenario. SIGTERM, SIGUSR1 and Ctrl-C
@@ -86,7 +88,7 @@ def sweep(
         scenarios = Scenarios(network, vary, checked.horizon)
         if stations is None:
             named = [each.station for each in scenarios.axes if each.station is not None]
-            stations = range(model.size) if model.size <= _SMALL_NETWORK else named
+            stations = range(model.stations) if model.stations <= _SMALL_NETWORK else named
         rows = chosen_rows(model, stations)
     threads = ranks.threads(handling.threads)
     drawn = ranks.broadcast(checked.seed)
@@ -110,13 +112,16 @@ def sweep(
                 bar.update(len(finished) / len(share))
                 result = _run(plan, scenario, folder, team, threads, stop)
                 notes = [*records_of(result)[0].warnings, *cautions(records_of(result))]
-                finished[scenario] = outcome(result, rows), notes
+                in_all = outcome(result, rows)
+                by_class = outcome(result, rows, True) if model.class_count > 1 else in_all
+                finished[scenario] = in_all, by_class, notes
         bar.update(1)
     for part in ranks.gather(finished):
         finished |= part
     if ranks.rank == 0:
         _warn(scenarios, finished)
-    return Sweep(model, plan, rows, [finished[k][0] for k in range(len(scenarios))])
+    in_order = [finished[k] for k in range(len(scenarios))]
+    return Sweep(model, plan, rows, [each[0] for each in in_order], [each[1] for each in in_order])
 
 
 def _claim(folder: Path, plan: Plan, overwrite: bool, ranks: Ranks, held: ExitStack) -> None:
@@ -174,7 +179,7 @@ def _run(
 def _warn(scenarios: Scenarios, finished: Finished) -> None:
     affected: dict[str, list[int]] = {}
     for scenario in sorted(finished):
-        for message in finished[scenario][1]:
+        for message in finished[scenario][2]:
             affected.setdefault(message, []).append(scenario)
     lines = [
         f"{scenarios.label(first)}{and_more(len(others))}: {message}"

@@ -39,8 +39,10 @@ class ErrorBounds(NamedTuple):
 def error_bounds(model: Model, span: float) -> ErrorBounds | None:
     """For a scheme that is off by at most the flow over a `span` of time.
 
-    None unless the network is feedforward, with constant rates and no loss.
+    None unless the network is feedforward, with constant rates, one class and no loss.
     """
+    if model.has_rules:
+        return None
     if model.limited.any() or not (model.stationary and structure(model).acyclic):
         return None
     transient = None

@@ -16,6 +16,7 @@ from .long_run import Mask, beyond_theory, downstream, pinned_flows, saturated_f
 from .traffic import closed_components
 
 _MOST_CLOSED_STATIONS = 100_000
+_MEANS = ("count", "queue", "busy", "arrivals", "waited", "served", "abandoned", "lost")
 _TOO_LARGE = "the exact answer has too many likely states to work out"
 
 
@@ -31,6 +32,10 @@ class LongRun(NamedTuple):
 
 def long_run(model: Model, wait_limit: float | None = None) -> LongRun:
     """The means include "late" only if there is a wait limit."""
+    if rules := _rules(model):
+        names = [*_MEANS, *["late"] * (wait_limit is not None)]
+        unknown = {name: np.full(model.stations, np.nan) for name in names}
+        return LongRun(unknown, [f"no exact answer is known for a network with {rules}"])
     solver = _Solver(model, wait_limit)
     if model.stationary:
         solver.solve()
@@ -40,6 +45,22 @@ def long_run(model: Model, wait_limit: float | None = None) -> LongRun:
         for name, laws in model.laws.items():
             solver.note(laws.varying, f"{name} changes with time, so there is no steady state")
     return LongRun(solver.means(), solver.notes)
+
+
+def _rules(model: Model) -> str:
+    """What puts the whole network beyond these formulas, if anything does."""
+    if not model.has_rules:
+        return ""
+    found = ["classes"] * (model.classes is not None)
+    for name, buffers in (
+        ("balk_probability", model.balk_probability > 0),
+        ("blocking", model.blocking),
+        ("unserved_routing", model.unserved is not None and np.diff(model.unserved.indptr) > 0),
+    ):
+        if np.any(buffers):
+            station = int(np.argmax(buffers)) // model.class_count
+            found.append(f"{name} at {model.station_label(station)}")
+    return ", and ".join(found)
 
 
 class _Solver:

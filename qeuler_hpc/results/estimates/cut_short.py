@@ -10,6 +10,7 @@ from ...checks import Floats
 from ...record.grid import SAME_TIME
 from ...theory.loads import estimate_loads
 from ...words import two_digits
+from .stand_in import plain_record
 from .statistics import interval_edges, measured_edges, ratio
 from .terms import slices
 
@@ -29,6 +30,8 @@ _UNLIKELY = 1e-3  # customers in overtime, on average
 
 def horizon_caution(record: Record, replications: int) -> str | None:
     """For a finished run. It names the station with the most waiting still to come."""
+    impatient = record.model.added_up(record.model.abandon_rate) > 0
+    record = plain_record(record)
     model, clock = record.model, record.model.clock
     waiting, to_come, waited, visits = _sums(record, replications)
     shares = np.array([[_OF_RUN], [_OF_INTERVAL]])
@@ -48,7 +51,7 @@ def horizon_caution(record: Record, replications: int) -> str | None:
     missing = ratio(to_come, visits)[0 if in_summary else 1, station]
     if np.isfinite(missing):
         text += f", by roughly {clock.format_duration(float(f'{missing:.1g}'))}"
-    if model.abandon_rate[station] > 0:
+    if impatient[station]:
         text += ", as is abandon_probability"
     if 0 < (record.options.wait_limit or 0) < _LONGEST_WAIT * to_come[station] / waiting[station]:
         text += ", and service_level too high, since their limits have not all run out"

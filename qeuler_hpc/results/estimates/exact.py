@@ -45,8 +45,9 @@ def steady_state(network: Network, *, wait_limit: float | str | None = None) -> 
             all arrivals who start service within it. Those who are lost or abandon never start.
 
     Raises:
-        InputError: No station has an exact answer, arrivals or servers change with time, or the
-            wait limit is not a length of time.
+        InputError: No station has an exact answer, arrivals or servers change with time, the
+            network has classes, balking, blocking or unserved routes, or the wait limit is not a
+            length of time.
     """
     import pandas as pd
 
@@ -71,7 +72,8 @@ def exact_figures(model: Model, wait_limit: float | None = None) -> Exact:
     """As `steady_state`, with the limit in model time, but it never raises or warns."""
     means, notes = long_run(model, wait_limit)
     known = ~np.isnan(means["count"])
-    sums = means | staffed_sums(means["busy"], model.servers) | {"duration": np.ones(model.size)}
+    servers = model.servers[:: model.class_count]
+    sums = means | staffed_sums(means["busy"], servers) | {"duration": np.ones(model.stations)}
     stations, network = {}, {}
     with np.errstate(divide="ignore", invalid="ignore"):
         for name, (top, bottom) in figure_terms(sums).items():

@@ -1,9 +1,9 @@
 """The summary's figures. Tables, reports, plots, sweeps and exact values all read this list.
 
 A figure is a ratio of two sums. Each is made from the tallies, and from three more that need none:
-"duration", "staffed" (the integral of the servers) and "busy" (that of the servers at work).
-Stations with infinite servers count for nothing in the last two. "visits" are the arrivals and the
-customers present at time 0.
+"duration", "staffed" (the integral of the servers) and "busy" (that of the servers who have a
+customer, even a blocked one). Stations with infinite servers count for nothing in the last two.
+"visits" are the arrivals and the customers present at time 0.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ class Figure(NamedTuple):
     meaning: str  # "{limit}" stands for the wait limit
     terms: Callable[[Sums], tuple[np.ndarray, np.ndarray]]  # the numerator and the denominator
     tally: str | None = None  # a run that does not keep this has no such column
-    parameter: str | None = None  # a report leaves the figure out unless the model uses this
+    parameters: tuple[str, ...] = ()  # a report leaves the figure out unless the model uses one
     short: str | None = None  # a heading for a crowded table
     by_interval_only: bool = False
 
@@ -38,7 +38,7 @@ class Figure(NamedTuple):
 
     @property
     def is_optional(self) -> bool:
-        return bool(self.tally or self.parameter)
+        return bool(self.tally or self.parameters)
 
     def in_range(self, values: np.ndarray) -> np.ndarray:
         """Some tallies are expected values, so a ratio of few visits can stray past its bounds."""
@@ -46,8 +46,8 @@ class Figure(NamedTuple):
 
     def applies(self, record: Record) -> bool:
         """Whether the model and the run give it a meaning."""
-        if self.parameter:
-            return any(record.model.uses(p).any() for p in CONSTANTS if p.name == self.parameter)
+        if self.parameters:
+            return any(record.model.uses(p).any() for p in CONSTANTS if p.name in self.parameters)
         return self.tally in (None, *record.tally_names)
 
     def explained(self, clock: Clock, wait_limit: float | None) -> str:
@@ -85,16 +85,20 @@ FIGURES = {
         Figure("throughput", "rate", "services", _over("served", "duration")),
         Figure(
             "abandon_probability", "share", "arrivals who give up", _over("gave_up", "visits"),
-            parameter="abandon_rate", short="abandoned",
+            parameters=("abandon_rate", "balk_probability"), short="abandoned",
         ),
         Figure(
             "loss_probability", "share", "arrivals turned away", _over("lost", "visits"),
-            parameter="capacity", short="lost",
+            parameters=("capacity", "queue_capacity"), short="lost",
         ),
         Figure(
             "service_level", "share", "served within {limit}",
             lambda sums: (sums["visits"] - sums["late"] - sums["lost"], sums["visits"]),
             tally="late",
+        ),
+        Figure(
+            "mean_blocked", "customers", "served, but held up", _over("blocked", "duration"),
+            tally="blocked", short="blocked",
         ),
         Figure(
             "arrival_rate", "rate", "arrivals", _over("arrivals", "duration"),

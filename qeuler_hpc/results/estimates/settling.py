@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...theory.leaks import likely_leak
+from ...theory.loads import estimate_loads
 from ...theory.relaxation import Pace, Slowest, pace
 from ...words import two_digits
+from .stand_in import plain_record
 from .terms import nearest, slices
 
 if TYPE_CHECKING:
@@ -51,7 +53,15 @@ def _shortest_batch(times: Pace) -> Slowest:
 
 
 def _pace(record: Record) -> Pace:
-    return pace(record.model, record.options.wait_limit)
+    """By station. A station remembers for as long as its slowest class is served."""
+    model, limit = record.model, record.options.wait_limit
+    found = pace(plain_record(record).model, limit)
+    if model.class_count == 1 or math.isinf(found.relaxation.time):
+        return found
+    flow = estimate_loads(model, record.options.horizon).arrivals
+    service = np.where((flow > 0) & (model.servers > 0), 1 / model.service_rate, 0)
+    slowest = Slowest(float(service.max()), int(service.argmax()) // model.class_count)
+    return found._replace(relaxation=max(found.relaxation, slowest))
 
 
 def batch_caution(record: Record, measured: float) -> str | None:
@@ -64,7 +74,8 @@ def batch_caution(record: Record, measured: float) -> str | None:
             f"one replication of a model that {why} gives no confidence intervals; "
             "run several replications"
         )
-    if likely_leak(model, record.options.horizon):
+    keeps_them = model.blocking.any() or model.unserved is not None
+    if not keeps_them and likely_leak(plain_record(record).model, record.options.horizon):
         return (
             "a closed network that loses customers is not in a steady state, so the intervals of "
             "one replication may be too narrow; run several replications"
@@ -84,7 +95,7 @@ def batch_caution(record: Record, measured: float) -> str | None:
 
 
 def _at(station: int, record: Record) -> str:
-    return f" at {record.model.label(station)}" if record.model.size > 1 else ""
+    return f" at {record.model.station_label(station)}" if record.model.stations > 1 else ""
 
 
 def warmup_caution(records: Sequence[Record], replications: int) -> str | None:

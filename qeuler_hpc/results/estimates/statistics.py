@@ -108,29 +108,40 @@ def interval_edges(records: Sequence[Record]) -> np.ndarray:
 
 
 def station_figures(
-    records: Sequence[Record], stations: slice | None = None, by_interval: bool = False
+    records: Sequence[Record],
+    stations: slice | None = None,
+    by_interval: bool = False,
+    by_class: bool = False,
 ) -> Estimates:
     """Each station's figures, over all the time after the warm-up or for each interval."""
     edges = interval_edges(records) if by_interval else sample_edges(records)
-    first, last, _ = (stations or slice(None)).indices(records[0].model.size)
-    cost = window_values(records[0], edges)
+    first, last, _ = (stations or slice(None)).indices(records[0].model.stations)
+    cost, width = window_values(records[0], edges), _width(records, by_class)
     figures: Estimates = {}
     for tile in slices(last - first, cost):
         columns = slice(first + tile.start, first + tile.stop)
-        read = functools.partial(read_terms, stations=columns, edges=edges)
+        read = functools.partial(read_terms, stations=columns, edges=edges, by_class=by_class)
         part = _estimate(records, read, cost * (tile.stop - tile.start), by_interval)
         for name, values in part.items():
             if name not in figures:
-                figures[name] = np.empty((len(values), last - first))
-            figures[name][:, tile] = values
+                figures[name] = np.empty((len(values), width * (last - first)))
+            figures[name][:, width * tile.start : width * tile.stop] = values
     return figures
 
 
-def network_figures(records: Sequence[Record], by_interval: bool = False) -> Estimates:
+def network_figures(
+    records: Sequence[Record], by_interval: bool = False, by_class: bool = False
+) -> Estimates:
     """The figures of all stations together, as one station."""
     edges = interval_edges(records) if by_interval else sample_edges(records)
-    cost = window_values(records[0], edges) * records[0].model.size
-    return _estimate(records, functools.partial(read_network_terms, edges=edges), cost, by_interval)
+    cost = window_values(records[0], edges) * records[0].model.stations
+    read = functools.partial(read_network_terms, edges=edges, by_class=by_class)
+    return _estimate(records, read, cost, by_interval)
+
+
+def _width(records: Sequence[Record], by_class: bool) -> int:
+    """The columns that a station has."""
+    return records[0].model.class_count if by_class else 1
 
 
 def _estimate(
@@ -176,18 +187,21 @@ def _spans_as_samples(terms: Terms) -> Terms:
     }
 
 
-def ratio_samples(records: Sequence[Record], stations: Sequence[int] | None = None) -> Terms:
-    """Each column's numerators and denominators, [sample, station], for paired comparisons.
+def ratio_samples(
+    records: Sequence[Record], columns: Sequence[int] | None = None, by_class: bool = False
+) -> Terms:
+    """Each figure's numerators and denominators, [sample, column], for paired comparisons.
 
+    The `columns` are stations or, by class, buffers.
     A lone replication's samples are all its batches, so that they pair with another model's.
     """
-    read = functools.partial(read_terms, stations=slice(None))
-    return _samples(records, read, slice(None) if stations is None else stations)
+    read = functools.partial(read_terms, stations=slice(None), by_class=by_class)
+    return _samples(records, read, slice(None) if columns is None else columns)
 
 
-def total_samples(records: Sequence[Record]) -> Terms:
-    """As `ratio_samples`, for all stations together: [sample, 1]."""
-    return _samples(records, read_network_terms, slice(None))
+def total_samples(records: Sequence[Record], by_class: bool = False) -> Terms:
+    """As `ratio_samples`, for all stations together: [sample, 1 or class]."""
+    return _samples(records, functools.partial(read_network_terms, by_class=by_class), slice(None))
 
 
 def _samples(
@@ -196,7 +210,7 @@ def _samples(
     edges = measured_edges(records)
     if replication_count(records) == 1:
         edges = batch_edges(records[0], edges, merge=False)
-    cost = window_values(records[0], edges) * records[0].model.size
+    cost = window_values(records[0], edges) * records[0].model.stations
     parts: dict[str, list[np.ndarray]] = {}
     for rows in slices(replication_count(records), cost):
         runs = [_spans_as_samples(read(record, rows, edges=edges)) for record in records]

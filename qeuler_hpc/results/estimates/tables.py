@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from .buffers import class_names, first_buffers
 from .figures import SUMMARY_FIGURES
 from .statistics import Estimates, interval_edges, network_figures, station_figures
 from .terms import server_time, slices
@@ -17,13 +18,35 @@ if TYPE_CHECKING:
     from ...record.record import Record
 
 
-def station_table(records: Sequence[Record]) -> pd.DataFrame:
+def station_table(
+    records: Sequence[Record], by_class: bool = False, station: int | None = None
+) -> pd.DataFrame:
     model = records[0].model
-    return _summary(station_figures(records), station_index(model, slice(0, model.size)))
+    stations = _chosen(model, station)
+    index = _index(model, station_index(model, stations), by_class)
+    return _summary(station_figures(records, stations, by_class=by_class), index)
 
 
-def network_table(records: Sequence[Record]) -> pd.DataFrame:
-    return _summary(network_figures(records), pd.Index(["all"], name="station"))
+def network_table(records: Sequence[Record], by_class: bool = False) -> pd.DataFrame:
+    index = _index(records[0].model, pd.Index(["all"], name="station"), by_class)
+    return _summary(network_figures(records, by_class=by_class), index)
+
+
+def _chosen(model: Model, station: int | None) -> slice:
+    return slice(0, model.stations) if station is None else slice(station, station + 1)
+
+
+def _index(
+    model: Model, stations: pd.Index, by_class: bool, starts: np.ndarray | None = None
+) -> pd.Index:
+    levels: dict[str, Any] = {"station": stations}
+    if by_class:
+        levels["class"] = class_names(model)
+    if starts is not None:
+        levels["start"] = starts
+    if len(levels) == 1:
+        return stations
+    return pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
 
 
 def _in_summary(column: str) -> bool:
@@ -35,21 +58,24 @@ def _summary(figures: Estimates, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index, copy=False)
 
 
-def station_interval_table(records: Sequence[Record], station: int | None) -> pd.DataFrame:
+def station_interval_table(
+    records: Sequence[Record], station: int | None, by_class: bool = False
+) -> pd.DataFrame:
     model, times = records[0].model, interval_times(records)
-    stations = slice(0, model.size) if station is None else slice(station, station + 1)
-    figures = station_figures(records, stations, by_interval=True)
-    staffed = server_time(model, stations, times)
-    return _intervals(model, times, staffed, figures, station_index(model, stations))
+    stations = _chosen(model, station)
+    figures = station_figures(records, stations, by_interval=True, by_class=by_class)
+    staffed = server_time(model, first_buffers(model, stations), times)
+    return _intervals(model, times, staffed, figures, station_index(model, stations), by_class)
 
 
-def network_interval_table(records: Sequence[Record]) -> pd.DataFrame:
+def network_interval_table(records: Sequence[Record], by_class: bool = False) -> pd.DataFrame:
     model, times = records[0].model, interval_times(records)
     staffed = np.zeros((len(times) - 1, 1))
-    for stations in slices(model.size, len(times)):
-        staffed += server_time(model, stations, times).sum(axis=1, keepdims=True)
-    figures = network_figures(records, by_interval=True)
-    return _intervals(model, times, staffed, figures, pd.Index(["all"]))
+    for stations in slices(model.stations, len(times)):
+        buffers = first_buffers(model, stations)
+        staffed += server_time(model, buffers, times).sum(axis=1, keepdims=True)
+    figures = network_figures(records, by_interval=True, by_class=by_class)
+    return _intervals(model, times, staffed, figures, pd.Index(["all"]), by_class)
 
 
 def interval_times(records: Sequence[Record]) -> np.ndarray:
@@ -58,17 +84,24 @@ def interval_times(records: Sequence[Record]) -> np.ndarray:
 
 
 def _intervals(
-    model: Model, times: np.ndarray, staffed: np.ndarray, figures: Estimates, stations: pd.Index
+    model: Model,
+    times: np.ndarray,
+    staffed: np.ndarray,
+    figures: Estimates,
+    stations: pd.Index,
+    by_class: bool,
 ) -> pd.DataFrame:
     edges = on_clock(model, times)
+    if by_class:
+        staffed = np.repeat(staffed, model.class_count, axis=1)
     columns = {
-        "end": np.tile(edges[1:], len(stations)),
+        "end": np.tile(edges[1:], staffed.shape[1]),
         # Rounded so that a whole number of servers does not show the integral's rounding error.
         "servers": (staffed / np.diff(times)[:, None]).T.ravel().round(6),
     }
     for name in sorted(figures, key=_in_summary):
         columns[name] = figures[name].T.ravel()
-    index = pd.MultiIndex.from_product([stations, edges[:-1]], names=["station", "start"])
+    index = _index(model, stations, by_class, edges[:-1])
     return pd.DataFrame(columns, index=index, copy=False)
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .buffers import buffers_of, first_buffers, split_by_class
 from .figures import FIGURES, figure_terms
 
 if TYPE_CHECKING:
@@ -33,14 +34,22 @@ def nearest(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return np.searchsorted((times[:-1] + times[1:]) / 2, wanted)
 
 
-def read_terms(record: Record, rows: slice, stations: slice, edges: np.ndarray) -> Terms:
+def read_terms(
+    record: Record, rows: slice, stations: slice, edges: np.ndarray, by_class: bool = False
+) -> Terms:
     """Each column's terms over the spans between `edges`, which index the window times."""
-    windows = np.ascontiguousarray(record.tallies[rows, edges[0] : edges[-1], :, stations], float)
+    model, buffers = record.model, buffers_of(record.model, stations)
+    windows = np.ascontiguousarray(record.tallies[rows, edges[0] : edges[-1], :, buffers], float)
     if len(edges) - 1 < windows.shape[1]:
         windows = np.add.reduceat(windows, edges[:-1] - edges[0], axis=1)
-    tally = dict(zip(record.tally_names, np.moveaxis(windows, 2, 0), strict=True))
-    times, shape = record.window_times[edges], tally["count"].shape
-    on_duty = server_time(record.model, stations, times) + tally.get("overtime", 0)
+    whole = windows if model.class_count == 1 else model.added_up(windows)
+    names, times = record.tally_names, record.window_times[edges]
+    tally = dict(zip(names, np.moveaxis(windows if by_class else whole, 2, 0), strict=True))
+    on_duty, shape = server_time(model, first_buffers(model, stations), times), tally["count"].shape
+    if "overtime" in names:
+        on_duty = on_duty + whole[:, :, names.index("overtime")]
+    if by_class:  # A class's utilization is its part of the station's.
+        on_duty = np.repeat(on_duty, model.class_count, axis=-1)
     staffed = staffed_sums(tally["count"] - tally["queue"], on_duty)
     duration = np.broadcast_to(np.diff(times)[:, None], shape)
     return figure_terms(tally | staffed | {"duration": duration})
@@ -53,13 +62,16 @@ def staffed_sums(busy: np.ndarray, staffed: np.ndarray) -> dict[str, np.ndarray]
     return {"busy": np.where(endless, 0.0, busy), "staffed": staffed}
 
 
-def read_network_terms(record: Record, rows: slice, edges: np.ndarray) -> Terms:
+def read_network_terms(
+    record: Record, rows: slice, edges: np.ndarray, by_class: bool = False
+) -> Terms:
     """The terms of all stations together, as one station."""
     cost = (rows.stop - rows.start) * window_values(record, edges)
     sums: dict[str, np.ndarray] = {}
-    for stations in slices(record.model.size, cost):
-        for column, pair in read_terms(record, rows, stations, edges).items():
-            part = np.stack([term.sum(axis=2, keepdims=True) for term in pair])
+    for stations in slices(record.model.stations, cost):
+        for column, pair in read_terms(record, rows, stations, edges, by_class).items():
+            terms = (split_by_class(record.model, each) if by_class else each for each in pair)
+            part = np.stack([term.sum(axis=2, keepdims=not by_class) for term in terms])
             sums[column] = sums[column] + part if column in sums else part
     for column, pair_of_sums in sums.items():
         if FIGURES[column].adds_up:
@@ -69,16 +81,16 @@ def read_network_terms(record: Record, rows: slice, edges: np.ndarray) -> Terms:
 
 def window_values(record: Record, edges: np.ndarray) -> int:
     """How many tallies one station has in one replication between the outer `edges`."""
-    return int(edges[-1] - edges[0]) * len(record.tally_names)
+    return int(edges[-1] - edges[0]) * len(record.tally_names) * record.model.class_count
 
 
-def server_time(model: Model, stations: slice, times: np.ndarray) -> np.ndarray:
-    """The integral of the servers over each span between `times`: [span, station].
+def server_time(model: Model, buffers: slice, times: np.ndarray) -> np.ndarray:
+    """The integral of the servers over each span between `times`: [span, buffer].
 
     It is inf for a span in any part of which the servers are infinite.
     """
-    total = np.diff(times)[:, None] * model.servers[stations]
-    roster = model.roster[stations]
+    total = np.diff(times)[:, None] * model.servers[buffers]
+    roster = model.roster[buffers]
     for index in np.unique(roster[roster >= 0]):
         total[:, roster == index] = model.rosters[index].integrals(times)[:, None]
     return total

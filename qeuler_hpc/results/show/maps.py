@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..estimates.paths import counts_of, mean_counts, recorded_times, servers_at
+from ..estimates.stand_in import between_stations
 from ..estimates.statistics import station_figures
 from ..estimates.tables import on_clock
 from .pictures import new_axes, plain
@@ -32,13 +33,15 @@ def plot_load(records: Sequence[Record], ax: Axes | None) -> Axes:
     record, times = records[0], recorded_times(records)
     model = record.model
     counts_of(record)
-    if model.size <= MOST_ROWS:
-        shown, parts = np.arange(model.size), [slice(0, model.size)]
+    if model.stations <= MOST_ROWS:
+        shown, parts = np.arange(model.stations), [slice(0, model.stations)]
         title = "Load"
     else:
         shown = _busiest_of_each_group(records)
         parts = [slice(station, station + 1) for station in shown.tolist()]
-        title = f"Load: each row is the busiest of about {round(model.size / MOST_ROWS):,} stations"
+        title = (
+            f"Load: each row is the busiest of about {round(model.stations / MOST_ROWS):,} stations"
+        )
     counts = np.hstack([mean_counts(records, part) for part in parts])
     servers = np.hstack([servers_at(record, part, times) for part in parts])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -69,15 +72,21 @@ def _busiest_of_each_group(records: Sequence[Record]) -> np.ndarray:
 
 def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
     model = records[0].model
-    if model.size > MOST_DRAWN:
+    if model.stations > MOST_DRAWN:
         raise InputError(
-            f"the network has {model.size:,} stations, and a drawing holds at most {MOST_DRAWN}; "
-            "use the heat map: plot_load() or --kind load"
+            f"the network has {model.stations:,} stations, and a drawing holds at most "
+            f"{MOST_DRAWN}; use the heat map: plot_load() or --kind load"
         )
-    figures = station_figures(records)
-    load, routing = figures["utilization"][0], model.routing.toarray()
-    flow = figures["throughput"][0][:, None] * routing
-    places = _layout(routing, model.arrival_scale)
+    figures = {name: row[0] for name, row in station_figures(records, by_class=True).items()}
+    load = model.added_up(figures["utilization"])
+    kinds = [(model.routing, figures["throughput"], "-")]
+    if model.unserved is not None:
+        unserved = np.nan_to_num(figures["abandon_probability"] + figures["loss_probability"])
+        kinds.append((model.unserved, unserved * figures["arrival_rate"], "--"))
+    flows = [between_stations(model, routes, flow).toarray() for routes, flow, _ in kinds]
+    ones, most = np.ones(model.size), np.max(flows) or 1
+    routing = between_stations(model, model.all_routes, ones).toarray()
+    places = _layout(routing, model.added_up(model.arrival_scale))
     ax = new_axes(ax)
     crowd = max(np.unique(places[:, 0], return_counts=True)[1].max(), len(set(places[:, 0])) / 2)
     radius = min(13.0, 55 / crowd)  # in points
@@ -85,13 +94,16 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
         places[:, 0], places[:, 1], c=np.nan_to_num(load), s=(2 * radius) ** 2, cmap="YlOrRd",
         vmin=0, vmax=1, edgecolors="0.2", zorder=3,
     )  # fmt: skip
-    for source, target in zip(*np.nonzero(routing), strict=True):
-        if source != target:
+    for (routes, _, dashes), flow in zip(kinds, flows, strict=True):
+        for source, target in zip(*between_stations(model, routes, ones).nonzero(), strict=True):
+            if source == target:
+                continue
             arrow = {
                 "arrowstyle": "-|>",
                 "color": "0.55",
-                "linewidth": 0.4 + 2.5 * flow[source, target] / (flow.max() or 1),
-                "connectionstyle": "arc3,rad=0.12",
+                "linewidth": 0.4 + 2.5 * flow[source, target] / most,
+                "linestyle": dashes,
+                "connectionstyle": f"arc3,rad={0.12 if dashes == '-' else 0.3}",
                 "shrinkA": radius + 1,
                 "shrinkB": radius + 1,
             }
@@ -105,7 +117,8 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
         )  # fmt: skip
     ax.figure.colorbar(dots, ax=ax, label="utilization", shrink=0.8)
     ax.set(xlim=(-0.5, places[:, 0].max() + 0.5), ylim=(1.03, 0))
-    ax.set_title("Stations and routes; thicker routes carry more", loc="left")
+    dashed = "" if model.unserved is None else ", dashed ones the unserved"
+    ax.set_title(f"Stations and routes; thicker routes carry more{dashed}", loc="left")
     ax.set_axis_off()
     return ax
 

@@ -48,6 +48,11 @@ def plain(text: object, width: int = 60) -> str:
     return shorten(printable(text), width).replace("$", r"\$")
 
 
+def legend_label(text: str, width: int) -> str:
+    """As `plain`. Matplotlib would leave out a label that starts with an underscore."""
+    return " " * text.startswith("_") + plain(text, width)
+
+
 def check_picture(path: str | Path, overwrite: bool) -> None:
     """Refuse a picture that could not be saved, before the work of drawing it."""
     path = Path(path)

@@ -10,6 +10,7 @@ import numpy as np
 from ...checks import check_choice
 from ...errors import InputError
 from ...words import counted, number
+from ..estimates.buffers import class_names
 from ..estimates.figures import FIGURES, main_figure
 from ..estimates.paths import path_statistics, recorded_times, servers_at
 from ..estimates.statistics import replication_count
@@ -20,7 +21,7 @@ from ..estimates.tables import (
     station_interval_table,
 )
 from ..estimates.terms import slices
-from .pictures import new_axes, plain
+from .pictures import legend_label, new_axes, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,11 +30,13 @@ if TYPE_CHECKING:
     from ...record.record import Record
 
 SERVERS_STYLE: dict[str, Any] = {"color": "0.2", "linewidth": 1.1, "drawstyle": "steps-post"}
+_MOST_BANDS = 5  # more would hide one another
+_LEGEND_COLUMNS = 4
 
 
 def plot_path(records: Sequence[Record], station: int | None, ax: Axes | None, queue: bool) -> Axes:
     model, replications = records[0].model, replication_count(records)
-    if model.size == 1 and records[0].counts is not None:
+    if model.stations == 1 and records[0].counts is not None:
         station = 0
     mean, bands = path_statistics(records, [0.05, 0.25, 0.75, 0.95], station, queue)
     ax = new_axes(ax)
@@ -44,6 +47,43 @@ def plot_path(records: Sequence[Record], station: int | None, ax: Axes | None, q
         for low, high, alpha, share in ((1, 2, 0.25, 50), (0, 3, 0.15, 90)):
             style: dict[str, Any] = {"color": colour, "alpha": alpha, "linewidth": 0}
             ax.fill_between(times, bands[low], bands[high], label=f"middle {share}%", **style)
+    return _finish_path(ax, records, station, queue)
+
+
+def plot_class_counts(records: Sequence[Record], station: int | None, ax: Axes | None) -> Axes:
+    model, replications = records[0].model, replication_count(records)
+    names = class_names(model)
+    paths = [path_statistics(records, [0.25, 0.75], station, False, k) for k in range(len(names))]
+    ax = new_axes(ax)
+    times = on_clock(model, recorded_times(records))
+    banded = replications > 1 and len(names) <= _MOST_BANDS
+    for style, (mean, (low, high)) in zip(_class_styles(model), paths, strict=True):
+        colour = ax.plot(times, mean, **style)[0].get_color()
+        if banded:
+            ax.fill_between(times, low, high, color=colour, alpha=0.2, linewidth=0)
+    if banded:
+        _explain_bands(ax, "middle 50%")
+    return _finish_path(ax, records, 0 if model.stations == 1 else station, queue=False)
+
+
+def _class_styles(model: Model) -> list[dict[str, Any]]:
+    """Matplotlib has ten colours, so further classes get dashes."""
+    return [
+        {
+            "label": legend_label(name, 22),
+            "linestyle": ("-", "--", ":", "-.")[k // 10],
+            "color": f"C{k}",
+        }
+        for k, name in enumerate(class_names(model))
+    ]
+
+
+def _explain_bands(ax: Axes, label: str) -> None:
+    ax.plot([], [], color="0.4", alpha=0.25, linewidth=7, solid_capstyle="butt", label=label)
+
+
+def _finish_path(ax: Axes, records: Sequence[Record], station: int | None, queue: bool) -> Axes:
+    model = records[0].model
     moments, servers = _staffing(records, station)
     if np.isfinite(servers).any() and not queue:
         ax.plot(on_clock(model, moments), servers, label="servers", **SERVERS_STYLE)
@@ -71,30 +111,41 @@ def plot_bounds(records: Sequence[Record], station: int | None, ax: Axes | None)
 
 
 def plot_intervals(
-    records: Sequence[Record], station: int | None, column: str | None, ax: Axes | None
+    records: Sequence[Record],
+    station: int | None,
+    column: str | None,
+    by_class: bool,
+    ax: Axes | None,
 ) -> Axes:
     model = records[0].model
     if station is None:
-        table = network_interval_table(records)
+        table = network_interval_table(records, by_class)
     else:
-        table = station_interval_table(records, station)
+        table = station_interval_table(records, station, by_class)
     if column is None:
         column = main_figure(table)
     check_choice(column, "column", [name for name in table if f"{name}_ci" in table])
     ax = new_axes(ax)
     edges = on_clock(model, interval_times(records))
-    value, half, servers = (
-        np.append(table[name], table[name].iloc[-1]) for name in (column, f"{column}_ci", "servers")
+    styles = _class_styles(model) if by_class else [{"label": "estimate"}]
+    values, halves, servers = (
+        np.pad(table[name].to_numpy().reshape(len(styles), -1), ((0, 0), (0, 1)), "edge")
+        for name in (column, f"{column}_ci", "servers")
     )
-    # Each interval has both its edges, so that it still shows beside one with no value.
-    x, y, spread = np.repeat(edges, 2)[1:], np.repeat(value, 2)[:-1], np.repeat(half, 2)[:-1]
-    colour = ax.plot(x, y, label="estimate")[0].get_color()
     is_share = FIGURES[column].unit == "share"
-    if np.isfinite(half).any():
-        low, high = np.clip([y - spread, y + spread], 0, 1 if is_share else None)
-        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, label="95% interval")
+    banded = np.isfinite(halves).any() and len(styles) <= _MOST_BANDS
+    for style, value, half in zip(styles, values, halves, strict=True):
+        # Each interval has both its edges, so that it still shows beside one with no value.
+        x, y, spread = np.repeat(edges, 2)[1:], np.repeat(value, 2)[:-1], np.repeat(half, 2)[:-1]
+        colour = ax.plot(x, y, **style)[0].get_color()
+        if banded:
+            low, high = np.clip([y - spread, y + spread], 0, 1 if is_share else None)
+            band = None if by_class else "95% interval"
+            ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, label=band)
+    if banded and by_class:
+        _explain_bands(ax, "95% interval")
     if servers.min() < servers.max():
-        _servers_on_right(ax, edges, servers)
+        _servers_on_right(ax, edges, servers[0])
     if is_share:
         from matplotlib.ticker import PercentFormatter
 
@@ -103,7 +154,14 @@ def plot_intervals(
     return _finish(ax, model, station, label)
 
 
-def plot_sojourn(model: Model, stays: np.ndarray, station: int, time: Any, ax: Axes | None) -> Axes:
+def plot_sojourn(
+    model: Model,
+    stays: np.ndarray,
+    station: int,
+    time: Any,
+    customer_class: str | None,
+    ax: Axes | None,
+) -> Axes:
     done = stays[np.isfinite(stays)]
     if not len(done):
         raise InputError(
@@ -123,7 +181,8 @@ def plot_sojourn(model: Model, stays: np.ndarray, station: int, time: Any, ax: A
         ax.plot([], [], " ", label=f"{inside:,} still inside at the horizon")
     window = time if isinstance(time, tuple | list | np.ndarray) else [time]
     when = " to ".join(model.clock.format(model.clock.moment(each, "time")) for each in window)
-    ax.set_title(f"Entering {station_name(model, station, 30)}: {when}", loc="left")
+    who = "" if customer_class is None else f" as {plain(customer_class, 20)}"
+    ax.set_title(f"Entering {station_name(model, station, 30)}{who}: {when}", loc="left")
     ax.set(xlabel=_with_unit("time in the network", model), ylabel="probability density")
     ax.set_xlim(left=0)
     ax.legend(frameon=False)
@@ -135,10 +194,10 @@ def _staffing(records: Sequence[Record], station: int | None) -> tuple[np.ndarra
     record, times = records[0], recorded_times(records)
     model = record.model
     if station is None:
-        parts = slices(model.size, len(times))
+        parts = slices(model.stations, len(times))
         return times, np.sum([servers_at(record, part, times).sum(axis=1) for part in parts], 0)
-    if model.roster[station] >= 0:
-        times = np.r_[0, model.rosters[model.roster[station]].breaks(times[-1]), times[-1]]
+    if (roster := model.roster[station * model.class_count]) >= 0:
+        times = np.r_[0, model.rosters[roster].breaks(times[-1]), times[-1]]
     servers = servers_at(
         record, slice(station, station + 1), times[:-1] if len(times) > 1 else times
     )
@@ -156,13 +215,14 @@ def _servers_on_right(ax: Axes, times: np.ndarray, servers: np.ndarray) -> None:
 
 
 def _finish(ax: Axes, model: Model, station: int | None, ylabel: str) -> Axes:
-    whole = station is None and model.size > 1
-    title = f"All {model.size:,} stations" if whole else station_name(model, station or 0)
-    # The padding leaves a row for the legend, which would cover a full plot anywhere inside.
-    ax.set_title(title, loc="left", pad=24)
+    whole = station is None and model.stations > 1
+    title = f"All {model.stations:,} stations" if whole else station_name(model, station or 0)
+    # The padding leaves room for the legend, which would cover a full plot anywhere inside.
+    rows = -(-len(ax.get_legend_handles_labels()[1]) // _LEGEND_COLUMNS)
+    ax.set_title(title, loc="left", pad=11 + 13 * rows)
     ax.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0,
-        borderpad=0.2, columnspacing=1.2, fontsize="small",
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=_LEGEND_COLUMNS, frameon=False,
+        borderaxespad=0, borderpad=0.2, columnspacing=1.2, fontsize="small",
     )  # fmt: skip
     ax.set_ylabel(ylabel)
     ax.margins(x=0)

@@ -33,7 +33,9 @@ MOST_INTERVALS = 100  # listed in full; of more, only the worst are shown
 WORST_INTERVALS = 12
 
 
-def result_page(records: Sequence[Record], station: int | None = None) -> Page:
+def result_page(
+    records: Sequence[Record], station: int | None = None, by_class: bool = False
+) -> Page:
     """The report on a whole run, or on one of its stations."""
     model, page = records[0].model, Page()
     page.add(_heading(records))
@@ -41,17 +43,27 @@ def result_page(records: Sequence[Record], station: int | None = None) -> Page:
         page.add("Nothing past the warm-up has been stored yet.")
         return page
     exact, exact_totals, _ = exact_figures(model, records[0].options.wait_limit)
-    if station is not None or model.size == 1:
+    if station is not None or model.stations == 1:
         station = station or 0
         known = {name: float(values[station]) for name, values in exact.items()}
         page.add(
             *_figures(records, _title(model, station), station_table(records).iloc[station], known)
         )
+        listed = [station]
     else:
         totals = network_table(records).iloc[0]
         page.add(*_figures(records, "Whole network", totals, exact_totals))
-        paragraph, table, station = _stations(records, exact)
+        if by_class:
+            whole = network_table(records, by_class=True).droplevel("station")
+            page.add("Whole network, by class", _class_rows(records, whole))
+        paragraph, table, listed, station = _stations(records, exact)
         page.add(paragraph, table)
+    if by_class:
+        rows = _class_rows(records, pd.concat([station_table(records, True, k) for k in listed]))
+        if len(listed) == 1:
+            page.add(f"{_title(model, station)}, by class", rows.droplevel("station"))
+        else:
+            page.add("These stations, by class", rows)
     if records[0].options.interval is not None:
         page.add(*_intervals(records, station))
     if (bounds := bounds_of(records)) is not None:
@@ -119,7 +131,7 @@ def run_lines(options: Options, scheme: str, step: float, model: Model) -> str:
         run += f", measured after a warm-up of {clock.format_duration(options.warmup)}"
     method = f"step {clock.format_duration(step)}"
     if options.abilities.by_events:
-        method = "customer by customer" if model.laws else "event by event"
+        method = "customer by customer" if model.needs_halls else "event by event"
     elif options.step is None:
         method += f" for a tolerance of {options.tolerance:g}"
     return f"Run: {run}\nScheme: {scheme}, {method}"
@@ -163,20 +175,20 @@ def _figures(
 def _stations(
     records: Sequence[Record],
     exact: dict[str, np.ndarray],
-) -> tuple[str, pd.DataFrame, int]:
-    """The table of stations, and the worst of them."""
+) -> tuple[str, pd.DataFrame, list[int], int]:
+    """The table of stations, those that it lists, and the worst of them."""
     model, extras, summary = records[0].model, _extra_figures(records), station_table(records)
     names = _reported(records)
     # Ranked by their estimates, the worst of many like stations would be the unluckiest.
     known = not np.isnan(exact["mean_count"]).any()
     order = _worst_first(exact if known else summary)
-    if model.size <= _MOST_STATIONS:
-        title, rows = "Stations", np.arange(model.size)
+    if model.stations <= _MOST_STATIONS:
+        title, rows = "Stations", np.arange(model.stations)
     else:
         by = "exact wait" if known else "wait"
         if model.limited.any():
             by = f"customers lost, then {by}"
-        title = f"The {BOTTLENECKS} worst bottlenecks of {model.size:,} stations, by {by}"
+        title = f"The {BOTTLENECKS} worst bottlenecks of {model.stations:,} stations, by {by}"
         rows, names = order[:BOTTLENECKS], ["mean_wait", "wait_probability", *extras]
     shown = summary.iloc[rows]
     table = pd.DataFrame(index=shown.index)
@@ -186,7 +198,14 @@ def _stations(
         table[name], table[f"{name}_ci"] = shown[name], shown[f"{name}_ci"]
         if name in exact and not np.isnan(exact[name][rows]).all():
             table[f"{name}_exact"] = exact[name][rows]
-    return title, table, int(order[0])
+    return title, table, rows.tolist(), int(order[0])
+
+
+def _class_rows(records: Sequence[Record], summary: pd.DataFrame) -> pd.DataFrame:
+    """The reported figures, without the rows of classes that never came."""
+    came = (summary["mean_count"] > 0) | summary["wait_probability"].notna()
+    columns = [name + end for name in _reported(records) for end in ("", "_ci")]
+    return summary.loc[came if came.any() else ~came, columns]
 
 
 def _worst_first(figures: pd.DataFrame | dict[str, np.ndarray]) -> np.ndarray:
@@ -224,4 +243,4 @@ def _intervals(records: Sequence[Record], station: int) -> tuple[str, pd.DataFra
 
 
 def _title(model: Model, station: int) -> str:
-    return "S" + model.label(station)[1:]
+    return "S" + model.station_label(station)[1:]

@@ -70,7 +70,7 @@ def cells(frame: pd.DataFrame) -> list[dict[str, list[str]]]:
         if f"{name}_ci" in frame:
             texts = list(map(estimate, frame[name], frame[f"{name}_ci"]))
         else:
-            texts = [_cell(value, name == "station") for value in frame[name]]
+            texts = [_cell(value, name in ("station", "class")) for value in frame[name]]
         figures.append({printable(name): texts})
         if f"{name}_exact" in frame:
             figures[-1]["exact"] = list(map(number, frame[f"{name}_exact"]))

@@ -19,6 +19,7 @@ from ...record.grid import SAME_TIME
 from ...record.option_checks import check_option
 from ...record.record import Record
 from ..estimates.statistics import replication_count
+from .classes import entry_buffers
 from .entries import MAX_FOLLOWED, Entries, draw_entries, evenly_spaced
 from .flows import ReplayedFlows, StoredFlows, stored_end
 from .following import follow_record
@@ -29,9 +30,14 @@ USUAL_FOLLOWED = 10_000
 
 
 def sojourn_times(
-    records: Sequence[Record], station: str | int, time: Any, samples: int, seed: int | None
+    records: Sequence[Record],
+    station: str | int,
+    time: Any,
+    samples: int,
+    seed: int | None,
+    customer_class: str | None = None,
 ) -> np.ndarray:
-    customers = follow_customers(records, station, time, samples, seed)
+    customers = follow_customers(records, station, time, samples, seed, None, customer_class)
     return np.where(customers["fate"] == INSIDE, np.inf, customers["stay"])
 
 
@@ -46,6 +52,7 @@ def follow_customers(
     samples: int,
     seed: int | None,
     threads: int | None = None,
+    customer_class: str | None = None,
 ) -> np.ndarray:
     """CUSTOMER[replications, samples], each of equal weight, in the order of their field `row`.
 
@@ -53,6 +60,7 @@ def follow_customers(
     """
     model, rows = records[0].model, replication_count(records)
     index = model.index(station)
+    buffers = entry_buffers(model, index, customer_class)
     window = entry_window(records, time)
     samples = check_whole(samples, "samples", 1, max(MAX_FOLLOWED // rows, 1))
     seed = check_seed(seed)
@@ -61,13 +69,13 @@ def follow_customers(
     runs, doubts = [], set[str]()
     for record in records:
         rng = np.random.default_rng(seed)
-        if model.laws:
-            replay = Replay(record, threads, flows=False)
-            follow = follow_in_bulk
-            if not is_all_in_bulk(replay.design, index):
+        if model.needs_halls:
+            replay, shape = Replay(record, threads, flows=False), (rows, samples)
+            if not model.has_rules and is_all_in_bulk(replay.design, index):
+                runs.append(follow_in_bulk(record, replay, index, window, shape, rng))
+            else:
                 replay.keep_customers()
-                follow = follow_kept
-            runs.append(follow(record, replay, index, window, (rows, samples), rng))
+                runs.append(follow_kept(record, replay, buffers, window, shape, rng))
             doubts |= {replay.doubt} if replay.doubt else set()
             continue
         source = StoredFlows(record) if record.flows else ReplayedFlows(record, threads)

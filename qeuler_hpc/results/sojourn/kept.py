@@ -14,8 +14,8 @@ from ...engine.stepper import Stepper
 from ...engine.visit_log import under_way
 from ...kernels.customers.records import COMING
 from ...kernels.sojourn.records import CUSTOMER, FINISHED, GAVE_UP, INSIDE, TURNED_AWAY
-from ...model.model import Model
 from ...record.record import Record
+from .classes import entering, entry_shares
 from .entries import Window, evenly_spaced
 from .flows import stored_end
 
@@ -28,18 +28,22 @@ _TO_SPARE = 2  # customers logged for each that is wanted
 def follow_kept(
     record: Record,
     replay: Replay,
-    station: int,
+    buffers: range,
     window: Window,
     shape: tuple[int, int],
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """CUSTOMER[replications, samples]. If too few enter, some repeat."""
+    """CUSTOMER[replications, samples] of a station's `buffers`. If too few enter, some repeat."""
     model, (rows, samples), found = record.model, shape, []
-    instant = window[0], min(window[0] + _INSTANT / model.service_rate[station], stored_end(record))
-    if window[0] == window[1] and _entering(model, station, instant) >= min(samples + 10, _ENOUGH):
+    shares = entry_shares(model, buffers, window, record.options.horizon)
+    service = float(shares @ (1 / model.service_rate[buffers]))
+    instant = window[0], min(window[0] + _INSTANT * service, stored_end(record))
+    enough = entering(model, buffers, instant).sum() >= min(samples + 10, _ENOUGH)
+    if window[0] == window[1] and enough:
         window = instant
-    if expected := _entering(model, station, window):
-        whom = Logged(station, *window, min(_TO_SPARE * max(samples, 100) / expected, 1))
+    if expected := entering(model, buffers, window).sum():
+        share = min(_TO_SPARE * max(samples, 100) / expected, 1)
+        whom = Logged(buffers.start, *window, share, *[len(buffers)] * (len(buffers) > 1))
         for stepper, own in replay.started(range(rows)):
             assert stepper.premises is not None
             stepper.premises.log(whom)
@@ -52,20 +56,14 @@ def follow_kept(
     guests["arrival"] = guests["due"] = rng.uniform(*window, shape)
     guests["work"] = np.nan
     guests["stream"] = rng.integers(2**64, size=shape, dtype=np.uint64)
-    guests["station"], guests["state"], guests["ticket"] = station, COMING, 2**32
+    guests["station"] = rng.choice(buffers, shape, p=shares) if len(buffers) > 1 else buffers.start
+    guests["state"], guests["ticket"] = COMING, 2**32
     return np.vstack(
         [
             _follow_guests(record, replay, stepper, own, guests[own.start : own.stop], window[0])
             for stepper, own in replay.started(range(rows))
         ]
     )
-
-
-def _entering(model: Model, station: int, window: Window) -> float:
-    expected = window[1] - window[0]
-    if model.profile[station] >= 0:
-        expected = model.profiles[model.profile[station]].rate.integrals(window)[0]
-    return float(expected * model.arrival_scale[station])
 
 
 def _follow_guests(
