@@ -28,6 +28,7 @@ from .classes import (
     MATRICES,
     Classes,
     by_buffer,
+    check_no_entries,
     checked_classes,
     joined_routing,
     read_classes,
@@ -69,19 +70,34 @@ def build_model(
         for name, each in classes.items()
     }
     size = _common_size(per_station | sized_arguments(classes), matrices | own, names)
-    arguments, unset = by_buffer(per_station, classes, size)
     station = partial(buffer_label, names, None)
-    for each in CONSTANTS:
-        if each.name.endswith("capacity") or each.words:  # Messages name no class for these.
-            place = partial(lambda key, k: f"{station(k)}: {key}", each.name)
-            per_station[each.name] = _constant(per_station[each.name], size, each, place)
-    check_one_limit(per_station["capacity"], per_station["queue_capacity"], station)
-    for key, shared in matrices.items():
-        listed = [own[f"class {shown(name)}: {key}"] for name in classes]
-        listed = [shared if each is None else each for each in listed]
-        matrices[key] = joined_routing(listed, size, label, _KINDS[key])
+    _check_shared(per_station, size, station)
+    arguments, unset = by_buffer(per_station, classes, size)
+
+    def routes(key: str, name: str, shared: Any) -> Any:
+        if (matrix := own[f"class {shown(name)}: {key}"]) is None:
+            return shared
+        source = partial("class {} at {}".format, shown(name))
+        return checked_routing(matrix, size, lambda k: source(station(k)), _KINDS[key], station)[0]
+
+    for key, given in matrices.items():
+        shared = checked_routing(given, size, station, _KINDS[key])[0]
+        matrices[key] = joined_routing([routes(key, name, shared) for name in classes])
     found = read_classes(classes, matrices["routing"], unset, label)
     return assemble(arguments, matrices, len(unset), names, time_unit, found)
+
+
+def _check_shared(per_station: dict[str, Any], size: int, station: Place) -> None:
+    """Before the classes take them over, so that a message blames no class."""
+    check_no_entries(per_station, station)
+    constants = {}
+    for each in CONSTANTS:
+        given = per_station[each.name]
+        if each.mean_time:
+            given = split_absent(given, size, 1.0)[0]
+        place = partial(lambda key, k: f"{station(k)}: {key}", each.name)
+        constants[each.name] = _constant(given, size, each, place)
+    check_one_limit(constants["capacity"], constants["queue_capacity"], station)
 
 
 def assemble(
@@ -96,12 +112,15 @@ def assemble(
     label = partial(buffer_label, names, classes and classes.names)
 
     def place(key: str) -> Place:
+        if classes and key == "servers":
+            count = len(classes.names)
+            return lambda k: f"{buffer_label(names, None, k // count)}: {key}"
         return lambda k: f"{label(k)}: {key}"
 
     rates, has_rate = dict(per_station), {}
     for time, name in DRAWN_TIMES.items():
         has_rate[name] = np.ones(size, bool)
-        if rates[name] is None or per_station[time] is not None:
+        if rates[name] is None or per_station[time] is not None or classes:
             filler = float(name == "service_rate")
             rates[name], has_rate[name] = split_absent(rates[name], size, filler)
     constants = {

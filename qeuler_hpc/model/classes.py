@@ -16,14 +16,14 @@ from ..checks import MAX_STATIONS, Place, check_whole, is_sequence, require, sho
 from ..errors import InputError
 from .durations import split_absent
 from .parameters import BATCHES, GAPS
-from .routing import ROUNDING, checked_routing
+from .routing import ROUNDING
 from .time.profile import Profile
 from .time.varying import by_station, entries_of, repeated
 
 MAX_CLASSES = 32
 MAX_PRIORITY = 10**9
 # Only classes have these, in a network with classes. Each has the value that means none.
-ENTRY_ARGUMENTS = {"arrival_rate": None, GAPS: None, BATCHES: 1, "initial": 0}
+ENTRY_ARGUMENTS = {"arrival_rate": 0.0, GAPS: None, BATCHES: 1, "initial": 0}
 # A class that gives one of a group at a station has none of that group from the network.
 _GROUPS = (
     ("service_rate", "service_time"),
@@ -32,6 +32,7 @@ _GROUPS = (
     ("queue_capacity",),
 )
 CLASS_ARGUMENTS = (*ENTRY_ARGUMENTS, *(name for group in _GROUPS for name in group))
+ONLY_CLASSES = "and in a network with classes only the classes may have it"
 MATRICES = ("routing", "unserved_routing")
 
 
@@ -135,7 +136,6 @@ def by_buffer(
             f"there are {size:,} stations and {len(classes)} classes, and their product may be at "
             f"most {MAX_STATIONS:,}"
         )
-    _check_no_entries(network)
     columns = [_own_arguments(network, each, size) for each in classes.values()]
     unset = [
         ~(_has(own["service_rate"], size) | _has(own["service_time"], size)) for own in columns
@@ -146,17 +146,11 @@ def by_buffer(
     return arguments, np.column_stack(unset).ravel()
 
 
-def _check_no_entries(network: dict[str, Any]) -> None:
+def check_no_entries(network: dict[str, Any], label: Place) -> None:
     for key, nothing in ENTRY_ARGUMENTS.items():
-        entries = network[key] if is_sequence(network[key], key) else [network[key]]
-        harmless = 1 if nothing == 1 else 0
-        if any(
-            each is not None and (not np.isscalar(each) or each != harmless) for each in entries
-        ):
-            raise InputError(
-                f"{key} is {shown(network[key])}, and in a network with classes only the classes "
-                "may have it"
-            )
+        for k, each in enumerate(entries_of(network[key], 1)):
+            if each is not None and not (np.isscalar(each) and each == (nothing or 0)):
+                raise InputError(f"{label(k)}: has {key}, {ONLY_CLASSES}")
 
 
 def _own_arguments(network: dict[str, Any], given: CustomerClass, size: int) -> dict[str, Any]:
@@ -200,11 +194,10 @@ def _is_plain(value: Any) -> bool:
     return type(value) in (int, float, np.ndarray)
 
 
-def joined_routing(matrices: list[Any], size: int, label: Place, what: str) -> sparse.csr_array:
-    """Between buffers, from each class's `square_matrix` or None."""
+def joined_routing(matrices: list[sparse.csr_array]) -> sparse.csr_array:
+    """Between buffers, from each class's between stations."""
     count, parts = len(matrices), []
-    for number, matrix in enumerate(matrices):
-        own = checked_routing(matrix, size, lambda k: label(k * count + number), what)[0]  # noqa: B023
+    for number, own in enumerate(matrices):
         only = sparse.csr_array(([1.0], ([number], [number])), shape=(count, count))
         parts.append(sparse.kron(own, only, "csr"))
     return sparse.csr_array(sum(parts[1:], parts[0]))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..checks import shown
 from ..words import counted
+from .arguments import argument_of
 from .model import Model
 from .parameters import CONSTANTS
 from .time.curve import Curve
@@ -63,7 +64,14 @@ def headline(model: Model) -> str:
 
 def _rows(model: Model) -> list[list[str]]:
     """A header, and the first and last stations. Arguments left at their default are left out."""
-    extras = [p for p in CONSTANTS if p.default is not None and model.uses(p).any()]
+    optional = {
+        p: argument_of(model, p.name) if p.whole else getattr(model, p.name) for p in CONSTANTS
+    }
+    extras = {
+        p: given
+        for p, given in optional.items()
+        if p.default is not None and (given != p.default).any()
+    }
     routes = {"routes": model.routing}
     if model.unserved is not None:
         routes["unserved_routes"] = model.unserved
@@ -87,7 +95,7 @@ def _rows(model: Model) -> list[list[str]]:
             _span(model.rosters[model.roster[k]], 1)
             if model.roster[k] >= 0
             else f"{model.servers[k]:.0f}",
-            *(p.text(getattr(model, p.name)[k]) for p in extras),
+            *(p.text(given[k]) for p, given in extras.items()),
             *(_law(laws, k) for laws in model.laws.values()),
             *(_routes(model, matrix, k) for matrix in routes.values()),
         ]

@@ -45,9 +45,12 @@ def square_matrix(routing: Any, what: str = "routing") -> Any:
 
 
 def checked_routing(
-    matrix: Any, size: int, label: Place, what: str = "route"
+    matrix: Any, size: int, label: Place, what: str = "route", target: Place | None = None
 ) -> tuple[sparse.csr_array, Floats]:
-    """A canonical copy of a `square_matrix` (None for no routes), and the chances of leaving."""
+    """A canonical copy of a `square_matrix` (None for no routes), and the chances of leaving.
+
+    `target` names where a route leads, if `label` does not.
+    """
     if matrix is None:
         return sparse.csr_array((size, size)), np.ones(size)
     given = matrix.tocsr() if sparse.issparse(matrix) else sparse.csr_array(matrix, dtype=float)
@@ -69,7 +72,7 @@ def checked_routing(
 
     def place(entry: int) -> str:
         source = int(np.searchsorted(routing.indptr, entry, "right")) - 1
-        return f"{label(source)}: the {what} to {label(routing.indices[entry])}"
+        return f"{label(source)}: the {what} to {(target or label)(routing.indices[entry])}"
 
     require(routing.data >= 0, routing.data, place, "a probability from 0 to 1")
     routing.sum_duplicates()

@@ -116,7 +116,7 @@ def _all_routes(
         matrices = [shared, *(_completed(each, shared) for each in listed[1:])]
         with within(where):
             found[argument] = [
-                checked_routing(matrix, len(each.names), each.label, what)
+                checked_routing(matrix, len(each.names), each.label, what, owners[0].label)
                 for matrix, each in zip(matrices, owners, strict=True)
             ]
     return found

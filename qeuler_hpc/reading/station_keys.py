@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..checks import Floats, check_rates, require, shown, suggestion
 from ..errors import InputError
-from ..model.classes import CLASS_ARGUMENTS, ENTRY_ARGUMENTS
+from ..model.classes import CLASS_ARGUMENTS, ENTRY_ARGUMENTS, ONLY_CLASSES
 from ..model.parameters import (
     BATCHES,
     CONSTANTS,
@@ -116,10 +116,7 @@ class ListedStations:
         for key in (*ENTRY_ARGUMENTS, "arrivals", "arrival_scale"):
             nothing = float(key in (BATCHES, "arrival_scale"))
             if (given := (self.gives(key) > 0) & (self.column(key, math.nan) != nothing)).any():
-                raise InputError(
-                    f"{self.label(int(given.argmax()))}: has {key}, and in a network with classes "
-                    "only the classes may have it"
-                )
+                raise InputError(f"{self.label(int(given.argmax()))}: has {key}, {ONLY_CLASSES}")
 
     def arguments(
         self, read: dict[str, dict[int, Any]], has_classes: bool = False
