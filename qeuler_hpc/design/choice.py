@@ -46,7 +46,7 @@ def choose_for_run(model: Model, options: Options, loads: Loads, stepping: bool)
         nodes = build_nodes(model, scheme)
         step = options.step or paper_step(model, options.tolerance)
         return Choice(nodes, uniform_methods(nodes, model.size), step)
-    if model.laws:
+    if model.needs_halls:
         return _choose_with_laws(model, options, loads)
     step = options.step or adaptive_step(model, loads, options.tolerance)
     stepping |= options.step is not None
@@ -81,7 +81,7 @@ def choose_for_run(model: Model, options: Options, loads: Loads, stepping: bool)
 def _choose_with_laws(model: Model, options: Options, loads: Loads) -> Choice:
     horizon, nodes = options.horizon, build_nodes(model, SCHEMES["exact"])
     kept = Choice(nodes, customer_methods(model, nodes, loads), options.step or horizon)
-    if options.abilities.by_events:
+    if options.abilities.by_events or model.has_rules:
         return kept
     grain = find_grain(model, options, loads)
     reasons = own_reasons(model, options, loads, grain)

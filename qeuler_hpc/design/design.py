@@ -20,6 +20,7 @@ from ..record.options import Options
 from ..record.record import Flows, Record
 from ..record.shapes import Shapes, kept_tallies
 from ..theory.loads import Loads, estimate_loads
+from ..theory.pooled import buffer_loads
 from .choice import Choice, choose_for_run, choose_steps
 from .costs import busiest_seconds
 from .methods import Methods, choose_routing
@@ -71,7 +72,7 @@ class Design:
         curves = [*model.rosters, *(demand.rate for demand in model.profiles)]
         settles = all(curve.period for curve in curves) and (model.initial <= model.servers).all()
         return "wait" in self.tally_names and (
-            self.options.interval is not None or not settles or bool(model.laws)
+            self.options.interval is not None or not settles or model.needs_halls
         )
 
     @cached_property
@@ -164,7 +165,7 @@ def _pace(model: Model, loads: Loads, methods: Methods) -> float:
 def _checked_loads(model: Model, options: Options) -> Loads:
     check_scheme(model, options.abilities)
     with np.errstate(over="ignore", invalid="ignore"):  # Absurd sizes are refused just below.
-        loads = estimate_loads(model, options.horizon)
+        loads = (buffer_loads if model.has_rules else estimate_loads)(model, options.horizon)
         check_counters(model, loads, options.horizon)
     return loads
 
@@ -185,7 +186,7 @@ def _design(
         np.asarray(choice.marks),
         kept_tallies(model, options),
         _pace(model, loads, methods),
-        _most_kept(model, loads, methods, options.horizon) if model.laws else 0.0,
+        _most_kept(model, loads, methods, options.horizon) if model.needs_halls else 0.0,
         float(loads.arrivals.sum()) * options.horizon,
     )
 
@@ -200,7 +201,7 @@ def _most_kept(model: Model, loads: Loads, methods: Methods, horizon: float) -> 
 
 def _count_type(model: Model, loads: Loads, horizon: float, step: float) -> type:
     """32 bits if no count or flow can come within a factor of two of their limit."""
-    if model.laws or any(demand.random for demand in model.profiles):
+    if model.needs_halls or any(demand.random for demand in model.profiles):
         return np.int64
     offered = (loads.peak * model.service_rate).max() * horizon + model.initial.sum(dtype=float)
     most = min(offered, loads.population)

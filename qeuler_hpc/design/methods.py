@@ -76,7 +76,7 @@ def event_methods(model: Model, nodes: Nodes, loads: Loads, horizon: float) -> M
 def customer_methods(model: Model, nodes: Nodes, loads: Loads) -> Methods:
     methods = uniform_methods(nodes, model.size)
     methods.kind[:], methods.step_seconds[:] = ONE_BY_ONE, costs.SITE_STEP
-    methods.time_seconds[:] = costs.VISIT_KEPT * loads.arrivals
+    methods.time_seconds[: model.size] = costs.VISIT_KEPT * loads.arrivals
     return methods._replace(one_clock=True)
 
 

@@ -12,7 +12,8 @@ from ..model.graph import structure
 from ..model.model import Model
 from ..model.parameters import DRAWN, GAPS
 from ..record.options import Options
-from ..theory.loads import Loads
+from ..theory.loads import Loads, estimate_loads
+from ..theory.pooled import patient_model, pooled, staying_share
 from ..theory.traffic import closed_components
 from ..words import counted, two_digits
 
@@ -22,6 +23,8 @@ _MOST_EXAMINED, _MOST_PIECES = 100, 500_000  # stations with deep falls, and pie
 
 
 def model_warnings(model: Model, options: Options, loads: Loads) -> list[str]:
+    if model.has_rules:
+        return [*model.data_warnings(options.horizon), *_with_rules(model, options)]
     return [
         *model.data_warnings(options.horizon),
         *_overload(model, loads, options.horizon),
@@ -30,11 +33,30 @@ def model_warnings(model: Model, options: Options, loads: Loads) -> list[str]:
     ]
 
 
-def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
+def _with_rules(model: Model, options: Options) -> list[str]:
+    """By a plain model with the same traffic. A station that blocks is taken to hold everybody."""
+    horizon, plain = options.horizon, pooled(model, options.horizon).model
+    keeps_all = model.blocking.any() or model.unserved is not None
+    loads = estimate_loads(plain, horizon)
+    passing = patient_model(model, horizon)
+    return [
+        *_overload(
+            passing, estimate_loads(passing, horizon), horizon, staying_share(model, horizon)
+        ),
+        *([] if keeps_all else _closed_losses(plain, horizon)),
+        *_interruptions(plain, options, loads),
+    ]
+
+
+def _overload(
+    model: Model, loads: Loads, horizon: float, staying: np.ndarray | None = None
+) -> list[str]:
+    """`staying` is the share of each station's work that never leaves its queue, where known."""
     servers = model.by_roster([roster.mean(horizon) for roster in model.rosters])
     if model.finishing.any():
         servers = servers + _most_overtime(model, horizon)
-    unbounded = ~model.limited & (servers < np.inf)
+    staying = 1.0 * ~model.limited if staying is None else staying
+    unbounded = (staying > 0) & (servers < np.inf)
 
     # A mean time that varies is taken at its most favourable, and regular times can fill a station.
     least = model.of_laws("service_time", "least_mean", 1) / model.of_laws(
@@ -46,16 +68,21 @@ def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
     def beyond(load: np.ndarray) -> np.ndarray:
         return unbounded & (load > 0) & (load * least >= servers * (1 + margin))
 
-    load, overloaded = loads.mean, beyond(loads.mean)
+    load = np.where(unbounded, loads.mean, 0) * staying
+    overloaded = beyond(load)
     if overloaded.any() and model.routing.nnz and (model.limited.any() or overloaded.sum() > 1):
         from ..theory.overload import real_loads
 
-        load = real_loads(model, servers, horizon)
+        load = np.where(unbounded, real_loads(model, servers, horizon), 0) * staying
         overloaded &= beyond(load)
     if not overloaded.any():
         return []
     station = np.argmax(overloaded)
-    cause = f"it is offered work for {load[station]:.6g} servers and has {servers[station]:.6g}"
+    cause = "it is offered"
+    if staying[station] < 1:
+        cause = "those who never leave its queue, and those served before them, bring"
+    cause += f" work for {load[station]:.6g} servers and {'it ' * bool(staying[station] < 1)}has "
+    cause += f"{servers[station]:.6g}"
     cause += ", overtime included" * bool(model.finishing[station])
     loop = structure(model).component == structure(model).component[station]
     if loads.mean[station] == np.inf and not model.limited[loop].any():

@@ -1,4 +1,7 @@
-"""The graph that the kernels walk: the model's stations, then pools, with self-loops folded."""
+"""The graph that the kernels walk: the model's stations, then pools, with self-loops folded.
+
+A model with rules has its buffers, and then a *spill* for each buffer that has unserved routes.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,7 @@ from scipy import sparse
 
 from ..model.graph import Structure, analyse, structure
 from ..model.model import Model
+from ..model.routing import ROUNDING
 from ..record.schemes import Scheme
 
 _NARROWEST_POOL = 8  # routes in a row; sharing fewer saves less than a pool costs
@@ -22,6 +26,7 @@ class Nodes:
     exit_chance: np.ndarray
     graph: Structure  # whose loops are the *units*: tight routes count as leading both ways
     returning: np.ndarray | None  # by station: the chance of a self-loop that is folded away
+    buffer: np.ndarray | None = None  # with rules: the one that each node is, or is the spill of
 
     @property
     def size(self) -> int:
@@ -51,7 +56,12 @@ class Nodes:
 
 
 def build_nodes(model: Model, scheme: Scheme, tight: np.ndarray | None = None) -> Nodes:
-    """`tight` marks the model's routes whose two ends must be in one unit."""
+    """`tight` marks the model's routes whose two ends must be in one unit.
+
+    For a model with rules it marks its `station_routes`.
+    """
+    if model.has_rules:
+        return _with_rules(model, tight)
     nodes = Nodes(model.routing, model.exit_probability, structure(model), None)
     back = None
     if tight is not None and tight.any():
@@ -66,6 +76,36 @@ def build_nodes(model: Model, scheme: Scheme, tight: np.ndarray | None = None) -
         pooled = _pool_shared_rows(nodes)
         nodes = nodes if pooled is nodes else _tied(pooled, back)
     return nodes
+
+
+def station_routes(model: Model) -> sparse.csr_array:
+    """It has an entry wherever a customer of any class can go, served or not."""
+    routes, count = model.all_routes.tocoo(), model.class_count
+    ends = (routes.row // count).astype(np.int32), (routes.col // count).astype(np.int32)
+    return sparse.csr_array((routes.data, ends), shape=(model.stations,) * 2)
+
+
+def _with_rules(model: Model, tight: np.ndarray | None) -> Nodes:
+    """A unit holds whole stations, and all that a station in it can block."""
+    routing, exit_chance, buffer = model.routing, model.exit_probability, np.arange(model.size)
+    if model.unserved is not None:
+        spilling = np.flatnonzero(np.diff(model.unserved.indptr))
+        rows, buffer = model.unserved[spilling], np.append(buffer, spilling)
+        leaving = 1 - rows.sum(axis=1)
+        exit_chance = np.append(exit_chance, np.where(leaving > ROUNDING, leaving, 0))
+        routing = sparse.vstack([routing, rows], format="csr")
+        indices = routing.indices.astype(np.int32), routing.indptr.astype(np.int32)
+        routing = sparse.csr_array((routing.data, *indices), shape=(len(buffer),) * 2)
+    routes = station_routes(model)
+    ties = routes.copy()
+    ties.data = 1.0 * (
+        model.blocking[routes.indices * model.class_count] | (tight is not None and tight)
+    )
+    ties.eliminate_zeros()
+    graph, station = analyse(sparse.csr_array(routes + ties.T)), buffer // model.class_count
+    component, level, in_loop = (each[station] for each in graph[:3])
+    graph = Structure(component, level, in_loop, np.argsort(component, kind="stable"))
+    return Nodes(routing, exit_chance, graph, None, buffer)
 
 
 def _tied(nodes: Nodes, back: sparse.csr_array | None) -> Nodes:

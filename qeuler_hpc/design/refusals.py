@@ -34,6 +34,11 @@ def check_scheme(model: Model, scheme: Scheme) -> None:
                 f"{repr(value) if parameter.words else value}, and the {scheme.name} scheme has no "
                 f"{parameter.feature}. Use {able}"
             )
+    if scheme.by_lumps and model.has_rules:
+        raise InputError(
+            f"the network has {'classes' if model.classes else 'unserved_routing'}, which the "
+            f"{scheme.name} scheme cannot run. Use {schemes_that(lambda other: not other.by_lumps)}"
+        )
     if not (scheme.loops or structure(model).acyclic):
         cycle = find_cycle(model)
         names = [

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..model.model import Model
 from ..record.grid import MAX_STEPS, SAME_TIME, Grid, Timetable, multiples
 from ..record.options import Options
+from ..record.shapes import holds_windows
 
 DEFAULT_RECORDS = 200
 HUGE_NETWORK = 200_000  # stations, from which the tallies would outweigh the rest of a run
@@ -50,7 +51,8 @@ def lay_timetable(
         step = float(f"{grid.longest_step:.12g}")
     window_times = grid.times_at(np.union1d(window_points, batches))
     slices = max(math.ceil(step / longest_slice - 1e-9), 1)
-    return Timetable(grid, step, records, window_times, grid.times_at(np.unique(batches)), slices)
+    batch_times, held = grid.times_at(np.unique(batches)), holds_windows(model, options)
+    return Timetable(grid, step, records, window_times, batch_times, slices, held)
 
 
 def input_changes(model: Model, options: Options) -> list[np.ndarray]:

@@ -103,7 +103,7 @@ def _fill_crews(
     model, returning = design.model, design.nodes.returning
     crews = np.zeros(len(filled), CREW)
     crews["size"], crews["colour_stop"] = tiling.crew_sizes, tiling.colour_stops
-    crews["profile"] = crews["roster"] = NOWHERE
+    crews["profile"] = crews["roster"] = crews["column"] = NOWHERE
     for name in ("node", "copy", "lag", "unit"):
         crews[name][filled] = getattr(tiling, name)
     crews["choices"][filled], crews["first_choice"][filled] = choices, np.cumsum(choices) - choices
@@ -142,7 +142,7 @@ def _thinning(design: Design) -> np.ndarray:
     """
     nodes, size = design.nodes, design.model.size
     thins = (design.methods.kind[:size] >= EVENTS) & (design.model.profile >= 0)
-    if thins.any() and not design.methods.one_clock and not design.model.laws:
+    if thins.any() and not design.methods.one_clock and not design.model.needs_halls:
         fed = nodes.target[~nodes.inside]
         thins[fed[fed < size]] = False
     return thins

@@ -11,6 +11,8 @@ import numpy as np
 
 from ..design.design import Design
 from ..errors import RunError
+from ..kernels.classes.records import DEADLOCKED, RULED_DESK, RULED_HALL
+from ..kernels.classes.seating import fill_ruled_halls
 from ..kernels.customers import records
 from ..kernels.customers.records import DESK, HALL, LOG_ROW, PERSON, Halls
 from ..kernels.customers.seating import fill_halls
@@ -20,8 +22,10 @@ from ..model.model import Model
 from ..model.parameters import BATCHES, GAPS
 from ..record.record import State
 from ..words import format_bytes
+from .books import Books
 from .cores import free_memory
 from .law_tables import LawTables
+from .rulebook import deadlock_message, note_later_servers, write_rules
 
 _MEMORY_SHARE = 0.4  # of what is free; a checkpoint takes as much again
 _BUFFERS = ("people", "agenda", "sources", "log")
@@ -40,12 +44,14 @@ class Logged(NamedTuple):
     start: float = 0.0
     end: float = np.inf
     share: float = 1.0
+    nodes: int = 1  # from `node` on
 
 
 class Premises:
     """A hall for each unit of each replication.
 
-    `lanes[copy, column]` has each of the `stations`' places among a group's crews.
+    `lanes[copy, column]` has each of the `stations`' places among a group's crews. A model with
+    rules has `books`.
     """
 
     def __init__(
@@ -56,6 +62,7 @@ class Premises:
         stations: np.ndarray,
         workers: int,
         neighbours: int,
+        books: Books | None,
     ) -> None:
         self._design, self._laws, groups, kind = (
             design,
@@ -69,21 +76,31 @@ class Premises:
         crew, lane = np.divmod(lanes[:, self._columns], LANES)
         self._desks = first_desk[crew] + lane  # [copy, kept column]
 
-        desks = np.zeros(sizes.sum(), DESK)
+        desk_type, hall_type = (RULED_DESK, RULED_HALL) if books else (DESK, HALL)
+        desks = np.zeros(sizes.sum(), desk_type)
         for name in ("node", "roster", "first_choice", "choices", "capacity"):
             desks[name] = crews[0][name][filled]
+        visited, desks["gap_scale"] = desks["node"] < design.model.size, np.inf
         for name, values in self._station_fields(design.model).items():
-            desks[name] = np.broadcast_to(values, design.model.size)[desks["node"]]
+            desks[name][visited] = np.broadcast_to(values, design.model.size)[
+                desks["node"][visited]
+            ]
         unit, copy = crews[0]["unit"][filled], crews[0]["copy"][filled]
         opens = (np.diff(unit, prepend=-1) != 0) | (np.diff(copy, prepend=-1) != 0)
         desks["hall"], firsts = np.cumsum(opens) - 1, np.flatnonzero(opens)
-        halls, spare = np.zeros((groups, len(firsts)), HALL), np.zeros(workers, HALL)
+        halls, spare = np.zeros((groups, len(firsts)), hall_type), np.zeros(workers, HALL)
         halls["first"], halls["stop"] = firsts, np.append(firsts, len(desks))[1:]
         self._rows = (len(lanes) * np.arange(groups)[:, None] + copy[firsts]).ravel()  # by hall
         self._bytes = int(_MEMORY_SHARE * free_memory() / neighbours)
         self._budget = np.array([self._bytes], np.int64)
         halls["budget"] = spare["budget"] = self._budget.ctypes.data
-        desks = np.tile(desks.view(np.uint8), (groups, 1)).view(DESK)
+        if books:
+            write_rules(design, halls, desks)
+        desks = np.tile(desks.view(np.uint8), (groups, 1)).view(desk_type)
+        if books:
+            rows = len(lanes) * np.arange(groups)[:, None] + copy
+            desks["account"] = books.accounts(rows, crews[0]["column"][filled].clip(0))
+            halls["edges"] = books.edges
         self.halls = Halls(halls, desks, first_desk, spare, np.zeros((workers, 1), DESK))
         self._all = halls.reshape(-1)
         weakref.finalize(self, _free, self._all, spare)
@@ -114,7 +131,7 @@ class Premises:
             yield name, halls[name], (group[:, None], desks["hall"][0, self._desks[copy]])
 
     def log(self, whom: Logged) -> None:
-        for name, value in zip(("node", "from", "until", "share"), whom, strict=True):
+        for name, value in zip(("node", "from", "until", "share", "nodes"), whom, strict=True):
             self._all[f"logged_{name}"] = value
 
     def restore(self, state: State | None) -> None:
@@ -131,7 +148,15 @@ class Premises:
         group, copy = np.divmod(saved["row"], len(self._desks))
         kept_column = self._stations[self._columns].searchsorted(saved["station"])
         places = np.column_stack([group, self._desks[copy, kept_column]])
-        fill_halls(self.halls.halls, desks, persons, places)
+        fill = fill_ruled_halls if self._design.model.has_rules else fill_halls
+        fill(self.halls.halls, desks, persons, places)
+
+    def look_ahead(self, point: int) -> None:
+        """Before a block that ends at this grid point."""
+        model = self._design.model
+        if model.rosters and model.blocking.any():
+            time = float(self._design.grid.times_at(np.array(point)))
+            note_later_servers(model, self.halls.desks, time)
 
     def added_to(self, state: State) -> State:
         rows, own = len(state.arrays["counts"]), {}
@@ -169,10 +194,19 @@ class Premises:
         gave_up[:, self._columns], field[...] = field[index], 0
         return gave_up
 
-    def check(self, point: int) -> None:
-        if not self._all["failed"].any():
+    def check(self, point: int, replications: range) -> None:
+        failed = self._all["failed"] * (self._rows < len(replications))
+        if not failed.any():
             return
         model, desks = self._design.model, self.halls.desks.ravel()
+        if (failed == DEADLOCKED).any():
+            k = int(np.argmin(np.where(failed == DEADLOCKED, self._rows, len(replications))))
+            hall, group = self._all[k], k // self.halls.halls.shape[1]
+            own, people = (
+                self.halls.desks[group, hall["first"] : hall["stop"]],
+                _view(hall["people"], PERSON),
+            )
+            raise RunError(deadlock_message(model, own, people, replications[self._rows[k]]))
         fullest = desks[desks["count"].argmax()]
         time = model.clock.format(float(self._design.grid.times_at(np.array(point))))
         raise RunError(

@@ -33,8 +33,8 @@ class Replay:
         self.design = design_run(record.model, options)
 
     def keep_customers(self) -> None:
-        """For a model with laws, whose stations may have gone in bulk."""
-        if self.design.methods.bands:
+        """For a model with laws or rules, whose stations may have gone in bulk."""
+        if not self.design.methods.one_clock:
             self.doubt = "only some of the stations on the way kept their customers"
             self.design = design_run(
                 self._record.model, replace(self.design.options, scheme="exact")

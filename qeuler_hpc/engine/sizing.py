@@ -16,6 +16,7 @@ from ..design.timetable import BLOCK_SECONDS
 from ..kernels.customers.records import DESK, ENTRY, PERSON
 from ..kernels.lanes import LANES
 from ..kernels.records import CREW, EVENTS, ONE_BY_ONE, ROUNDS
+from .books import account_bytes
 from .floors import floor_bytes
 
 _BLOCK_BYTES = 2**27
@@ -90,12 +91,13 @@ def working_bytes(design: Design, bundle: int) -> int:
 
 
 def _kept_bytes(design: Design) -> int:
-    """Of one replication's bands, and of the customers that it keeps one by one."""
-    if not design.model.laws:
+    """Of one replication's bands, accounts, and customers kept one by one."""
+    if not design.model.needs_halls:
         return 0
     desks, banded = (int((design.methods.kind == kind).sum()) for kind in (ONE_BY_ONE, ROUNDS))
     customers = int(design.kept_customers * (PERSON.itemsize + ENTRY.itemsize))
-    return desks * DESK.itemsize + customers + banded * floor_bytes(design) // LANES
+    held = account_bytes(design) if design.model.has_rules else 0
+    return desks * DESK.itemsize + customers + banded * floor_bytes(design) // LANES + held
 
 
 def _step_bytes(design: Design, bundle: int) -> int:

@@ -33,6 +33,7 @@ from ..kernels.sharing import QUEUE_LENGTH
 from ..kernels.threads import usable_threads, using_threads
 from ..record.record import State
 from ..record.schemes import SCHEMES, Scheme
+from .books import Books
 from .borders import Border, Exchange
 from .floors import Storeys
 from .inputs import Inputs
@@ -56,8 +57,8 @@ class Block(NamedTuple):
     last: int
     rows: slice  # of the recorded times
     counts: np.ndarray  # [replication, row, column]
-    window: int | None  # the window that ends here
-    tallies: np.ndarray | None  # [replication, field, column]
+    window: int | None  # the first of those whose tallies are complete here
+    tallies: np.ndarray | None  # [replication, window, field, column]
     flows: np.ndarray | None  # [replication, step, field, column]
     transfers: np.ndarray | None  # [replication, step, link]
 
@@ -124,13 +125,15 @@ class Stepper:
         self._packing, self._scratch = packing, _scratch(packing, self._threads)
         self._methods = _methods(scheme, design.methods)
         self._readout = Readout(design, self._crews, packing.station_lanes, self.stations)
-        self.premises = self._storeys = None
+        self.premises = self._storeys = self._books = None
+        if design.model.has_rules:
+            self._books = Books(design, groups * self._copies, len(self.stations))
         placed = design, self._crews, packing.station_lanes, self.stations, self._threads
         if design.methods.bands:
             self._storeys = Storeys(*placed)
         # Any model with bands has halls too, if only empty ones, so that one compilation does.
-        if design.model.laws:
-            self.premises = Premises(*placed, neighbours)
+        if design.model.needs_halls:
+            self.premises = Premises(*placed, neighbours, self._books)
         self._outlook = outlook_of(design)
         self._buffers: dict[str, np.ndarray] = {}
 
@@ -140,10 +143,11 @@ class Stepper:
         self._inputs = Inputs(self._design, self._outlook, replications, self.point)
         initial = {"counts": self._design.model.initial[None, self.stations]}
         self._readout.restore(state or State(0, initial))
-        if self.premises:
-            self.premises.restore(state)
-        if self._storeys:
-            self._storeys.restore(state)
+        for part in self._parts():
+            part.restore(state)
+
+    def _parts(self) -> list[Premises | Storeys | Books]:
+        return [part for part in (self._storeys, self._books, self.premises) if part]
 
     def block_ends(self) -> Iterator[int]:
         """The grid points to advance to in turn, from where the replications stand."""
@@ -151,8 +155,9 @@ class Stepper:
 
     def state(self) -> State:
         state = State(self.point, self._readout.state(len(self.replications)))
-        state = self._storeys.added_to(state) if self._storeys else state
-        return self.premises.added_to(state) if self.premises else state
+        for part in self._parts():
+            state = part.added_to(state)
+        return state
 
     def readings(self, names: Sequence[str]) -> dict[str, np.ndarray]:
         return {name: self._readout.reading(len(self.replications), name) for name in names}
@@ -176,6 +181,8 @@ class Stepper:
             output.counts[:, 0] = design.model.initial[self.stations]
         before = self._readout.read(size, design.flow_names[1:]) if kept else None
 
+        if self.premises:
+            self.premises.look_ahead(last)
         if self._lockstep:
             for step in range(last - first):
                 half = steps._replace(start=step, stop=step + 1)
@@ -186,7 +193,7 @@ class Stepper:
             self._run(groups, steps, output)
         self.point = last
         if self.premises:
-            self.premises.check(last)
+            self.premises.check(last, self.replications)
         self._check_counts(groups)
 
         flows = transfers = window = tallies = None
@@ -194,12 +201,17 @@ class Stepper:
             flows, transfers = output.flows[:size], output.transfers[:size].astype(np.int64)
             flows[:, :, 1:] = np.diff(flows[:, :, 1:], axis=1, prepend=before[:, None])
         if ends_window:
-            gave_up = self.premises.take_gave_up(size) if self.premises else None
-            window, tallies = index - 1, self._readout.close_window(size, index == 1, gave_up)
+            window, tallies = self._close_window(index - 1) or (None, None)
         counts = output.counts[:size]
         return Block(
             self.replications, first, last, rows, counts, window, tallies, flows, transfers
         )
+
+    def _close_window(self, window: int) -> tuple[int, np.ndarray] | None:
+        size = len(self.replications)
+        gave_up = self.premises.take_gave_up(size) if self.premises else None
+        tallies = self._readout.close_window(size, window == 0, gave_up)
+        return self._books.close(window, tallies) if self._books else (window, tallies[:, None])
 
     def _check_counts(self, groups: int) -> None:
         """A kernel cannot raise. One that is given what it cannot run leaves NaN for a count."""
@@ -232,12 +244,13 @@ class Stepper:
             if receive:
                 self._border.receive(self._exchange, crossing, size)
         queues = np.zeros((len(stages), QUEUE_LENGTH), np.int64)
-        kept = self.premises.halls if self.premises else None
+        halls = self.premises.halls if self.premises else None
+        kept, ruled = (None, halls) if self._books else (halls, None)
         floors = self._storeys.floors if self._storeys else None
         with using_threads(self._threads):
             advance(
-                *self._methods, kept, floors, stages, queues, strands, packing.tiles, crews,
-                mail, packing.wiring, steps, output, self._scratch,
+                *self._methods, kept, floors, ruled, stages, queues, strands, packing.tiles,
+                crews, mail, packing.wiring, steps, output, self._scratch,
             )  # fmt: skip
         if self._border and self._exchange and send:
             self._border.send(self._exchange, crossing, size)

@@ -52,7 +52,10 @@ class _Runs:
 
 
 class _Line:
-    """Arrays by lane, sorted by level, then by the way of advancing, unit, copy and node."""
+    """Arrays by lane, sorted by level, then by the way of advancing, unit, copy and node.
+
+    With rules, a station's buffers are together, the highest priority first, and then its spills.
+    """
 
     def __init__(self, design: Design, own: np.ndarray, copies: int, lockstep: bool) -> None:
         graph, methods = design.nodes.graph, design.methods
@@ -66,7 +69,8 @@ class _Line:
             methods.inner_step,
             *[methods.spread, methods.finest] * bool(methods.bands),
         ]
-        order = np.lexsort((unit, *(way[own] for way in reversed(ways)), level))
+        within = _order_within_units(design, own)
+        order = np.lexsort((*within, unit, *(way[own] for way in reversed(ways)), level))
         index, self.copy = _repeat_runs(unit[order], copies)
         order = order[index]
         self.node, self.level, self.unit = own[order], level[order], unit[order]
@@ -75,6 +79,13 @@ class _Line:
         self.units = _Runs(self.unit, self.copy)
         ways = [way[self.node] for way in ways]
         self.tiers, self.alike = _Runs(self.level, *ways), _Runs(*ways)
+
+
+def _order_within_units(design: Design, own: np.ndarray) -> tuple[np.ndarray, ...]:
+    model, buffer = design.model, design.nodes.buffer
+    if buffer is None:
+        return ()
+    return model.priority[buffer[own]], own >= model.size, buffer[own] // model.class_count
 
 
 def tile_lanes(

@@ -1,6 +1,6 @@
 """The structs that the kernels work on. `engine/packing.py` fills them.
 
-A *node* is a station or a pool. A *lane* is one node in one replication. A *crew* is up to
+A *node* is a buffer, a pool or a spill. A *lane* is one node in one replication. A *crew* is up to
 `LANES` lanes that advance together on vector instructions. A *tile* is the crews that must
 advance together (one, unless they form a loop); it runs a whole block of steps before the next
 tile starts. A *group* is one copy of all the crews, which holds a few replications.
@@ -53,7 +53,7 @@ CREW = struct(
     *lanes(np.float64, "now calm"),
     *lanes(np.int32, "shift"),
     *lanes(np.float64, " ".join(COHORT)),
-    # copy is the replication within the group, and column the station's place in the output.
+    # copy is the replication within the group, and column the buffer's place in the output.
     # A lane with a lag works that many steps behind the crew's first, which feeds it.
     *lanes(np.int32, "node copy column lag profile roster unit first_choice choices"),
     # Its sloping arrivals are drawn at their highest rate, and thinned as they come.

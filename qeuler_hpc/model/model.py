@@ -84,6 +84,12 @@ class Model:
     def stations(self) -> int:
         return self.size // self.class_count
 
+    @property
+    def priority(self) -> np.ndarray:
+        """Each buffer's, counted from 0 for the first to be served."""
+        given = self.classes.priority if self.classes else (0,)
+        return np.tile(np.unique(given, return_inverse=True)[1], self.stations)
+
     def added_up(self, values: np.ndarray) -> np.ndarray:
         """From buffers on the last axis to stations."""
         return np.asarray(values.reshape(*values.shape[:-1], -1, self.class_count).sum(axis=-1))

@@ -69,6 +69,7 @@ class Timetable:
     window_times: np.ndarray
     batch_times: np.ndarray  # the edges of the batches for batch means, among the window times
     slices: int = 1  # equal pieces of each step, for which flows are kept
+    holds_windows: bool = False  # their tallies are written only at the horizon
 
     @cached_property
     def record_points(self) -> np.ndarray:
@@ -88,6 +89,8 @@ class Timetable:
         """How much of an array's time axis is written once the run has reached a grid point."""
         if point == 0 or DIMENSIONS[name][1] == "step":
             return point * self.slices
+        if self.holds_windows and DIMENSIONS[name][1] == "window" and point < self.grid.steps:
+            return 0
         ends = self.window_points[1:] if DIMENSIONS[name][1] == "window" else self.record_points
         return int(np.searchsorted(ends, point, side="right"))
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .grid import Grid, Timetable
-from .shapes import Shapes, array_key
+from .shapes import Shapes, array_key, holds_windows
 
 if TYPE_CHECKING:
     from ..model.model import Model
@@ -29,7 +29,7 @@ class Flows:
     edges: np.ndarray
     values: Any  # [replication, step, field, station]
     transfers: Any  # [replication, step, link]
-    source: np.ndarray  # [link]; an index past the last station is a pool
+    source: np.ndarray  # [link]; an index past the last station is a pool or a spill
     target: np.ndarray
 
 
@@ -63,7 +63,8 @@ class Record:
 
     def timetable(self, grid: Grid) -> Timetable:
         slices = (len(self.flows.edges) - 1) // grid.steps if self.flows else 1
-        return Timetable(grid, self.step, self.times, self.window_times, self.batch_times, slices)
+        times = self.times, self.window_times, self.batch_times
+        return Timetable(grid, self.step, *times, slices, holds_windows(self.model, self.options))
 
     def shapes(self) -> Shapes:
         lengths = {"times": len(self.times), "window": len(self.window_times) - 1}

@@ -102,3 +102,8 @@ def kept_tallies(model: Model, options: Options) -> tuple[str, ...]:
     }
     tallies = (*TALLIES, *CLOSING_TALLIES)
     return tuple(tally.name for tally in tallies if all(met[need] for need in tally.needs))
+
+
+def holds_windows(model: Model, options: Options) -> bool:
+    """With rules, a visit's wait is known only when it ends, however long after its window."""
+    return model.has_rules and bool({"wait", "late"} & set(kept_tallies(model, options)))

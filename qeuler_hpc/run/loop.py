@@ -89,7 +89,7 @@ def block_values(design: Design, scheme: str, block: Block) -> Values:
         if design.options.record != "totals":
             yield key("counts"), block.rows.start, block.counts
     if block.window is not None and block.tallies is not None:
-        yield key("tallies"), block.window, block.tallies[:, None]
+        yield key("tallies"), block.window, block.tallies
     if block.flows is not None and block.transfers is not None:
         first = block.first * design.timetable.slices
         yield key("flows"), first, block.flows

@@ -15,7 +15,7 @@ from scipy import sparse
 from ..checks import Floats
 from ..model.model import STATION_ARRAYS, Model
 from ..model.time.laws import Laws
-from .loads import estimate_loads
+from .loads import Loads, estimate_loads
 from .traffic import flows, mean_external
 
 _ROUNDS = 8
@@ -52,11 +52,51 @@ def station_model(model: Model, horizon: float) -> Model:
     return pooled(model, horizon).model if model.has_rules else model
 
 
+def buffer_loads(model: Model, horizon: float) -> Loads:
+    """Each buffer's own flows, with its whole station's load."""
+    both = pooled(model, horizon)
+    own, shared = estimate_loads(both.by_buffer, horizon), estimate_loads(both.model, horizon)
+    mean, peak = (np.repeat(model.added_up(each), model.class_count) for each in own[:2])
+    return own._replace(
+        mean=mean, peak=peak, most_servers=np.repeat(shared.most_servers, model.class_count)
+    )
+
+
 def served_first(model: Model, work: Floats) -> tuple[Floats, Floats]:
     """Of the work by [station, class]: that of higher priorities, and that of the same one."""
     priority = np.array(model.classes.priority if model.classes else [0])
     higher, same = priority[:, None] < priority, priority[:, None] == priority
     return np.einsum("sc,cd->sd", work, higher), np.einsum("sc,cd->sd", work, same)
+
+
+def _only_blocks(model: Model, horizon: float) -> np.ndarray:
+    """The buffers that hold customers back upstream, where nothing in the network loses any."""
+    blocks = model.blocking & (mean_external(model, horizon) == 0)
+    ends = np.isfinite(np.minimum(model.capacity, model.queue_capacity)) & ~blocks
+    ends |= (model.abandon_rate > 0) | (model.balk_probability > 0)
+    return np.asarray(blocks & ~(flows(pooled(model, horizon).by_buffer, 1.0 * ends) > 0))
+
+
+def patient_model(model: Model, horizon: float) -> Model:
+    """The pooled model, with no capacity where a full station only moves its queue upstream."""
+    plain = pooled(model, horizon).model
+    holds = model.added_up(~_only_blocks(model, horizon)) == 0
+    return replace(plain, capacity=np.where(holds, np.inf, plain.capacity))
+
+
+def staying_share(model: Model, horizon: float) -> Floats:
+    """Of each station's work, what would keep the servers from a queue that only grows.
+
+    That is the work of the lowest priority that never leaves, and of all that go before it.
+    """
+    work, shape = pooled(model, horizon).work, (model.stations, -1)
+    limited = np.isfinite(np.minimum(model.capacity, model.queue_capacity))
+    limited &= ~_only_blocks(model, horizon)
+    joining = work * ((1 - model.balk_probability) * ~limited).reshape(shape)
+    stays = joining * (model.abandon_rate == 0).reshape(shape)
+    higher, same = served_first(model, joining)[0], served_first(model, stays)[1]
+    most = np.max(higher + same, axis=1, where=stays > 0, initial=0)
+    return np.asarray((most / (work.sum(axis=1) + 1e-300)).round(12))
 
 
 def _with_unserved(model: Model, horizon: float) -> Model:

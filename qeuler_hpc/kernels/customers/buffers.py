@@ -42,20 +42,20 @@ def copy_struct(_: Any, source: Any, target: Any) -> Any:
 
 
 @intrinsic
-def _count_one(_: Any, address: Any, length: Any, index: Any) -> Any:
+def add_at(_: Any, address: Any, length: Any, index: Any, amount: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         if context.enable_boundscheck:
             cgutils.do_boundscheck(context, builder, values[2], values[1])
         kind = context.get_data_type(types.float64)
         place = builder.gep(builder.inttoptr(values[0], kind.as_pointer()), [values[2]])
-        builder.store(builder.fadd(builder.load(place), kind(1)), place)
+        builder.store(builder.fadd(builder.load(place), values[3]), place)
 
-    return types.void(types.int64, types.int64, types.int64), generate
+    return types.void(types.int64, types.int64, types.int64, types.float64), generate
 
 
 @inline
 def count_one(buffer: Struct, index: int) -> None:
-    _count_one(buffer.address, buffer.room, np.int64(index))
+    add_at(buffer.address, buffer.room, np.int64(index), 1.0)
 
 
 @intrinsic

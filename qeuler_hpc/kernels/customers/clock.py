@@ -12,7 +12,7 @@ from .desk import ROUTE_DRAW, VISIT_DRAWS, arrive, call_next, finish, give_up, s
 from .heaps import drop_first, earliest
 from .lines import vacate
 from .records import COMING, TIE, WAITING
-from .sources import take_entry
+from .sources import bring_in, take_entry
 
 
 @kernel
@@ -33,7 +33,8 @@ def run_until(
         if not min(now, entering) < until:
             return
         if entering < now:
-            take_entry(hall, desks)
+            place, customers = take_entry(hall, desks)
+            bring_in(hall, desks[np.uint32(place)], place, customers, entering, np.bool_(1))
             continue
         ticket = entry_at(hall.agenda, 0).ticket
         drop_first(hall.agenda)

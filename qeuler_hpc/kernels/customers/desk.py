@@ -46,7 +46,7 @@ def arrive(hall: Struct, desk: Struct, index: int, now: float, may_pause: bool) 
     desk.tally[ARRIVALS] += 1
     if full:
         desk.tally[LOST] += 1
-        _log(hall, desk, person, now, WAS_LOST)
+        log_visit(hall, desk, person, now, WAS_LOST)
         vacate(hall, index)
         return
     desk.count += 1
@@ -58,13 +58,13 @@ def arrive(hall: Struct, desk: Struct, index: int, now: float, may_pause: bool) 
     if busy:
         desk.tally[WAITED] += 1
         desk.next_up = index if desk.next_up == NOWHERE else desk.next_up
-        _wait(hall, desk, index, now)
+        begin_wait(hall, desk, index, now)
     else:
-        _serve(hall, desk, index, now)
+        begin_service(hall, desk, index, now)
 
 
 @inline
-def _wait(hall: Struct, desk: Struct, index: int, now: float) -> None:
+def begin_wait(hall: Struct, desk: Struct, index: int, now: float) -> None:
     person = person_at(hall, index)
     person.state, person.since = WAITING, now
     desk.tally[QUEUE] += hall.end - now
@@ -93,7 +93,7 @@ def is_overdue(hall: Struct, person: Struct, now: float) -> bool:
 
 
 @inline
-def _serve(hall: Struct, desk: Struct, index: int, now: float) -> None:
+def begin_service(hall: Struct, desk: Struct, index: int, now: float) -> None:
     person = person_at(hall, index)
     if np.isnan(person.start):
         desk.tally[LATE] += is_overdue(hall, person, now)
@@ -112,7 +112,7 @@ def call_next(hall: Struct, desk: Struct, now: float) -> None:
         person = person_at(hall, index)
         desk.next_up, start = person.behind, greater(now, person.since)
         end_wait(hall, desk, person, start)
-        _serve(hall, desk, index, start)
+        begin_service(hall, desk, index, start)
 
 
 @inline
@@ -121,7 +121,7 @@ def finish(hall: Struct, desk: Struct, person: Struct, now: float) -> None:
     desk.count -= 1
     desk.tally[SERVED] += 1
     desk.tally[COUNT] -= hall.end - now
-    _log(hall, desk, person, now, WAS_SERVED)
+    log_visit(hall, desk, person, now, WAS_SERVED)
     if person.state == STAYING_ON:
         desk.overtime -= 1
         desk.tally[OVERTIME] -= hall.end - now
@@ -142,7 +142,7 @@ def give_up(hall: Struct, desk: Struct, index: int, now: float) -> None:
     desk.tally[LATE] += is_overdue(hall, person, np.inf)
     desk.gave_up += person.is_open
     desk.next_up = person.behind if desk.next_up == index else desk.next_up
-    _log(hall, desk, person, now, HAS_LEFT)
+    log_visit(hall, desk, person, now, HAS_LEFT)
     step_out(hall, desk, person)
     vacate(hall, index)
 
@@ -161,7 +161,7 @@ def send_home(hall: Struct, desk: Struct, now: float, shift: int) -> None:
         if not desk.finishing:
             desk.busy, desk.next_up = desk.busy - 1, index
             person.work = greater(person.due - now, 0.0)
-            _wait(hall, desk, np.int64(index), now)
+            begin_wait(hall, desk, np.int64(index), now)
         elif u * unseen < desk.busy - desk.servers:
             desk.busy, desk.overtime, person.state = desk.busy - 1, desk.overtime + 1, STAYING_ON
             desk.tally[OVERTIME] += hall.end - now
@@ -170,7 +170,7 @@ def send_home(hall: Struct, desk: Struct, now: float, shift: int) -> None:
 
 
 @inline
-def _log(hall: Struct, desk: Struct, person: Struct, now: float, outcome: int) -> None:
+def log_visit(hall: Struct, desk: Struct, person: Struct, now: float, outcome: int) -> None:
     if person.name >= 0:
         _write_row(hall, desk, person, now, np.int64(outcome))
 

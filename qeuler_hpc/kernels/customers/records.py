@@ -83,8 +83,9 @@ HALL = struct(
     ("budget", np.int64),  # the address of the bytes that all halls together may still take
     ("mail", BUFFER),  # the step's row, for those who go on to another unit
     ("failed", np.int64),  # it ran out of them
-    # So large a share is logged of those who enter at this node, or EVERYWHERE, between two times.
-    ("logged_node", np.int64),
+    # So large a share is logged of those who enter at so many nodes from this one on, or
+    # EVERYWHERE, between two times.
+    *scalars(np.int32, "logged_node logged_nodes"),
     *scalars(np.float64, "logged_from logged_until logged_share"),
 )
 

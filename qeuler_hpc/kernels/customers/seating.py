@@ -22,11 +22,11 @@ def clear(hall: Struct, desks: np.ndarray) -> None:
 
 
 @kernel
-def seat(hall: Struct, desk: Struct, place: int, given: Struct, name: int) -> None:
+def seat(hall: Struct, desk: Struct, place: int, given: Struct, name: int) -> int:
     """Add a copy of a person. A desk's persons must come in the order of their turns."""
     index = new_person(hall)
     if index == NOWHERE:
-        return
+        return index
     person, state = person_at(hall, index), given.state
     copy_struct(given, person)
     person.desk, person.name = place, name
@@ -38,6 +38,7 @@ def seat(hall: Struct, desk: Struct, place: int, given: Struct, name: int) -> No
         line_up(hall, desk, index)
     if state == WAITING and desk.next_up == NOWHERE:
         desk.next_up = index
+    return index
 
 
 @entry

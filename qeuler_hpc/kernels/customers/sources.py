@@ -102,28 +102,39 @@ def open_sources(hall: Struct, desks: np.ndarray) -> None:
 
 @kernel
 def _take_posted(hall: Struct, desks: np.ndarray, now: float, ticket: u64) -> None:
-    desk = desks[ticket - _POSTED]
-    replace_first(hall.sources, _next_posted(hall, desk, now), ticket)
-    bring_in(hall, desk, np.int64(ticket - _POSTED), 1.0, now, np.bool_(1))
+    replace_first(hall.sources, _next_posted(hall, desks[ticket - _POSTED], now), ticket)
 
 
 @inline
-def take_entry(hall: Struct, desks: np.ndarray) -> None:
-    """The earliest of the sources."""
+def take_entry(hall: Struct, desks: np.ndarray) -> tuple[np.int64, float]:
+    """The earliest of the sources: its desk, and how many come."""
     now, place = entry_at(hall.sources, 0).time, entry_at(hall.sources, 0).ticket
     if place >= _POSTED:
         _take_posted(hall, desks, now, place)
-        return
+        return np.int64(place - _POSTED), 1.0
     desk, batch = desks[place], 1.0
     replace_first(hall.sources, next_entry(hall, desk, now), place)
     if desk.tilt != 0:  # It was drawn at its highest rate.
         u, desk.stream = next_uniform(desk.stream)
         along = (now - hall.start) / (hall.end - hall.start)
         if u * (1 + abs(desk.tilt)) > 1 + desk.tilt * (2 * along - 1):
-            return
+            return np.int64(place), 0.0
     if desk.batch_law:
         batch, desk.stream = draw_time(desk.batch_law, desk.stream), skip(desk.stream, 1)
-    bring_in(hall, desk, np.int64(place), batch, now, np.bool_(1))
+    return np.int64(place), batch
+
+
+@inline
+def new_customer(hall: Struct, desk: Struct, place: int, now: float, enters: bool) -> int:
+    """A person who is ready to arrive at this desk, or NOWHERE if the memory is used up."""
+    index = new_person(hall)
+    if index != NOWHERE:
+        person = person_at(hall, index)
+        person.stream, desk.stream = bits_at(desk.stream), skip(desk.stream, 1)
+        person.desk, person.name, person.work = place, NOWHERE, _next_work(desk)
+        if hall.logged_share > 0:
+            _give_name(hall, desk, person, now, enters)
+    return index
 
 
 @inline
@@ -131,21 +142,16 @@ def bring_in(
     hall: Struct, desk: Struct, place: int, customers: float, now: float, may_pause: bool
 ) -> None:
     for _ in range(int(customers)):
-        index = new_person(hall)
+        index = new_customer(hall, desk, place, now, may_pause)
         if index == NOWHERE:
             return
-        person = person_at(hall, index)
-        person.stream, desk.stream = bits_at(desk.stream), skip(desk.stream, 1)
-        person.desk, person.name, person.work = place, NOWHERE, _next_work(desk)
-        if hall.logged_share > 0:
-            _give_name(hall, desk, person, now, may_pause)
         arrive(hall, desk, index, now, may_pause)
 
 
 @kernel
 def _give_name(hall: Struct, desk: Struct, person: Struct, now: float, enters: bool) -> None:
     """Those present at time 0 have not entered, and are logged only if everybody is."""
-    here = enters and hall.logged_node == desk.node
+    here = enters and 0 <= desk.node - hall.logged_node < hall.logged_nodes
     here &= hall.logged_from * (1 - TIE) <= now <= hall.logged_until * (1 + TIE)
     if hall.logged_node == EVERYWHERE or (here and uniform_at(~person.stream) < hall.logged_share):
         person.name, hall.names = hall.names, hall.names + 1

@@ -140,7 +140,7 @@ def write_down(crew: Struct, steps: Steps, output: Output, beat: int, row: int) 
         return
     for i in range(crew.size):
         step = np.uint64(beat - crew.lag[i])
-        if step >= len(steps.duration):
+        if step >= len(steps.duration) or crew.column[i] == NOWHERE:
             continue
         replication, column = np.uint64(row + crew.copy[i]), np.uint32(crew.column[i])
         count = crew.count[i] + crew.overtime[i] if crew.has_overtime else crew.count[i]

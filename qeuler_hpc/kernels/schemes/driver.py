@@ -38,6 +38,7 @@ def advance(
     events: bool | None,
     kept: Halls | None,
     floors: Floors | None,
+    ruled: Halls | None,
     stages: np.ndarray,
     queues: np.ndarray,
     strands: np.ndarray,
@@ -54,23 +55,23 @@ def advance(
     *Strand* j is tiles strands[j] to strands[j + 1], which one worker takes in turn. *Stage* s is
     strands stages[s, 0] to stages[s, 1], which do not feed each other. A stage with no strands is
     one tile of a lone group, whose crews the threads share. `queues[stage]` starts as zeros.
-    The first six arguments are None for methods that the run does not use, and Numba then
+    The first seven arguments are None for methods that the run does not use, and Numba then
     leaves those uncompiled.
     """
-    if kept is None and floors is None and steps.opening != NOBODY:
+    if kept is None and floors is None and ruled is None and steps.opening != NOBODY:
         _at_edge(np.bool_(1), crews, steps, output)
     for stage in range(len(stages)):
         own, queue = strands[stages[stage, 0] : stages[stage, 1] + 1], queues[stage]
         workers = min(len(scratch.bench), (len(own) - 1) * len(crews))
         workers = len(scratch.bench) if len(own) == 1 else workers
         if workers == 1:  # Starting no threads keeps a one-thread run safe to fork.
-            _work(backward, leaps, lockstep, events, kept, floors, np.int64(0), queue, own,
+            _work(backward, leaps, lockstep, events, kept, floors, ruled, np.int64(0), queue, own,
                   tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
         else:
             for worker in prange(workers):
-                _work(backward, leaps, lockstep, events, kept, floors, np.int64(worker), queue, own,
-                      tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
-    if kept is None and floors is None and steps.closes:
+                _work(backward, leaps, lockstep, events, kept, floors, ruled, np.int64(worker),
+                      queue, own, tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
+    if kept is None and floors is None and ruled is None and steps.closes:
         _at_edge(np.bool_(0), crews, steps, output)
 
 
@@ -94,6 +95,7 @@ def _work(
     events: bool | None,
     kept: Halls | None,
     floors: Floors | None,
+    ruled: Halls | None,
     worker: int,
     queue: np.ndarray,
     strands: np.ndarray,
@@ -137,8 +139,11 @@ def _work(
             if events is not None and tile.kind == EVENTS:
                 run_events(crews, mail, row, wiring, steps, output, scratch)
             if kept is not None and tile.kind == ONE_BY_ONE:
-                run_customers(crews, tile.crews[0], group, worker, kept, mail, row, wiring, steps,
-                              output, scratch)  # fmt: skip
+                run_customers(np.bool_(1), None, crews, tile.crews[0], group, worker, kept, mail,
+                              row, wiring, steps, output, scratch)  # fmt: skip
+            if ruled is not None and tile.kind == ONE_BY_ONE:
+                run_customers(None, np.bool_(1), crews, tile.crews[0], group, worker, ruled, mail,
+                              row, wiring, steps, output, scratch)  # fmt: skip
 
 
 @kernel

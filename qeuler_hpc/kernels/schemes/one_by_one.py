@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from ..classes.clock import cut_waits_short, take_step
+from ..classes.deadlock import look_for_deadlock
+from ..classes.records import Ways
+from ..classes.seating import place_initial
 from ..customers.clock import change_shifts, run_until
 from ..customers.foresight import foresee
 from ..customers.records import TIE, Halls
@@ -19,6 +23,8 @@ _TALLY_COUNT = len(TALLIES)
 
 @kernel
 def run_customers(
+    plain: bool | None,
+    ruled: bool | None,
     crews: np.ndarray,
     first_crew: int,
     group: int,
@@ -31,7 +37,7 @@ def run_customers(
     output: Output,
     scratch: Scratch,
 ) -> None:
-    """Advance a tile, whose crews are full but for the last."""
+    """Advance a tile, whose crews are full but for the last. Its halls are `plain` or `ruled`."""
     bench, requests, base = scratch.bench[0], scratch.requests[0], kept.first_desk[first_crew]
     desks = kept.desks[group, base : base + (len(crews) - 1) * LANES + crews[-1].size]
     halls = kept.halls[group, desks[0].hall : desks[-1].hall + 1]
@@ -53,17 +59,21 @@ def run_customers(
             hall.start, hall.end = steps.time[step], steps.time[step] + steps.duration[step]
             hall.limit, posts = steps.limit, mail[step * wiring.slots :]
             hall.mail.address, hall.mail.room = posts.ctypes.data, len(posts)
-            if steps.first + step == 0:
-                _bring_initial(hall, own, crews, first)
-            open_sources(hall, own)
-            change_shifts(hall, own, steps.shift[:, step], wiring.choices, first, transfers)
-            run_until(hall, own, hall.end * (1 - TIE), wiring.choices, first, transfers)
-            for desk in own[: len(own) if steps.closes and step + 1 == len(steps.time) else 0]:
-                shift = steps.shift[desk.roster, step] if desk.roster != NOWHERE else 0
-                foresee(
-                    hall, desk, shift, kept.spare_halls[worker], kept.spare_desks[worker],
-                    outlook_in(steps), wiring.choices, no_transfers,
-                )  # fmt: skip
+            if ruled is not None:
+                ways = Ways(wiring.choices, first, transfers)
+                _ruled_step(hall, own, crews, ways, steps, step, bench.first)
+            if plain is not None:
+                if steps.first + step == 0:
+                    _bring_initial(hall, own, crews, first)
+                open_sources(hall, own)
+                change_shifts(hall, own, steps.shift[:, step], wiring.choices, first, transfers)
+                run_until(hall, own, hall.end * (1 - TIE), wiring.choices, first, transfers)
+                for desk in own[: len(own) if steps.closes and step + 1 == len(steps.time) else 0]:
+                    shift = steps.shift[desk.roster, step] if desk.roster != NOWHERE else 0
+                    foresee(
+                        hall, desk, shift, kept.spare_halls[worker], kept.spare_desks[worker],
+                        outlook_in(steps), wiring.choices, no_transfers,
+                    )  # fmt: skip
         for k in range(len(crews)):
             _store(crews[k], desks[k * LANES :])
             write_down(crews[k], steps, output, step, row)
@@ -94,6 +104,31 @@ def _bring_initial(hall: Struct, desks: np.ndarray, crews: np.ndarray, first: in
         initial = crews[(first + place) // LANES].count[(first + place) % LANES]
         bring_in(hall, desks[place], place, initial, hall.start, np.bool_(0))
         desks[place].tally[ARRIVALS] = 0.0
+
+
+@inline
+def _ruled_step(
+    hall: Struct,
+    desks: np.ndarray,
+    crews: np.ndarray,
+    ways: Ways,
+    steps: Steps,
+    step: int,
+    initial: np.ndarray,
+) -> None:
+    for place in range(len(desks) if steps.first + step == 0 else 0):
+        if desks[place].lead == place:
+            for k in range(desks[place].stop - place):
+                crew, lane = divmod(ways.first_lane + place + k, LANES)
+                initial[k] = crews[crew].count[lane]
+            place_initial(hall, desks, place, initial)
+        desks[place].tally[ARRIVALS] = 0.0
+    take_step(hall, desks, steps.shift[:, step], ways)
+    if step + 1 == len(steps.time) and not hall.failed:
+        if hall.can_deadlock:
+            look_for_deadlock(hall, desks)
+        if hall.end >= steps.horizon * (1 - TIE):
+            cut_waits_short(hall, desks)
 
 
 @inline

@@ -89,7 +89,7 @@ def _advance(replay: Replay, stepper: Stepper, rows: range, start: float, end: f
     after = stepper.readings(_READ)
     for name in ("arrivals", "served", "lost"):
         if block.tallies is not None and name in replay.design.tally_names:  # They start afresh.
-            after[name] = block.tallies[:, replay.design.tally_names.index(name)]
+            after[name] = block.tallies[:, 0, replay.design.tally_names.index(name)]
         after[name] = np.maximum(after[name] - before[name], 0)
     stay_on = np.maximum(np.minimum(before["count"], before["servers"]) - after["servers"], 0)
     after["stay_on"] = stay_on = stay_on * replay.design.model.finishing
