@@ -9,14 +9,16 @@ customer, even a blocked one). Stations with infinite servers count for nothing 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from ...kernels.tallies import TALLY_NAMES
 from ...model.parameters import CONSTANTS
 from ...model.time.clock import Clock
-from ...record.record import Record
+
+if TYPE_CHECKING:
+    from ...record.record import Record
 
 Sums = Mapping[str, np.ndarray]
 

@@ -101,7 +101,7 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
             arrow = {
                 "arrowstyle": "-|>",
                 "color": "0.55",
-                "linewidth": 0.4 + 2.5 * flow[source, target] / most,
+                "linewidth": (0.4 if dashes == "-" else 0.8) + 2.5 * flow[source, target] / most,
                 "linestyle": dashes,
                 "connectionstyle": f"arc3,rad={0.12 if dashes == '-' else 0.3}",
                 "shrinkA": radius + 1,
@@ -117,7 +117,7 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
         )  # fmt: skip
     ax.figure.colorbar(dots, ax=ax, label="utilization", shrink=0.8)
     ax.set(xlim=(-0.5, places[:, 0].max() + 0.5), ylim=(1.03, 0))
-    dashed = "" if model.unserved is None else ", dashed ones the unserved"
+    dashed = "" if model.unserved is None else "\nDashed routes are those of the unserved"
     ax.set_title(f"Stations and routes; thicker routes carry more{dashed}", loc="left")
     ax.set_axis_off()
     return ax

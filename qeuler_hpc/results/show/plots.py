@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 SERVERS_STYLE: dict[str, Any] = {"color": "0.2", "linewidth": 1.1, "drawstyle": "steps-post"}
 _MOST_BANDS = 5  # more would hide one another
-_LEGEND_COLUMNS = 4
+_LEGEND_WIDTH, _KEY_WIDTH = 92, 7  # in letters; a key is the line beside a label
 
 
 def plot_path(records: Sequence[Record], station: int | None, ax: Axes | None, queue: bool) -> Axes:
@@ -218,10 +218,11 @@ def _finish(ax: Axes, model: Model, station: int | None, ylabel: str) -> Axes:
     whole = station is None and model.stations > 1
     title = f"All {model.stations:,} stations" if whole else station_name(model, station or 0)
     # The padding leaves room for the legend, which would cover a full plot anywhere inside.
-    rows = -(-len(ax.get_legend_handles_labels()[1]) // _LEGEND_COLUMNS)
-    ax.set_title(title, loc="left", pad=11 + 13 * rows)
+    widths = [len(label) + _KEY_WIDTH for label in ax.get_legend_handles_labels()[1]]
+    columns = len(widths) if sum(widths) <= _LEGEND_WIDTH else max(_LEGEND_WIDTH // max(widths), 1)
+    ax.set_title(title, loc="left", pad=10 + 14 * -(-len(widths) // columns))
     ax.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=_LEGEND_COLUMNS, frameon=False,
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False,
         borderaxespad=0, borderpad=0.2, columnspacing=1.2, fontsize="small",
     )  # fmt: skip
     ax.set_ylabel(ylabel)

@@ -43,7 +43,7 @@ def follow_kept(
         window = instant
     if expected := entering(model, buffers, window).sum():
         share = min(_TO_SPARE * max(samples, 100) / expected, 1)
-        whom = Logged(buffers.start, *window, share, *[len(buffers)] * (len(buffers) > 1))
+        whom = Logged(buffers.start, *window, share, len(buffers))
         for stepper, own in replay.started(range(rows)):
             assert stepper.premises is not None
             stepper.premises.log(whom)
