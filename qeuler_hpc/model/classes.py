@@ -234,4 +234,6 @@ def read_classes(
                 f"{label(sources[total.argmax()])}: the chances in becomes sum to "
                 f"{shown(total.max())}, and may sum to at most 1"
             )
-    return found._replace(becomes=becomes)
+    # As a result file holds them, so that the digest stays the same.
+    indices = becomes.indices.astype(np.int32), becomes.indptr.astype(np.int32)
+    return found._replace(becomes=sparse.csr_array((becomes.data, *indices), shape=routing.shape))
