@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from ...checks import Floats
 from ...record.grid import SAME_TIME
 from ...theory.loads import estimate_loads
+from ...theory.pooled import station_model
 from ...words import two_digits
-from .stand_in import plain_record
+from .buffers import station_view
 from .statistics import interval_edges, measured_edges, ratio
 from .terms import slices
 
@@ -30,9 +32,8 @@ _UNLIKELY = 1e-3  # customers in overtime, on average
 
 def horizon_caution(record: Record, replications: int) -> str | None:
     """For a finished run. It names the station with the most waiting still to come."""
-    impatient = record.model.added_up(record.model.abandon_rate) > 0
-    record = plain_record(record)
-    model, clock = record.model, record.model.clock
+    model, clock = station_model(record.model, record.options.horizon), record.model.clock
+    record = replace(record, model=model, tallies=station_view(record.model, record.tallies))
     waiting, to_come, waited, visits = _sums(record, replications)
     shares = np.array([[_OF_RUN], [_OF_INTERVAL]])
     low = to_come > np.maximum(shares * waited, _NEGLIGIBLE * visits / model.service_rate)
@@ -51,7 +52,7 @@ def horizon_caution(record: Record, replications: int) -> str | None:
     missing = ratio(to_come, visits)[0 if in_summary else 1, station]
     if np.isfinite(missing):
         text += f", by roughly {clock.format_duration(float(f'{missing:.1g}'))}"
-    if impatient[station]:
+    if model.abandon_rate[station] > 0:
         text += ", as is abandon_probability"
     if 0 < (record.options.wait_limit or 0) < _LONGEST_WAIT * to_come[station] / waiting[station]:
         text += ", and service_level too high, since their limits have not all run out"

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...theory.leaks import likely_leak
-from ...theory.loads import estimate_loads
+from ...theory.pooled import pooled, station_model
 from ...theory.relaxation import Pace, Slowest, pace
 from ...words import two_digits
-from .stand_in import plain_record
 from .terms import nearest, slices
 
 if TYPE_CHECKING:
@@ -54,11 +53,11 @@ def _shortest_batch(times: Pace) -> Slowest:
 
 def _pace(record: Record) -> Pace:
     """By station. A station remembers for as long as its slowest class is served."""
-    model, limit = record.model, record.options.wait_limit
-    found = pace(plain_record(record).model, limit)
+    model, horizon = record.model, record.options.horizon
+    found = pace(station_model(model, horizon), record.options.wait_limit)
     if model.class_count == 1 or math.isinf(found.relaxation.time):
         return found
-    flow = estimate_loads(model, record.options.horizon).arrivals
+    flow = pooled(model, horizon).arrivals.ravel()
     service = np.where((flow > 0) & (model.servers > 0), 1 / model.service_rate, 0)
     slowest = Slowest(float(service.max()), int(service.argmax()) // model.class_count)
     return found._replace(relaxation=max(found.relaxation, slowest))
@@ -74,8 +73,8 @@ def batch_caution(record: Record, measured: float) -> str | None:
             f"one replication of a model that {why} gives no confidence intervals; "
             "run several replications"
         )
-    keeps_them = model.blocking.any() or model.unserved is not None
-    if not keeps_them and likely_leak(plain_record(record).model, record.options.horizon):
+    keeps_them, horizon = model.blocking.any() or model.unserved is not None, record.options.horizon
+    if not keeps_them and likely_leak(station_model(model, horizon), horizon):
         return (
             "a closed network that loses customers is not in a steady state, so the intervals of "
             "one replication may be too narrow; run several replications"

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...errors import InputError
 from ..estimates.paths import counts_of, mean_counts, recorded_times, servers_at
-from ..estimates.stand_in import between_stations
 from ..estimates.statistics import station_figures
 from ..estimates.tables import on_clock
 from .pictures import new_axes, plain
@@ -18,6 +17,7 @@ from .plots import label_time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from scipy.sparse import csr_array
 
     from ...model.model import Model
     from ...record.record import Record
@@ -83,9 +83,9 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
     if model.unserved is not None:
         unserved = np.nan_to_num(figures["abandon_probability"] + figures["loss_probability"])
         kinds.append((model.unserved, unserved * figures["arrival_rate"], "--"))
-    flows = [between_stations(model, routes, flow).toarray() for routes, flow, _ in kinds]
+    flows = [_by_station(model, routes, flow) for routes, flow, _ in kinds]
     ones, most = np.ones(model.size), np.max(flows) or 1
-    routing = between_stations(model, model.all_routes, ones).toarray()
+    routing = _by_station(model, model.all_routes, ones)
     places = _layout(routing, model.added_up(model.arrival_scale))
     ax = new_axes(ax)
     crowd = max(np.unique(places[:, 0], return_counts=True)[1].max(), len(set(places[:, 0])) / 2)
@@ -95,7 +95,7 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
         vmin=0, vmax=1, edgecolors="0.2", zorder=3,
     )  # fmt: skip
     for (routes, _, dashes), flow in zip(kinds, flows, strict=True):
-        for source, target in zip(*between_stations(model, routes, ones).nonzero(), strict=True):
+        for source, target in zip(*_by_station(model, routes, ones).nonzero(), strict=True):
             if source == target:
                 continue
             arrow = {
@@ -121,6 +121,11 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
     ax.set_title(f"Stations and routes; thicker routes carry more{dashed}", loc="left")
     ax.set_axis_off()
     return ax
+
+
+def _by_station(model: Model, routes: csr_array, flow: np.ndarray) -> np.ndarray:
+    """What goes from station to station, if each buffer sends its `flow` by these routes."""
+    return model.added_up(model.added_up(flow[:, None] * routes.toarray()).T).T
 
 
 def _layout(routing: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
