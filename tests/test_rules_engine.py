@@ -479,7 +479,7 @@ def test_customers_and_their_time_are_conserved(seed):
     assert not (figures["utilization"] * figures["servers"] > busy + 1e-6).any()
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 40, 77])  # these two have arrivals as staff fall
 def test_nobody_starts_while_another_who_should_go_first_still_waits(seed):
     network = random_model(seed)
     table = qe.visits(network, HORIZON, seed=seed)

@@ -1,7 +1,7 @@
 """Classes, priorities, blocking and unserved routes under `exact`, against formulas and chains.
 
 An estimate may be off by `HALF_WIDTHS` of its interval, a false alarm of 1 in 100,000 for each of
-about 400 figures. That allowance must itself be under `MOST_NOISE`. Each `assert_misses` is a twin:
+about 300 figures. That allowance must itself be under `MOST_NOISE`. Each `assert_misses` is a twin:
 the answer under a neighbouring rule, which the same run must refute. Parameters are illustrative.
 """
 
