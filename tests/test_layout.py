@@ -14,7 +14,7 @@ PACKAGE = Path(qeuler_hpc.__file__).parent
 ORDER = """
     errors.py words.py checks.py examples
     kernels kernels/random kernels/routing kernels/credits kernels/customers
-    kernels/classes kernels/bands kernels/schemes kernels/sojourn
+    kernels/classes kernels/bands kernels/lobbies kernels/schemes kernels/sojourn
     model/time model theory record design engine storage reading
     results/estimates results/sojourn results/show results
     run studies studies/paper cli __init__.py __main__.py

@@ -15,11 +15,11 @@ from ..theory.loads import Loads
 from ..theory.step import adaptive_step, paper_step
 from ..theory.timing import find_timing, starting_times
 from . import costs
-from .banding import find_grain
 from .methods import Methods, adaptive_methods, customer_methods, event_methods, uniform_methods
 from .nodes import Nodes, build_nodes
 from .timetable import record_spacing
-from .with_laws import CHEAPER, IN_BULK, best_step, own_reasons, plan_with_laws, wants_shorter
+from .with_laws import CHEAPER, IN_BULK, LawPlanner, best_step
+from .with_rules import RulePlanner
 
 _SLOWEST = 1.15  # the most that stepping may be expected to take, over the time for events
 # Following every arrival's timing is given up, with a warning, if it costs this many times more
@@ -47,7 +47,7 @@ def choose_for_run(model: Model, options: Options, loads: Loads, stepping: bool)
         step = options.step or paper_step(model, options.tolerance)
         return Choice(nodes, uniform_methods(nodes, model.size), step)
     if model.needs_halls:
-        return _choose_with_laws(model, options, loads)
+        return _choose_with_halls(model, options, loads)
     step = options.step or adaptive_step(model, loads, options.tolerance)
     stepping |= options.step is not None
     nodes = build_nodes(model, SCHEMES["exact"])
@@ -78,32 +78,31 @@ def choose_for_run(model: Model, options: Options, loads: Loads, stepping: bool)
     return in_steps if ours < _SLOWEST * theirs and alone[0] < _SLOWEST * alone[1] else by_events
 
 
-def _choose_with_laws(model: Model, options: Options, loads: Loads) -> Choice:
+def _choose_with_halls(model: Model, options: Options, loads: Loads) -> Choice:
     horizon, nodes = options.horizon, build_nodes(model, SCHEMES["exact"])
     kept = Choice(nodes, customer_methods(model, nodes, loads), options.step or horizon)
-    if options.abilities.by_events or model.has_rules:
+    if options.abilities.by_events:
         return kept
-    grain = find_grain(model, options, loads)
-    reasons = own_reasons(model, options, loads, grain)
+    planner = (RulePlanner if model.has_rules else LawPlanner)(model, options, loads)
+    reasons = planner.reasons
 
     def plan(step: float) -> Choice:
         span = _even_step(options, step)
-        nodes, methods = plan_with_laws(model, options, loads, grain, reasons, span)
-        marks = starting_times(model, loads, span, options.tolerance)
-        return Choice(nodes, methods, step, marks=marks)
+        return Choice(*planner.plan(span), step, marks=planner.marks(span))
 
     def seconds(choice: Choice) -> float:
         span = _usual_step(options, choice.step)
         return choice.methods.seconds(horizon, span) + choice.methods.lone_seconds * horizon
 
     if (reasons == IN_BULK).any():
-        usual = min(best_step(grain.longest[reasons == IN_BULK]), horizon / _FEWEST_STEPS)
+        usual = min(best_step(planner.longest[reasons == IN_BULK]), horizon / _FEWEST_STEPS)
         plans = [plan(options.step or usual)]
         for _ in range(0 if options.step else _MOST_SHORTENINGS):
-            if wants_shorter(model, plans[-1].methods, _even_step(options, plans[-1].step)):
+            if planner.wants_shorter(plans[-1].methods, _even_step(options, plans[-1].step)):
                 plans.append(plan(plans[-1].step / 3))
         best = min(plans, key=seconds)
-        if best.methods.bands and (options.step or seconds(best) < _SLOWEST * seconds(kept)):
+        in_bulk = (best.methods.reasons == IN_BULK).any()
+        if in_bulk and (options.step or seconds(best) < _SLOWEST * seconds(kept)):
             return best
         reasons = np.where(best.methods.reasons == IN_BULK, CHEAPER, best.methods.reasons)
     return kept._replace(methods=kept.methods._replace(reasons=reasons))

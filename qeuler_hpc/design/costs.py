@@ -25,6 +25,8 @@ VISIT_KEPT = 120e-9  # where customers are kept one by one
 VISIT_IN_STEPS, DESK_STEP = 150e-9, 100e-9  # the same beside stations in bands
 BAND_DRAW = 10e-9  # in a lane's round
 LONE_BANDED, LONE_BAND = 1.6e-6, 0.1e-6  # and in its crew's
+CLASS_ROUND = 60e-9  # more for a class in a round, at a station that can have a queue
+NEAR_LIMIT = 12e-9  # for an arrival at a station in bulk that can turn it away
 _ANY_EVENT = 60e-9
 
 

@@ -46,6 +46,7 @@ class Methods(NamedTuple):
     finest: np.ndarray = np.zeros(0)  # and that of the youngest
     bands: int = 0  # the most that a crew has
     reasons: np.ndarray = np.zeros(0)  # by station: see with_laws.py
+    own_passes: np.ndarray = np.zeros(0)  # with rules, in place of `passes`
 
     def seconds(self, horizon: float, step: float) -> float:
         """For one replication among many."""
@@ -53,6 +54,24 @@ class Methods(NamedTuple):
             float(self.time_seconds.sum(dtype=float) + self.step_seconds.sum(dtype=float) / step)
             * horizon
         )
+
+
+class Units:
+    """Of some values by station: each gives every station the figure for its whole unit."""
+
+    def __init__(self, component: np.ndarray) -> None:
+        self.number = np.unique(component, return_inverse=True)[1]
+
+    def least(self, values: np.ndarray) -> np.ndarray:
+        found = np.full(self.number.max() + 1, np.inf)
+        np.minimum.at(found, self.number, values)
+        return np.asarray(found[self.number])
+
+    def most(self, values: np.ndarray) -> np.ndarray:
+        return -self.least(-values)
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(np.bincount(self.number, values)[self.number])
 
 
 def uniform_methods(nodes: Nodes, stations: int) -> Methods:
@@ -194,7 +213,12 @@ def longest_loop_rounds(
 
 
 def unit_colours(
-    model: Model, nodes: Nodes, stations: np.ndarray, unit: np.ndarray, has_loop: np.ndarray
+    model: Model,
+    nodes: Nodes,
+    stations: np.ndarray,
+    unit: np.ndarray,
+    has_loop: np.ndarray,
+    levels: np.ndarray | None = None,
 ) -> np.ndarray:
     """An order within each unit, so that most customers reach a station before its first turn."""
     component = nodes.graph.component
@@ -202,7 +226,7 @@ def unit_colours(
     entered[nodes.target[~nodes.inside]] = True
     csr = map(read_only, (nodes.routing.indptr, nodes.target, component, entered))
     allowed = np.clip(np.bincount(unit) // _COLOUR_STATIONS, 1, _MOST_COLOURS)[unit]
-    level = structure(model).level[stations]
+    level = (structure(model).level if levels is None else levels)[stations]
     lowest = np.full(len(has_loop), level.max())
     np.minimum.at(lowest, unit, level)
     return np.where(has_loop[unit], hops(*csr)[stations] % allowed, level - lowest[unit])

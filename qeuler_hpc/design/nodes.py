@@ -78,9 +78,9 @@ def build_nodes(model: Model, scheme: Scheme, tight: np.ndarray | None = None) -
     return nodes
 
 
-def station_routes(model: Model) -> sparse.csr_array:
-    """It has an entry wherever a customer of any class can go, served or not."""
-    routes, count = model.all_routes.tocoo(), model.class_count
+def station_routes(model: Model, between: sparse.csr_array | None = None) -> sparse.csr_array:
+    """From routes `between` buffers. By default it has an entry wherever any customer can go."""
+    routes, count = (model.all_routes if between is None else between).tocoo(), model.class_count
     ends = (routes.row // count).astype(np.int32), (routes.col // count).astype(np.int32)
     return sparse.csr_array((routes.data, ends), shape=(model.stations,) * 2)
 

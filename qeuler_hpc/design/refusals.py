@@ -23,7 +23,8 @@ def check_scheme(model: Model, scheme: Scheme) -> None:
             f"Poisson arrivals and exponential times with constant means, and its {name} is "
             f"otherwise. Use {schemes_that(lambda other: not other.by_lumps)}"
         )
-    for parameter in CONSTANTS:
+    # The rules first, since waiting places and blocking bring a capacity with them.
+    for parameter in sorted(CONSTANTS, key=lambda each: each.name == "capacity"):
         lacking = parameter.feature and parameter.feature not in scheme.features
         if lacking and (used := model.feels(parameter)).any():
             station = np.argmax(used)

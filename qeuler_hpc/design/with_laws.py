@@ -14,11 +14,11 @@ from ..model.parameters import BATCHES, GAPS
 from ..record.options import Options
 from ..theory.excess import service_shapes
 from ..theory.loads import Loads
-from ..theory.timing import find_timing
+from ..theory.timing import find_timing, starting_times
 from ..theory.traffic import flows, mean_external
 from . import costs
-from .banding import Grain, band_counts
-from .methods import Methods, passes_needed, uniform_methods, unit_colours
+from .banding import Grain, band_counts, find_grain
+from .methods import Methods, Units, passes_needed, uniform_methods, unit_colours
 from .nodes import Nodes, build_nodes
 from .timetable import input_changes
 
@@ -34,21 +34,47 @@ REASONS = (
     "it is small",
     "it shares a clock with another such station",
     "that is quicker",
+    "it blocks, or can be blocked",
+    "it has pre-emption",
+    "its classes of one priority have different limits",
+    "those whom it turns away can come straight back",
 )
-IN_BULK, _PATIENCE, _ENTRY, _ECHO, _LURCH, _BEHIND, _RETURNS, _SMALL, _TIED, CHEAPER = range(10)
+IN_BULK, _PATIENCE, _ENTRY, _ECHO, _LURCH, _BEHIND, RETURNS, _SMALL, TIED, CHEAPER = range(10)
+BLOCKS_OTHERS, PREEMPTS, UNEQUAL, REBOUNDS = range(10, 14)
 
-_FEWEST_BUSY = 16  # servers
+FEWEST_BUSY = 16  # servers
 _UNEVEN = 0.03  # the error in the variance of its arrivals that a station in bands may meet
-_MOST_BANDS = 160
+MOST_BANDS = 160
 _SUDDEN = 6  # rounds in place of one
 _LAST_TURN = 0.1  # customers
-_MOST_PLANS = 12  # after which the customers are kept everywhere
+MOST_PLANS = 12  # after which the customers are kept everywhere
 
 
-def own_reasons(model: Model, options: Options, loads: Loads, grain: Grain) -> np.ndarray:
+class LawPlanner:
+    """`reasons` are those that do not depend on the step, and `longest` the rounds allowed."""
+
+    def __init__(self, model: Model, options: Options, loads: Loads) -> None:
+        self._model, self._options, self._loads = model, options, loads
+        self._grain = find_grain(model, options, loads)
+        small = np.minimum(loads.flow / model.service_rate, model.finite_servers) < FEWEST_BUSY
+        self.reasons = own_reasons(model, options, loads, self._grain, small)
+        self.longest = self._grain.longest
+
+    def marks(self, step: float) -> np.ndarray:
+        return starting_times(self._model, self._loads, step, self._options.tolerance)
+
+    def wants_shorter(self, methods: Methods, step: float) -> bool:
+        return wants_shorter(structure(self._model).in_loop, methods, step)
+
+    def plan(self, step: float) -> tuple[Nodes, Methods]:
+        return _plan(self._model, self._options, self._loads, self._grain, self.reasons, step)
+
+
+def own_reasons(
+    model: Model, options: Options, loads: Loads, grain: Grain, small: np.ndarray
+) -> np.ndarray:
     """Those that do not depend on the step."""
     entered = model.draws(GAPS, BATCHES) & (model.arrival_scale > 0)
-    small = np.minimum(loads.flow / model.service_rate, model.finite_servers) < _FEWEST_BUSY
     # The variance of a long count over its mean, less a Poisson stream's.
     batch = model.of_laws(BATCHES, "mean", 1.0)
     spread = model.of_laws(BATCHES, "variability", 0.0) + model.of_laws(GAPS, "variability", 1.0)
@@ -61,7 +87,7 @@ def own_reasons(model: Model, options: Options, loads: Loads, grain: Grain) -> n
     returns = grain.fills & (model.routing.diagonal() > 0)
     return np.select(
         [model.draws("patience"), entered, small, grain.echoes, grain.lurches, behind, returns],
-        [_PATIENCE, _ENTRY, _SMALL, _ECHO, _LURCH, _BEHIND, _RETURNS],
+        [_PATIENCE, _ENTRY, _SMALL, _ECHO, _LURCH, _BEHIND, RETURNS],
     ).astype(np.int8)
 
 
@@ -74,22 +100,22 @@ def best_step(longest: np.ndarray) -> float:
     return float(steps[(cost / steps).argmin()])
 
 
-def wants_shorter(model: Model, methods: Methods, step: float) -> bool:
+def wants_shorter(in_loop: np.ndarray, methods: Methods, step: float) -> bool:
     """Whether a shorter step might untie stations, or spare most of them their inner steps."""
     inner = methods.inner_step[methods.inner_step > 0]
-    untied = (methods.reasons == _TIED) & ~structure(model).in_loop
+    untied = (methods.reasons == TIED) & ~in_loop
     return bool(untied.any() or 2 * (inner < step).sum() > len(inner))
 
 
-def plan_with_laws(
+def _plan(
     model: Model, options: Options, loads: Loads, grain: Grain, reasons: np.ndarray, step: float
 ) -> tuple[Nodes, Methods]:
     """Stations that keep their customers share one clock wherever a route joins them."""
     needed, tight = find_timing(model, loads, step, options.tolerance, grain.sharpness)
     grain = grain._replace(longest=np.minimum(grain.longest, needed))
     source = np.repeat(np.arange(model.size), np.diff(model.routing.indptr))
-    for plans in range(_MOST_PLANS + 1):
-        reasons = np.where(reasons > 0, reasons, CHEAPER) if plans == _MOST_PLANS else reasons
+    for plans in range(MOST_PLANS + 1):
+        reasons = np.where(reasons > 0, reasons, CHEAPER) if plans == MOST_PLANS else reasons
         kept = reasons != IN_BULK
         tight = tight | (kept[source] & kept[model.routing.indices])
         nodes = build_nodes(model, options.abilities, tight)
@@ -110,24 +136,14 @@ def _methods(
 ) -> Methods:
     size, methods = model.size, uniform_methods(nodes, model.size)
     changes = len(np.unique(np.concatenate(input_changes(model, options))))
-    _, unit = np.unique(nodes.graph.component[:size], return_inverse=True)
+    units = Units(nodes.graph.component[:size])
+    unit, least, most, total = units.number, units.least, units.most, units.total
 
-    def least(values: np.ndarray) -> np.ndarray:
-        found = np.full(unit.max() + 1, np.inf)
-        np.minimum.at(found, unit, values)
-        return np.asarray(found[unit])
-
-    def most(values: np.ndarray) -> np.ndarray:
-        return -least(-values)
-
-    def total(values: np.ndarray) -> np.ndarray:
-        return np.asarray(np.bincount(unit, values)[unit])
-
-    inner, spread = _inner_steps(least(grain.longest), step), least(grain.spread)
+    inner, spread = inner_steps(least(grain.longest), step), least(grain.spread)
     span, in_loop = np.minimum(inner, step), total(structure(model).in_loop) > 0
     looping = np.bincount(unit, in_loop) > 0
     colour = unit_colours(model, nodes, np.arange(size), unit, looping)
-    quick = _quick_shares(model, span)
+    quick = quick_shares(model, span)
     finest = np.where(total(grain.is_steep) > 0, 0, inner)
     youngest = np.where(finest > 0, finest, np.minimum(span, options.horizon / (1 + changes)))
     bands = band_counts(model, options.horizon, youngest, spread)
@@ -146,9 +162,9 @@ def _methods(
     _, tier, alike = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     lone = crew / np.minimum(alike, LANES)[tier.ravel()] / span
     one_by_one = costs.VISIT_IN_STEPS * loads.arrivals
-    dearer = (total(each / span + lone) > total(one_by_one)) | (most(most_bands) > _MOST_BANDS)
+    dearer = (total(each / span + lone) > total(one_by_one)) | (most(most_bands) > MOST_BANDS)
     tied = total(reasons != IN_BULK) > 0
-    reasons = np.where(reasons > 0, reasons, np.select([tied, dearer], [_TIED, CHEAPER]))
+    reasons = np.where(reasons > 0, reasons, np.select([tied, dearer], [TIED, CHEAPER]))
     bulk = reasons == IN_BULK
 
     methods.kind[:size] = np.where(bulk, ROUNDS, ONE_BY_ONE)
@@ -168,7 +184,7 @@ def _methods(
     )
 
 
-def _inner_steps(longest: np.ndarray, step: float) -> np.ndarray:
+def inner_steps(longest: np.ndarray, step: float) -> np.ndarray:
     """A few values, so that similar stations can share their crews. Each just holds its rounds."""
     ratio = np.minimum(longest / step * (1 + 1e-9), 4.0**15)
     rounds = np.ceil(1 / ratio)
@@ -177,7 +193,7 @@ def _inner_steps(longest: np.ndarray, step: float) -> np.ndarray:
     return np.asarray(step * times * (1 + 1e-6))
 
 
-def _quick_shares(model: Model, span: np.ndarray) -> np.ndarray:
+def quick_shares(model: Model, span: np.ndarray) -> np.ndarray:
     shapes, shares = service_shapes(model), np.empty(model.size)
     order = np.argsort(shapes.which, kind="stable")
     for stations in np.split(order, np.flatnonzero(np.diff(shapes.which[order])) + 1):

@@ -10,7 +10,6 @@ from ..design.design import Design
 from ..kernels.bands import records
 from ..kernels.bands.records import BAND, FLOOR, RANK, TRACER, TRACERS, Floors
 from ..kernels.lanes import LANES
-from ..kernels.records import ROUNDS
 from ..record.record import State
 from ..theory.excess import service_shapes
 from .law_tables import LawTables
@@ -20,7 +19,8 @@ _HEAD_STATE = ("busy", "staying", "held", "depth", "old", "size", "tracer", "tra
 
 def _entries(design: Design) -> tuple[tuple[int, np.dtype], ...]:
     """A crew's."""
-    bands, tracers = design.methods.bands, 0 if design.options.wait_limit is None else TRACERS
+    is_traced = design.options.wait_limit is not None and not design.model.has_rules
+    bands, tracers = design.methods.bands, TRACERS * is_traced
     return (1, FLOOR), (bands, BAND), (bands, RANK), (tracers, TRACER)
 
 
@@ -40,11 +40,11 @@ class Storeys:
         workers: int,
     ) -> None:
         self._design, self._laws, methods = design, LawTables(), design.methods
-        banded = methods.kind[crews[0]["node"][:, 0]] == ROUNDS
+        banded = methods.spread[crews[0]["node"][:, 0]] > 0
         places, first = np.cumsum(banded) - 1, crews[0]["node"][banded, 0]
         self._stations, self._columns = (
             len(stations),
-            np.flatnonzero(methods.kind[stations] == ROUNDS),
+            np.flatnonzero(methods.spread[stations] > 0),
         )
         crew, self._lane = np.divmod(lanes[:, self._columns], LANES)
         self._crew = places[crew]

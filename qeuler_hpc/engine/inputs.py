@@ -50,7 +50,7 @@ class Inputs:
         model, options = design.model, design.options
         self._seed = np.uint64(options.seed)
         in_rounds = structure(model).circling
-        if design.methods.bands:
+        if model.needs_halls:
             in_rounds = design.methods.kind[: model.size] == ROUNDS
         self._finishing = np.unique(model.roster[model.finishing & in_rounds])
         self._given = np.array([each.given for each in model.profiles], bool)
@@ -137,7 +137,7 @@ class Inputs:
         staff = np.hstack([design.staffing_before(first), staffing])
         finishing = staff[self._finishing]
         cuts = ((finishing[:, 1:] < finishing[:, :-1]) & (finishing[:, 1:] > 0)).any(axis=0)
-        if design.methods.bands:  # or a wave starts, of which many may finish at once
+        if len(design.methods.spread):  # or a wave starts, of which many may finish at once
             cuts |= (staff[:, :-1] < _WAVE_FROM * staff[:, 1:]).any(axis=0)
         if not self._has_capacities:
             return np.asarray(cuts), np.zeros(0, bool)

@@ -129,6 +129,7 @@ def _fill_crews(
     crews["has_arrivals"] = crews["arrival_scale"].any(axis=1)
     crews["has_returns"] = (crews["leaving_rate"] < crews["service_rate"]).any(axis=1)
     crews["has_overtime"] = crews["finishing"].any(axis=1)
+    crews["finishing"] *= not model.has_rules  # whose lobbies see to changes of staff
     crews["calm"] = design.options.horizon
     crews["has_choices"] = crews["choices"].any(axis=1)
     crews["has_schedules"] = np.maximum(crews["profile"], crews["roster"]).max(axis=1) != NOWHERE

@@ -18,6 +18,7 @@ from ..kernels.lanes import LANES
 from ..kernels.records import CREW, EVENTS, ONE_BY_ONE, ROUNDS
 from .books import account_bytes
 from .floors import floor_bytes
+from .lobbies import lobby_bytes
 
 _BLOCK_BYTES = 2**27
 _FEWEST_BLOCK_STEPS, _MOST_BLOCK_STEPS = 8, 4096
@@ -94,10 +95,12 @@ def _kept_bytes(design: Design) -> int:
     """Of one replication's bands, accounts, and customers kept one by one."""
     if not design.model.needs_halls:
         return 0
-    desks, banded = (int((design.methods.kind == kind).sum()) for kind in (ONE_BY_ONE, ROUNDS))
-    customers = int(design.kept_customers * (PERSON.itemsize + ENTRY.itemsize))
-    held = account_bytes(design) if design.model.has_rules else 0
-    return desks * DESK.itemsize + customers + banded * floor_bytes(design) // LANES + held
+    desks, in_bulk = (int((design.methods.kind == kind).sum()) for kind in (ONE_BY_ONE, ROUNDS))
+    kept = desks * DESK.itemsize + int(design.kept_customers * (PERSON.itemsize + ENTRY.itemsize))
+    kept += int((design.methods.spread > 0).sum()) * floor_bytes(design) // LANES
+    if design.model.has_rules:
+        kept += account_bytes(design) + in_bulk * lobby_bytes(design) // LANES
+    return kept
 
 
 def _step_bytes(design: Design, bundle: int) -> int:

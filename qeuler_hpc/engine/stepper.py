@@ -37,6 +37,7 @@ from .books import Books
 from .borders import Border, Exchange
 from .floors import Storeys
 from .inputs import Inputs
+from .lobbies import Foyers
 from .outlook import outlook_of
 from .packing import Packing, pack
 from .premises import Premises
@@ -125,10 +126,12 @@ class Stepper:
         self._packing, self._scratch = packing, _scratch(packing, self._threads)
         self._methods = _methods(scheme, design.methods)
         self._readout = Readout(design, self._crews, packing.station_lanes, self.stations)
-        self.premises = self._storeys = self._books = None
+        self.premises = self._storeys = self._books = self._foyers = None
+        placed = design, self._crews, packing.station_lanes, self.stations, self._threads
         if design.model.has_rules:
             self._books = Books(design, groups * self._copies, len(self.stations))
-        placed = design, self._crews, packing.station_lanes, self.stations, self._threads
+            if not design.methods.one_clock:
+                self._foyers = Foyers(*placed, self._books)
         if design.methods.bands:
             self._storeys = Storeys(*placed)
         # Any model with bands has halls too, if only empty ones, so that one compilation does.
@@ -146,8 +149,8 @@ class Stepper:
         for part in self._parts():
             part.restore(state)
 
-    def _parts(self) -> list[Premises | Storeys | Books]:
-        return [part for part in (self._storeys, self._books, self.premises) if part]
+    def _parts(self) -> list[Premises | Storeys | Books | Foyers]:
+        return [part for part in (self._storeys, self._foyers, self._books, self.premises) if part]
 
     def block_ends(self) -> Iterator[int]:
         """The grid points to advance to in turn, from where the replications stand."""
@@ -245,12 +248,13 @@ class Stepper:
                 self._border.receive(self._exchange, crossing, size)
         queues = np.zeros((len(stages), QUEUE_LENGTH), np.int64)
         halls = self.premises.halls if self.premises else None
-        kept, ruled = (None, halls) if self._books else (halls, None)
         floors = self._storeys.floors if self._storeys else None
+        lobbies = self._foyers.lobbies if self._foyers else None
+        kept = (None, None, halls, lobbies, floors) if self._books else (halls, floors, *[None] * 3)
         with using_threads(self._threads):
             advance(
-                *self._methods, kept, floors, ruled, stages, queues, strands, packing.tiles,
-                crews, mail, packing.wiring, steps, output, self._scratch,
+                *self._methods, *kept, stages, queues, strands, packing.tiles, crews, mail,
+                packing.wiring, steps, output, self._scratch,
             )  # fmt: skip
         if self._border and self._exchange and send:
             self._border.send(self._exchange, crossing, size)
@@ -282,7 +286,7 @@ def _repeat(crews: np.ndarray, groups: int) -> np.ndarray:
 
 def _methods(scheme: Scheme, methods: Methods) -> tuple[bool | None, ...]:
     """The first arguments of `advance`. Each mix of None and bool is compiled separately."""
-    if methods.bands or methods.kind[0] == ONE_BY_ONE:
+    if len(methods.spread) or methods.kind[0] == ONE_BY_ONE:
         return None, None, None, None
     if methods.one_clock:
         return None, None, None, True

@@ -68,6 +68,7 @@ class _Line:
             methods.kind,
             methods.inner_step,
             *[methods.spread, methods.finest] * bool(methods.bands),
+            *[methods.own_passes] * bool(len(methods.own_passes)),
         ]
         within = _order_within_units(design, own)
         order = np.lexsort((*within, unit, *(way[own] for way in reversed(ways)), level))
@@ -110,13 +111,17 @@ def tile_lanes(
             lag[tile] = line.level[tile] - level
 
         first_crew = len(crew_sizes)
+        done = start
         for size in _sort_by_colour(line, tile) if kind in LOCKSTEP else [stop - start]:
-            crew_sizes += [min(LANES, size - done) for done in range(0, size, LANES)]
+            crew_sizes += _crew_sizes(design, line.node[done : done + size], kind in LOCKSTEP)
+            done += size
             colour_stops += [len(crew_sizes) - first_crew] * (len(crew_sizes) - len(colour_stops))
         # Tiles that lie within one level cannot feed each other, so threads may share them.
         if not previous_level == level == line.level[stop - 1]:
             stages.append(len(tiles))
         passes = design.methods.passes if kind == ROUNDS else 1
+        if len(design.methods.own_passes):
+            passes = design.methods.own_passes[line.node[start]]
         tiles.append((kind, (first_crew, len(crew_sizes)), line.inner_step[start], passes, phases))
         start, previous_level = stop, level
     sizes, stage_ends = np.array(crew_sizes), np.array([*stages, len(tiles)])
@@ -130,6 +135,19 @@ def tile_lanes(
         np.array(tiles, TILE),
         stage_ends,
     )
+
+
+def _crew_sizes(design: Design, nodes: np.ndarray, in_lockstep: bool) -> list[int]:
+    """Full crews, but that a station with rules in lockstep is never cut."""
+    buffer, size = design.nodes.buffer, len(nodes)
+    if buffer is None or not in_lockstep:
+        return [min(LANES, size - done) for done in range(0, size, LANES)]
+    model, cuts = design.model, [0]
+    lead = int(np.argmin(model.priority[: model.class_count]))
+    starts = np.flatnonzero((nodes < model.size) & (nodes % model.class_count == lead))
+    while size - cuts[-1] > LANES:
+        cuts.append(int(starts[starts.searchsorted(cuts[-1] + LANES, "right") - 1]))
+    return [each for each in np.diff([*cuts, size]).tolist() if each]
 
 
 def _colours_feed_themselves(design: Design) -> bool:

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from ..checks import Floats, freeze, shown, suggestion
 from ..errors import InputError
-from .classes import Classes
 from .parameters import BATCHES, CONSTANTS, SHIFT_END, Parameter
 from .time.arrivals import ArrivalData
 from .time.clock import Clock
@@ -24,6 +23,8 @@ from .time.laws import Laws
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+    from .classes import Classes
 
 # Every array with one entry for each station, and its type.
 STATION_ARRAYS = {
@@ -84,7 +85,7 @@ class Model:
     def stations(self) -> int:
         return self.size // self.class_count
 
-    @property
+    @cached_property
     def priority(self) -> np.ndarray:
         """Each buffer's, counted from 0 for the first to be served."""
         given = self.classes.priority if self.classes else (0,)

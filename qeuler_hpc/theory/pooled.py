@@ -62,6 +62,27 @@ def buffer_loads(model: Model, horizon: float) -> Loads:
     )
 
 
+def own_loads(model: Model, horizon: float) -> Loads:
+    """Each buffer's own load, with about the servers that the other classes leave to it."""
+    own, shared = (
+        estimate_loads(pooled(model, horizon).by_buffer, horizon),
+        buffer_loads(model, horizon),
+    )
+    with np.errstate(invalid="ignore"):
+        others = shared.peak - own.peak + 3.5 * (np.sqrt(shared.peak) - np.sqrt(own.peak))
+        share = np.nan_to_num(own.peak / shared.peak, nan=1.0).clip(1e-9)
+        fewest = np.nan_to_num(own.fewest_servers - others, nan=0, posinf=np.inf).clip(0)
+    fewest[np.isinf(own.fewest_servers)] = np.inf
+    return own._replace(fewest_servers=fewest, most_servers=shared.most_servers * share)
+
+
+def buffer_view(model: Model, horizon: float) -> Model:
+    """By buffer, each with its whole station's capacity and initial customers."""
+    both, count = pooled(model, horizon), model.class_count
+    shared = {name: np.repeat(getattr(both.model, name), count) for name in ("capacity", "initial")}
+    return replace(both.by_buffer, **shared)
+
+
 def served_first(model: Model, work: Floats) -> tuple[Floats, Floats]:
     """Of the work by [station, class]: that of higher priorities, and that of the same one."""
     priority = np.array(model.classes.priority if model.classes else [0])

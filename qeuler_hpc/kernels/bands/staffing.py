@@ -191,6 +191,27 @@ def resume_in_round(crew: Struct, work: Struct, floor: Floor) -> None:
 
 
 @kernel
+def resume_late(crew: Struct, work: Struct, floor: Floor, owed: np.ndarray) -> None:
+    """The same once a round is over, in which the first of `work.started` were taken to be new.
+
+    The services that this makes a difference of are `owed`.
+    """
+    head = floor.head[0]
+    for i in range(crew.size):
+        starts, done, duration = work.started[i], 0.0, work.duration[i]
+        for k in range(_MOST_RESUMES if head.depth[i] >= 1 else 0):
+            most = lesser(starts - done, crew.servers[i] - head.busy[i])
+            if not (most > 0 and head.depth[i] >= 1):
+                break
+            most = lesser(most, floor.bands[int(head.depth[i]) - 1].held[i])
+            served_for = duration * (1 - (done + most) / starts), duration * (1 - done / starts)
+            stream = skip(work.stream[i], _STAFF_DRAWS + 2 + k)
+            resumed, finished = _resume(floor, i, most, served_for, stream)
+            owed[i] += finished - work.new_chance[i] * resumed
+            done += resumed
+
+
+@kernel
 def lose_held(crew: Struct, work: Struct, floor: Floor) -> None:
     """As a round closes, the interrupted have their share of those who abandoned."""
     head = floor.head[0]

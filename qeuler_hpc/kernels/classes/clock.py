@@ -48,10 +48,9 @@ def take_step(hall: Struct, desks: np.ndarray, shifts: np.ndarray, ways: Ways) -
     if falls:  # A service that ends at that very time is not interrupted.
         _run_until(hall, desks, hall.start * (1 + 2 * TIE), ways)
         for place in range(len(desks)):
-            lead, taken = desks[place], desks[place].taken
-            if lead.lead == place and taken > lead.servers:
+            lead = desks[place]
+            if lead.lead == place and lead.taken > lead.servers:
                 dismiss(hall, desks, lead, hall.start, shifts[lead.roster])
-                lead.tally[OVERTIME] -= (taken - lead.taken) * (hall.end - hall.start)
     _run_until(hall, desks, hall.end * (1 - TIE), ways)
 
 

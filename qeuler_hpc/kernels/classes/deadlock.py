@@ -38,11 +38,15 @@ def look_for_deadlock(hall: Struct, desks: np.ndarray) -> None:
 
 @inline
 def _is_still(desks: np.ndarray, lead: Struct) -> bool:
-    """It holds the blocked, and has no service to end, nobody to give up, no staff to come."""
-    blocked, moves = 0.0, False
+    """It holds the blocked, and no end of a service, abandonment or roster will make room."""
+    blocked, impatient, moves = 0.0, 0.0, False
     for desk in desks[lead.lead : lead.stop]:
         blocked += desk.blocked
         moves |= desk.busy + desk.overtime > desk.blocked
-        moves |= (desk.next_up != NOWHERE) & (desk.patience_scale < np.inf)
+        impatient += desk.count - desk.busy - desk.overtime if desk.patience_scale < np.inf else 0.0
+    for desk in desks[lead.lead : lead.stop]:
+        no_place = (lead.taken >= lead.servers) & (lead.waiting - impatient >= desk.places)
+        stays_full = no_place | (lead.present - impatient >= desk.capacity)
+        moves |= (desk.first_blocked != NOWHERE) & (not stays_full)
     helped = (lead.later_servers > lead.taken) & (blocked < lead.capacity)
     return (blocked > 0) & (not moves) & (not helped)

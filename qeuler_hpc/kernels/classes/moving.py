@@ -14,7 +14,7 @@ from ..routing.multinomial import choose
 from ..tallies import COUNT, OVERTIME, SERVED
 from .accounts import BLOCKS, credit
 from .records import BLOCKED, BLOCKED_ON, Ways
-from .serving import AT_ONCE, POLITELY, WITH_ROOM, call_waiting, is_full, is_turned_away
+from .serving import AT_ONCE, POLITELY, WITH_ROOM, call_waiting, give_back, is_full, is_turned_away
 
 
 @inline
@@ -102,9 +102,8 @@ def _move_on(
         desk.overtime -= 1
         desk.tally[OVERTIME] -= hall.end - now
     else:
-        if lead.taken > lead.servers:
-            lead.tally[OVERTIME] -= hall.end - now
-        desk.busy, lead.taken = desk.busy - 1, lead.taken - 1
+        desk.busy -= 1
+        give_back(hall, lead, now)
         if lead.waiting > 0:
             call_waiting(hall, desks, lead, now)
     if _stays_in_hall(hall, index, choice, ways) and is_turned_away(

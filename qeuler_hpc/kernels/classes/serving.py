@@ -6,7 +6,7 @@ from ..arithmetic import greater
 from ..customers.buffers import person_at
 from ..customers.desk import PATIENCE_DRAW, WORK_DRAW, begin_service, begin_wait, log_visit
 from ..customers.draws import draw_time
-from ..customers.heaps import book
+from ..customers.heaps import book, earliest
 from ..customers.lines import line_up, step_out
 from ..customers.records import COMING, HAS_LEFT, STAYING_ON, TIE, WAS_LOST
 from ..jit import inline, kernel
@@ -15,6 +15,7 @@ from ..random.streams import bits_at, next_uniform, skip, u64, uniform_at
 from ..records import NOWHERE
 from ..tallies import ABANDONED, ARRIVALS, COUNT, LOST, OVERTIME, QUEUE, WAITED
 from .accounts import LATES, QUITS, WAITS, credit, window_of
+from .records import BLOCKED, BLOCKED_ON
 
 # How a person arrives: letting the departures of that moment by; at once; whatever the limits; and
 # without balking too.
@@ -47,10 +48,17 @@ def is_turned_away(hall: Struct, desks: np.ndarray, index: int, now: float, mann
         desk.tally[LOST] += 1
         log_visit(hall, desk, person, now, WAS_LOST)
         return True
-    if busy and desk.preemptive:
-        _interrupt_lowest(hall, desks, lead, desk.priority, now)
-        busy = lead.taken >= lead.servers
-    if busy and desk.balk > 0 and manner != PLACED:  # noqa: SIM102
+    # One who could not pause may still find a service that ends at this very time.
+    hindered = busy and not (
+        desk.has_ties and manner == WITH_ROOM and _ends_now(hall, desks, lead, now)
+    )
+    if hindered and desk.preemptive:
+        while lead.taken >= lead.servers and _interrupt_lowest(
+            hall, desks, lead, desk.priority, now
+        ):
+            pass
+        hindered = busy = lead.taken >= lead.servers
+    if hindered and desk.balk > 0 and manner != PLACED:  # noqa: SIM102
         if uniform_at(skip(person.stream, PATIENCE_DRAW) ^ _BALK_SALT) < desk.balk:
             desk.tally[WAITED] += 1
             _count_as_gone(hall, desk, person, now)
@@ -70,6 +78,19 @@ def is_turned_away(hall: Struct, desks: np.ndarray, index: int, now: float, mann
         lead.taken += 1
         begin_service(hall, desk, index, now)
     return False
+
+
+@kernel
+def _ends_now(hall: Struct, desks: np.ndarray, lead: Struct, now: float) -> bool:
+    """Whether more services end at this time than there are customers waiting."""
+    ending = 0
+    if desks[lead.lead].blocking and earliest(hall.agenda) <= now * (1 + TIE):
+        for desk in desks[lead.lead : lead.stop]:
+            index = _last_served(hall, desk)
+            while index != NOWHERE:
+                ending += person_at(hall, index).due <= now * (1 + TIE)
+                index = person_at(hall, index).ahead
+    return ending > (0 if lead.preemptive else lead.waiting)
 
 
 @inline
@@ -157,28 +178,53 @@ def _interrupt_lowest(
     person = person_at(hall, victim)
     desk = desks[np.uint32(person.desk)]
     desk.busy, desk.next_up, person.work = desk.busy - 1, victim, greater(person.due - now, 0.0)
-    lead.taken, lead.waiting = lead.taken - 1, lead.waiting + 1
+    give_back(hall, lead, now)
+    lead.waiting += 1
     begin_wait(hall, desk, np.int64(victim), now)
     return True
 
 
+@inline
+def give_back(hall: Struct, lead: Struct, now: float) -> None:
+    """A rostered server. Those beyond the roster count as overtime until then."""
+    if lead.taken > lead.servers:
+        lead.tally[OVERTIME] -= hall.end - now
+    lead.taken -= 1
+
+
 @kernel
 def dismiss(hall: Struct, desks: np.ndarray, lead: Struct, now: float, shift: int) -> None:
-    """As `send_home`. A server whose customer is blocked stays, beyond the roster if need be."""
+    """As `send_home`. A server whose customer is blocked cannot be interrupted."""
     if not lead.finishing:
         while lead.taken > lead.servers and _interrupt_lowest(hall, desks, lead, np.int32(-1), now):
             pass
         return
-    unseen, stream = 0.0, bits_at(lead.salt + u64(shift))
-    for choosing in range(2):
-        for desk in desks[lead.lead : lead.stop]:
-            index = _last_served(hall, desk)
-            while index != NOWHERE and lead.taken > lead.servers:
-                person = person_at(hall, index)
+    unseen, stream = lead.taken, bits_at(lead.salt + u64(shift))
+    for desk in desks[lead.lead : lead.stop]:
+        index = _last_served(hall, desk)
+        while index != NOWHERE and lead.taken > lead.servers:
+            person = person_at(hall, index)
+            u, stream = next_uniform(stream)
+            if u * unseen < lead.taken - lead.servers:
+                _keep_on(hall, desk, lead, person, now, STAYING_ON)
+                step_out(hall, desk, person)
+            index, unseen = person.ahead, unseen - 1
+    for target in desks[: len(desks) if unseen > 0 else 0]:
+        index = target.first_blocked
+        while index != NOWHERE and lead.taken > lead.servers:
+            person = person_at(hall, index)
+            if person.state == BLOCKED and desks[person.desk].lead == lead.lead:
                 u, stream = next_uniform(stream)
-                if choosing and u * unseen < lead.taken - lead.servers:
-                    desk.busy, desk.overtime = desk.busy - 1, desk.overtime + 1
-                    lead.taken, person.state = lead.taken - 1, STAYING_ON
-                    desk.tally[OVERTIME] += hall.end - now
-                    step_out(hall, desk, person)
-                index, unseen = person.ahead, unseen + 1 - 2 * choosing
+                if u * unseen < lead.taken - lead.servers:
+                    _keep_on(hall, desks[person.desk], lead, person, now, BLOCKED_ON)
+                unseen -= 1
+            index = person.behind
+
+
+@inline
+def _keep_on(
+    hall: Struct, desk: Struct, lead: Struct, person: Struct, now: float, state: int
+) -> None:
+    give_back(hall, lead, now)
+    desk.busy, desk.overtime, person.state = desk.busy - 1, desk.overtime + 1, state
+    desk.tally[OVERTIME] += hall.end - now

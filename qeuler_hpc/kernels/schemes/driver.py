@@ -7,6 +7,7 @@ from ..bands.records import Floors
 from ..customers.records import Halls
 from ..jit import kernel, parallel_entry
 from ..lanes import Struct, padded
+from ..lobbies.records import Lobbies
 from ..records import (
     EVENTS,
     NOBODY,
@@ -39,6 +40,8 @@ def advance(
     kept: Halls | None,
     floors: Floors | None,
     ruled: Halls | None,
+    lobbies: Lobbies | None,
+    lofts: Floors | None,
     stages: np.ndarray,
     queues: np.ndarray,
     strands: np.ndarray,
@@ -55,8 +58,8 @@ def advance(
     *Strand* j is tiles strands[j] to strands[j + 1], which one worker takes in turn. *Stage* s is
     strands stages[s, 0] to stages[s, 1], which do not feed each other. A stage with no strands is
     one tile of a lone group, whose crews the threads share. `queues[stage]` starts as zeros.
-    The first seven arguments are None for methods that the run does not use, and Numba then
-    leaves those uncompiled.
+    The first nine arguments are None for methods that the run does not use, and Numba then
+    leaves those uncompiled. A model with rules has only the last three of them.
     """
     if kept is None and floors is None and ruled is None and steps.opening != NOBODY:
         _at_edge(np.bool_(1), crews, steps, output)
@@ -65,12 +68,14 @@ def advance(
         workers = min(len(scratch.bench), (len(own) - 1) * len(crews))
         workers = len(scratch.bench) if len(own) == 1 else workers
         if workers == 1:  # Starting no threads keeps a one-thread run safe to fork.
-            _work(backward, leaps, lockstep, events, kept, floors, ruled, np.int64(0), queue, own,
-                  tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
+            _work(backward, leaps, lockstep, events, kept, floors, ruled, lobbies, lofts,
+                  np.int64(0), queue, own, tiles, crews, mail, wiring, steps, output,
+                  scratch)  # fmt: skip
         else:
             for worker in prange(workers):
-                _work(backward, leaps, lockstep, events, kept, floors, ruled, np.int64(worker),
-                      queue, own, tiles, crews, mail, wiring, steps, output, scratch)  # fmt: skip
+                _work(backward, leaps, lockstep, events, kept, floors, ruled, lobbies, lofts,
+                      np.int64(worker), queue, own, tiles, crews, mail, wiring, steps, output,
+                      scratch)  # fmt: skip
     if kept is None and floors is None and ruled is None and steps.closes:
         _at_edge(np.bool_(0), crews, steps, output)
 
@@ -96,6 +101,8 @@ def _work(
     kept: Halls | None,
     floors: Floors | None,
     ruled: Halls | None,
+    lobbies: Lobbies | None,
+    lofts: Floors | None,
     worker: int,
     queue: np.ndarray,
     strands: np.ndarray,
@@ -131,11 +138,14 @@ def _work(
                 run_adaptive(crews[0], mail, row, wiring, steps, output, scratch)
             works = shared.works[0, 1:] if together else own_works
             if lockstep is not None and (tile.kind == SUBSTEPS or tile.kind == ROUNDS):
-                run_lockstep(lockstep, None, group, worker, tile, crews, works, queue, together,
-                             mail, row, wiring, steps, output, scratch)  # fmt: skip
+                run_lockstep(lockstep, None, None, None, group, worker, tile, crews, works, queue,
+                             together, mail, row, wiring, steps, output, scratch)  # fmt: skip
             if floors is not None and tile.kind == ROUNDS:
-                run_lockstep(None, floors, group, worker, tile, crews, works, queue, together,
-                             mail, row, wiring, steps, output, scratch)  # fmt: skip
+                run_lockstep(None, floors, None, None, group, worker, tile, crews, works, queue,
+                             together, mail, row, wiring, steps, output, scratch)  # fmt: skip
+            if lobbies is not None and tile.kind == ROUNDS:
+                run_lockstep(None, None, lobbies, lofts, group, worker, tile, crews, works, queue,
+                             together, mail, row, wiring, steps, output, scratch)  # fmt: skip
             if events is not None and tile.kind == EVENTS:
                 run_events(crews, mail, row, wiring, steps, output, scratch)
             if kept is not None and tile.kind == ONE_BY_ONE:

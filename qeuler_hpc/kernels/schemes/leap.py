@@ -13,7 +13,7 @@ from ..arithmetic import greater, lesser
 from ..jit import inline
 from ..lanes import Struct
 from ..tallies import COUNT, QUEUE, WAITED
-from .walks import queue_bulge
+from ..walks import queue_bulge
 
 # CLEAR and SATURATED hold for the whole step. The NEARLY ones need the correction.
 CLEAR, SATURATED, NEARLY_CLEAR, NEARLY_SATURATED, HARD = range(5)

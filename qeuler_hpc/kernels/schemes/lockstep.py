@@ -7,7 +7,8 @@ serve and route. So what a lane gets does not depend on the crew that it is in.
 - Without a loop the colours are the levels, and one pass of ordinary steps does it all.
 - In a loop each inner step is one round, and each pass a turn. Those who finish at once are a
   tenth as many with every pass. A last pass only collects, and closes the round.
-- Stations in bands always take rounds. A run has `floors` for them, or else is `plain`.
+- Stations in bands always take rounds, and so do those with rules. A run has `floors` for the
+  first, `lobbies` for the second, and `lofts` for those that are both; or else it is `plain`.
 
 The order of the work is fixed, so threads can share it: see `sharing.py`.
 """
@@ -20,6 +21,7 @@ from ..arithmetic import greater, is_count, lesser
 from ..bands.records import Floors, floor_of, spare_floor
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
+from ..lobbies.records import Lobbies, lobby_of
 from ..random.streams import bits_at, skip
 from ..records import INITIAL, NOWHERE, ROUNDS, Output, Scratch, Steps, Wiring, outlook_in
 from ..routing.multinomial import route
@@ -28,6 +30,7 @@ from ..tallies import ARRIVALS, SERVED
 from .adaptive import serve_step
 from .ahead import look_ahead
 from .banded import close_banded, open_banded
+from .by_class import begin_lobby_step, close_lobby_round, open_lobby_round, take_lobby_turn
 from .crews import collect, draw_external, issue_tickets, set_clock, write_down
 from .overtime import serve_overtime
 from .rounds import close_round, open_round, take_turn
@@ -53,6 +56,8 @@ class Moment(NamedTuple):
 def run_lockstep(
     plain: bool | None,
     floors: Floors | None,
+    lobbies: Lobbies | None,
+    lofts: Floors | None,
     group: int,
     worker: int,
     tile: Struct,
@@ -94,7 +99,8 @@ def run_lockstep(
                         if phase == 0:
                             _receive(crew, work, now, mail, wiring, steps, scratch)
                         if phase + 1 == tile.phases:
-                            sends = _serve(plain, floors, tile, k, crew, work, now, steps, scratch)
+                            sends = _serve(plain, floors, lobbies, lofts, tile, k, crew, work, now,
+                                           steps, scratch)  # fmt: skip
                             _send(
                                 sends, tile, crew, work, now, mail, wiring, steps, output, scratch
                             )
@@ -175,6 +181,8 @@ def _send(
 def _serve(
     plain: bool | None,
     floors: Floors | None,
+    lobbies: Lobbies | None,
+    lofts: Floors | None,
     tile: Struct,
     number: int,
     crew: Struct,
@@ -184,6 +192,34 @@ def _serve(
     scratch: Scratch,
 ) -> bool:
     """Take the turn of a tile's crew of this number. True if it has customers on the bench."""
+    bench, acts = scratch.bench[0], False
+    if plain is not None:
+        acts = _serve_alike(plain, None, tile, number, crew, work, now, steps, scratch)
+    if floors is not None:
+        acts = _serve_alike(None, floors, tile, number, crew, work, now, steps, scratch)
+    if lobbies is not None:
+        acts = _serve_classes(lobbies, lofts, tile, number, crew, work, now, steps, scratch)
+    sending = 0
+    for i in range(crew.size if acts else 0):
+        sending |= bench.served[i] > 0
+    for i in range(padded(crew.size) if sending else 0):
+        bench.route_ticket[i] = bits_at(skip(work.route_ticket[i] ^ work.stream[i], now.turn))
+    return sending != 0
+
+
+@inline
+def _serve_alike(
+    plain: bool | None,
+    floors: Floors | None,
+    tile: Struct,
+    number: int,
+    crew: Struct,
+    work: Struct,
+    now: Moment,
+    steps: Steps,
+    scratch: Scratch,
+) -> bool:
+    """True if it has set `bench.served`."""
     bench, requests, turn = scratch.bench[0], scratch.requests[0], now.turn
     if tile.kind != ROUNDS:
         if plain is not None:
@@ -214,12 +250,37 @@ def _serve(
             crew.tally[SERVED, i] += bench.released[i]
     else:
         return False
-    sending = 0
-    for i in range(crew.size):
-        sending |= bench.served[i] > 0
-    for i in range(padded(crew.size) if sending else 0):
-        bench.route_ticket[i] = bits_at(skip(work.route_ticket[i] ^ work.stream[i], turn))
-    return sending != 0
+    return True
+
+
+@inline
+def _serve_classes(
+    lobbies: Lobbies,
+    lofts: Floors | None,
+    tile: Struct,
+    number: int,
+    crew: Struct,
+    work: Struct,
+    now: Moment,
+    steps: Steps,
+    scratch: Scratch,
+) -> bool:
+    bench, requests, turn = scratch.bench[0], scratch.requests[0], now.turn
+    if 0 < turn < tile.passes - 1 and not work.received:
+        return False
+    place = now.group, tile.crews[0] + number
+    lobby = lobby_of(lobbies, place[0], place[1], now.worker)
+    if turn == tile.passes:
+        close_lobby_round(lofts, place, crew, work, lobby, bench.served, steps.limit)
+        return lobby.head[0].has_spills != 0
+    if turn == 0:
+        for i in range(padded(crew.size)):
+            crew.now[i] = steps.time[now.step] + now.substep * work.duration[i]
+        if now.substep == 0:
+            begin_lobby_step(crew, work, lobby, steps, now.step)
+        open_lobby_round(lofts, place, crew, work, lobby.head[0], requests, bench.released)
+    take_lobby_turn(crew, work, lobby, bench, requests, turn, tile.passes - 1)
+    return True
 
 
 @inline

@@ -24,8 +24,8 @@ from ..random.requests import draw, request
 from ..random.streams import skip, uniform_at
 from ..records import Outlook
 from ..tallies import ABANDONED, COUNT, LOST, QUEUE, WAITED
+from ..walks import highest, queue_bulge, share_above
 from .departures import SERIES_LIMIT, short_chances
-from .walks import highest, queue_bulge, share_above
 
 # Places in a lane's stream. Each turn has one from _TURN_DRAWS on.
 SHARE_DRAW, _OLD_DRAW, _EARLY_DRAW, _LATE_DRAW, _DEPTH_DRAW, _ROUNDING_DRAW, _TURN_DRAWS = range(7)

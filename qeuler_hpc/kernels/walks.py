@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..arithmetic import greater, lesser, polynomial
-from ..jit import inline
+from .arithmetic import greater, lesser, log64, polynomial
+from .jit import inline
 
 # s / atanh(s), in powers of s^2. It errs only where the walk hardly ever turns back.
 _RATIO_TO_ATANH = (-44 / 945, -4 / 45, -1 / 3, 1.0)
+_FEW_STEPS = 12
 
 
 @inline
@@ -23,6 +24,16 @@ def highest(ups: float, downs: float, depth: float, pull: float) -> float:
     spread = 2 * depth * moves * polynomial(s2, _RATIO_TO_ATANH)
     spread *= 1 - pull * moves / (moves + rise * rise / 4)
     return lesser(np.floor((rise + np.sqrt(rise * rise + spread)) / 2), ups)
+
+
+@inline
+def reaches(ups: float, downs: float, level: float, u: float) -> bool:
+    """Whether it rises so far, for a uniform u. A few steps take the exact chance."""
+    if level > _FEW_STEPS or ups - downs >= level:
+        return highest(ups, downs, -log64(u), 0.0) >= level or ups - downs >= level
+    for k in range(int(level)):
+        u *= (downs + 1 + k) / greater(ups - k, 0.0)
+    return u < 1
 
 
 @inline

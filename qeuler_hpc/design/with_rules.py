@@ -1,0 +1,230 @@
+"""The adaptive scheme for a model with rules: which stations go in bulk, and in what rounds."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from ..kernels.lanes import LANES
+from ..kernels.records import ONE_BY_ONE, ROUNDS
+from ..kernels.schemes.departures import SERIES_LIMIT
+from ..model.graph import analyse
+from ..model.model import Model
+from ..record.options import Options
+from ..theory.loads import Loads
+from ..theory.pooled import buffer_view, own_loads, pooled
+from ..theory.step import longest_leap
+from ..theory.timing import find_timing, starting_times
+from ..theory.traffic import flows, mean_external
+from . import costs
+from . import with_laws as laws
+from .banding import band_counts, find_grain
+from .methods import Methods, Units, uniform_methods, unit_colours
+from .nodes import Nodes, build_nodes, station_routes
+from .timetable import input_changes
+
+# Exposures of a round at the default tolerance: at a station that turns customers away, and at one
+# that takes its overflow; of the patience of those who wait there, and in a loop of the unserved.
+_REFUSING, _OVERFLOWING, _IMPATIENT, _CIRCLING = 0.12, 0.12, 0.12, 0.08
+_QUEUEING, _SELDOM_QUEUEING = 0.25, 0.36
+
+
+class RulePlanner:
+    """As `LawPlanner`. Its arrays are by station."""
+
+    def __init__(self, model: Model, options: Options, loads: Loads) -> None:
+        self._model, self._options, self._loads = model, options, loads
+        horizon = options.horizon
+        self._view, self._plain = buffer_view(model, horizon), pooled(model, horizon).model
+        self._routes = routes = station_routes(model)
+        self._source = np.repeat(np.arange(model.stations), np.diff(routes.indptr))
+        self._graph = analyse(routes)
+        self._visited = (loads.arrivals > 0) | (model.initial > 0)
+        self._grain = grain = find_grain(self._view, options, loads)
+        self._can_queue = self._any(loads.can_queue(self._view.initial) | grain.fills)
+        self._spills = sparse.csr_array((model.stations,) * 2)
+        if model.unserved is not None:
+            self._spills = station_routes(model, model.unserved)
+        self._banded = model.added_up(model.draws("service_time")) > 0
+        self.longest = self._longest_rounds()
+        self.reasons = self._own_reasons()
+
+    def _any(self, chosen: np.ndarray) -> np.ndarray:
+        return np.asarray(self._model.added_up(chosen & self._visited) > 0)
+
+    def _least(self, values: np.ndarray) -> np.ndarray:
+        by_station = np.where(self._visited, values, np.inf).reshape(self._model.stations, -1)
+        return np.asarray(by_station.min(axis=1))
+
+    def _longest_rounds(self) -> np.ndarray:
+        model, loads, grain = self._model, self._loads, self._grain
+        scale, count = longest_leap(self._options.tolerance) / longest_leap(0.01), model.class_count
+        crowded = loads.peak + self._view.initial + 2.3 * np.sqrt(loads.peak) > loads.fewest_servers
+        refusing = np.repeat(self._any(grain.fills), count)
+        circling = np.repeat(self._graph.in_loop & (np.diff(self._spills.indptr) > 0), count)
+        exposure = np.select(
+            [circling, refusing, crowded, np.repeat(self._can_queue, count)],
+            [_CIRCLING, _REFUSING, _QUEUEING, _SELDOM_QUEUEING],
+            1e9,
+        )
+        longest = np.minimum(scale * exposure, SERIES_LIMIT) / model.service_rate
+        with np.errstate(divide="ignore"):
+            patient = np.where(refusing | circling, scale * _IMPATIENT / model.abandon_rate, np.inf)
+        longest = self._least(np.minimum(np.minimum(longest, patient), grain.longest))
+        return np.minimum(longest, self._options.horizon)
+
+    def _own_reasons(self) -> np.ndarray:
+        model, loads, count = self._model, self._loads, self._model.class_count
+        busy = np.minimum(
+            model.added_up(loads.flow / model.service_rate), self._plain.finite_servers
+        )
+        small = np.repeat((busy < laws.FEWEST_BUSY) & self._can_queue, count)
+        own = laws.own_reasons(self._view, self._options, loads, self._grain, small)
+        first = np.where(own > 0, own, len(laws.REASONS))
+        first = np.minimum(self._least(first), len(laws.REASONS)) % len(laws.REASONS)
+
+        blocks = model.blocking[::count].copy()
+        blocks[self._source[blocks[self._routes.indices]]] = True
+        queues = np.isfinite(self._plain.finite_servers)
+        preempts = model.preemptive[::count] & queues & (model.priority.max() > 0)
+        returns = self._any(self._grain.fills) & (self._routes.diagonal() > 0)
+        return np.select(
+            [blocks, preempts, first > 0, self._has_unequal_limits(), self._rebounds(), returns],
+            [laws.BLOCKS_OTHERS, laws.PREEMPTS, first, laws.UNEQUAL, laws.REBOUNDS, laws.RETURNS],
+        ).astype(np.int8)
+
+    def _has_unequal_limits(self) -> np.ndarray:
+        """Among the classes that can wait. Those of a level are taken to wait alike."""
+        model, found = self._model, np.zeros(self._model.stations, bool)
+        places = np.minimum(model.queue_capacity, 1e18)
+        for level in range(model.priority.max() + 1):
+            waits = (model.priority == level) & (places > 0)
+            most = -self._least(np.where(waits, -places, np.inf))
+            found |= most > self._least(np.where(waits, places, np.inf))
+        return found & self._can_queue
+
+    def _rebounds(self) -> np.ndarray:
+        """In a loop the unserved are a round late, which a closed network would miss them for."""
+        plain, spilling = self._plain, np.diff(self._spills.indptr) > 0
+        if not (spilling & self._graph.in_loop).any():
+            return np.zeros(plain.size, bool)
+        fed = flows(plain, mean_external(plain, self._options.horizon)) > 0
+        return np.asarray(analyse(self._spills).in_loop | (spilling & self._graph.in_loop & ~fed))
+
+    def marks(self, step: float) -> np.ndarray:
+        loads = own_loads(self._model, self._options.horizon)
+        return starting_times(self._view, loads, step, self._options.tolerance)
+
+    def wants_shorter(self, methods: Methods, step: float) -> bool:
+        return laws.wants_shorter(self._graph.in_loop, methods, step)
+
+    def plan(self, step: float) -> tuple[Nodes, Methods]:
+        needed, tight = self._timing(step)
+        longest, reasons = np.minimum(self.longest, needed), self.reasons
+        for plans in range(laws.MOST_PLANS + 1):
+            if plans == laws.MOST_PLANS:
+                reasons = np.where(reasons > 0, reasons, laws.CHEAPER)
+            kept = reasons != laws.IN_BULK
+            tight = tight | (kept[self._source] & kept[self._routes.indices])
+            nodes = build_nodes(self._model, self._options.abilities, tight)
+            methods = self._methods(nodes, step, longest, reasons)
+            if ((reasons := methods.reasons) != laws.IN_BULK).sum() == kept.sum():
+                break
+        return nodes, methods
+
+    def _timing(self, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """As `find_timing`, for the stations and their routes. An overflow comes in bursts."""
+        model, options, view = self._model, self._options, self._view
+        loads = own_loads(model, options.horizon)
+        needed, tight = find_timing(view, loads, step, options.tolerance, self._grain.sharpness)
+        needed, ties = self._least(needed), view.routing.copy()
+        ties.data = 1.0 * tight
+        ties, spills = station_routes(model, ties), self._spills.tocoo()
+        scale = longest_leap(options.tolerance) / longest_leap(0.01)
+        felt = scale * _OVERFLOWING * self._least(1 / model.service_rate)
+        felt = np.where(self._can_queue, felt, 2 * felt)[spills.col]
+        bursts = (felt * (1 + 1e-6) < step) & self._can_queue[spills.row]
+        np.minimum.at(needed, spills.col[bursts], felt[bursts])
+        ties += sparse.csr_array((1.0 * bursts, (spills.row, spills.col)), shape=ties.shape)
+        if not self._routes.nnz:
+            return needed, np.zeros(0, bool)
+        return needed, ties[self._source, self._routes.indices] > 0
+
+    def _methods(
+        self, nodes: Nodes, step: float, longest: np.ndarray, reasons: np.ndarray
+    ) -> Methods:
+        model, options, loads, grain = self._model, self._options, self._loads, self._grain
+        count, methods, horizon = (
+            model.class_count,
+            uniform_methods(nodes, nodes.size),
+            options.horizon,
+        )
+        assert nodes.buffer is not None
+        station, units = nodes.buffer // count, Units(nodes.graph.component[: model.size : count])
+        inner = laws.inner_steps(units.least(longest), step)
+        span, in_loop = np.minimum(inner, step), units.total(self._graph.in_loop) > 0
+        changes = len(np.unique(np.concatenate(input_changes(model, options))))
+
+        banded = units.total(self._banded) > 0
+        spread = units.least(np.minimum(self._least(grain.spread), 2))
+        finest = np.where(units.total(self._any(grain.is_steep)) > 0, 0, inner)
+        youngest = np.where(finest > 0, finest, np.minimum(span, horizon / (1 + changes)))
+        fineness = model, horizon, np.repeat(youngest, count), np.repeat(spread, count)
+        bands, most_bands = (
+            banded * units.most(np.maximum(-self._least(-band_counts(*fineness, rare=rare)), 4))
+            for rare in (False, True)
+        )
+        quick = -self._least(-laws.quick_shares(model, np.repeat(span, count)))
+        quick, colour = units.most(quick.clip(1e-3)), self._colours(nodes, units, in_loop)
+        # What the last turn misses is owed to the next round, so it may be far more.
+        passes = np.where(in_loop, np.ceil(np.log(0.003) / np.log(quick)).clip(2, 30), 1)
+
+        span = 1 / (1 / span + changes / horizon * (1 + 2 * bool(model.rosters)) / 2)
+        arrivals = model.added_up(loads.arrivals)
+        each = np.bincount(station, methods.step_seconds) * (1 + (passes - 1) / 2)
+        each += count * (costs.BAND_DRAW * bands + costs.CLASS_ROUND * self._can_queue)
+        in_bulk = each / span + costs.NEAR_LIMIT * arrivals * self._any(grain.fills)
+        crew = costs.LONE_ROUND + banded * costs.LONE_ROUND + costs.LONE_BAND * bands
+        keys = [nodes.graph.level[: model.size : count], inner, bands, colour, reasons > 0]
+        _, tier, alike = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
+        lone = crew + costs.LOOP_TURN * (passes - 1)
+        lone /= np.minimum(alike, LANES // count)[tier.ravel()] * span
+        one_by_one = costs.VISIT_IN_STEPS * arrivals
+        dearer = units.total(in_bulk + lone) > units.total(
+            one_by_one + count * costs.DESK_STEP / step
+        )
+        dearer |= most_bands > laws.MOST_BANDS
+        tied = units.total(reasons != laws.IN_BULK) > 0
+        reasons = np.where(
+            reasons > 0, reasons, np.select([tied, dearer], [laws.TIED, laws.CHEAPER])
+        )
+        bulk = reasons == laws.IN_BULK
+
+        methods.kind[:] = np.where(bulk, ROUNDS, ONE_BY_ONE)[station]
+        methods.inner_step[:], methods.colour[:] = (inner * bulk)[station], (colour * bulk)[station]
+        methods.time_seconds[:] = (np.where(bulk, in_bulk, one_by_one) / np.bincount(station))[
+            station
+        ]
+        methods.step_seconds[:] = np.where(bulk, costs.SITE_STEP / 4, costs.DESK_STEP)[station]
+        return methods._replace(
+            lone_seconds=float(lone[bulk].sum() + (~bulk).any() * costs.CREW_STEP / step),
+            spread=(spread * (bulk & banded))[station].astype(np.float32),
+            finest=(finest * (bulk & banded))[station].astype(np.float32),
+            bands=math.ceil(most_bands.max(where=bulk, initial=0)),
+            reasons=reasons.astype(np.int8),
+            own_passes=np.where(bulk, passes, 1)[station].astype(np.int8),
+        )
+
+    def _colours(self, nodes: Nodes, units: Units, in_loop: np.ndarray) -> np.ndarray:
+        """Those of a plain model with the same units and routes."""
+        plain, count = self._plain, self._model.class_count
+        graph = self._graph._replace(component=nodes.graph.component[: self._model.size : count])
+        twin, looping = (
+            Nodes(self._routes, plain.exit_probability, graph, None),
+            np.bincount(units.number, in_loop) > 0,
+        )
+        return unit_colours(
+            plain, twin, np.arange(plain.size), units.number, looping, self._graph.level
+        )

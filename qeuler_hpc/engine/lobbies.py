@@ -1,0 +1,135 @@
+"""The lobbies of a bundle's stations with rules that go in bulk. See `kernels/lobbies`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..design.design import Design
+from ..kernels.lanes import LANES
+from ..kernels.lobbies import records
+from ..kernels.lobbies.records import LOBBY, SCOUT, SHEET, Lobbies
+from ..kernels.records import NOWHERE, ROUNDS
+from ..record.record import State
+from .books import Books
+from .rulebook import station_spans
+
+_FEWEST_SCOUTS, _MOST_SCOUTS = 4, 48  # whose spans make up the wait limit
+
+
+def _scouts(design: Design) -> tuple[int, float]:
+    """How many a lane has, and the span of each. Where it can, a span lies within one interval."""
+    limit, interval = design.options.wait_limit, design.options.interval
+    if limit is None:
+        return 0, 1.0
+    span = (limit or design.options.horizon) / _FEWEST_SCOUTS
+    if interval:
+        span = max(interval / math.ceil(interval / span), limit / _MOST_SCOUTS)
+    return max(math.ceil(limit / span), _FEWEST_SCOUTS) + 2, span
+
+
+def lobby_bytes(design: Design) -> int:
+    """A crew's."""
+    return LOBBY.itemsize + _scouts(design)[0] * SCOUT.itemsize
+
+
+class Foyers:
+    """`lanes[copy, column]` has each of the `stations`' places among a group's crews."""
+
+    def __init__(
+        self,
+        design: Design,
+        crews: np.ndarray,
+        lanes: np.ndarray,
+        stations: np.ndarray,
+        workers: int,
+        books: Books,
+    ) -> None:
+        kind, groups = design.methods.kind, len(crews)
+        in_bulk = kind[crews[0]["node"][:, 0]] == ROUNDS
+        places, own = np.cumsum(in_bulk) - 1, crews[0][in_bulk]
+        self._stations, self._columns = len(stations), np.flatnonzero(kind[stations] == ROUNDS)
+        crew, self._lane = np.divmod(lanes[:, self._columns], LANES)
+        self._crew = places[crew]
+
+        scouts, span = _scouts(design)
+        head = _filled_heads(design, own)
+        head["edges"], head["scout_span"] = books.edges, span
+        rows = len(lanes) * np.arange(groups)[:, None, None] + own["copy"]
+        self.lobbies = Lobbies(
+            heads=np.tile(head.view(np.uint8), (groups, 1)).view(LOBBY)[..., None],
+            scouts=np.zeros((groups, len(own), scouts), SCOUT),
+            accounts=books.accounts(rows, own["column"].clip(0)),
+            sheets=np.zeros((workers, 1), SHEET),
+            places=places,
+        )
+
+    def _state_fields(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each is [group, crew, entry, lane]."""
+        heads, scouts = self.lobbies.heads, self.lobbies.scouts
+        yield from ((f"lobby_{name}", heads[name]) for name in records.LOBBY_STATE)
+        yield "lobby_cohort", heads["cohort"][:, :, 0]
+        yield from ((f"scout_{name}", scouts[name]) for name in records.SCOUT_STATE)
+
+    def _index(self, rows: int) -> tuple:
+        """Of the first replications: [row, column, entry]."""
+        group, copy = np.divmod(np.arange(rows), len(self._crew))
+        return group[:, None], self._crew[copy], slice(None), self._lane[copy]
+
+    def restore(self, state: State | None) -> None:
+        resumes = state is not None and state.point > 0
+        for name, field in self._state_fields():
+            field[...] = 0
+            if state is not None and resumes:
+                values = state.arrays[name][..., self._columns].swapaxes(1, 2)
+                field[self._index(len(values))] = values
+        self.lobbies.heads["is_traced"] = resumes and self.lobbies.scouts.size > 0
+
+    def added_to(self, state: State) -> State:
+        rows, own = len(state.arrays["counts"]), {}
+        for name, field in self._state_fields():
+            own[name] = np.zeros((rows, field.shape[2], self._stations))
+            own[name][..., self._columns] = field[self._index(rows)].swapaxes(1, 2)
+        return state._replace(arrays=state.arrays | own)
+
+
+def _filled_heads(design: Design, crews: np.ndarray) -> np.ndarray:
+    model, nodes, count = design.model, design.nodes, design.model.class_count
+    heads, filled = np.zeros(len(crews), LOBBY), np.arange(LANES) < crews["size"][:, None]
+    heads["classes"], heads["spill"] = count, NOWHERE
+    if not len(crews):
+        return heads
+    node, lane = crews["node"][filled], np.nonzero(filled)[1]
+    lead, _, spill = station_spans(design, node)
+    offset, leads = np.arange(len(node)) - lane, np.append(np.unique(lead), len(node))
+    heads["next_station"][filled] = leads[leads.searchsorted(lead, "right")] - offset
+    heads["spill"][filled] = np.where(spill == NOWHERE, NOWHERE, spill - offset)
+    heads["holds"][filled] = (spill != NOWHERE) & _sends_back(design)[node[spill]]
+
+    visited, own = filled & (crews["node"] < model.size), node < model.size
+    ranked = np.sort(model.priority[:count])
+    stops = lead[own] + ranked.searchsorted(model.priority[node[own]], "right")
+    heads["level_stop"][visited] = stops - offset[own]
+    refuses = np.isfinite(np.minimum(model.capacity, model.queue_capacity))
+    refuses |= model.balk_probability > 0
+    for name, values in {
+        "servers": model.servers,
+        "capacity": model.capacity,
+        "places": model.queue_capacity,
+        "balk": model.balk_probability,
+        "finishing": model.finishing,
+        "refusing": np.repeat(model.added_up(refuses) > 0, count),
+    }.items():
+        heads[name][visited] = values[node[own]]
+    heads["has_spills"] = nodes.size > model.size and (heads["spill"] != NOWHERE).any(axis=1)
+    heads["is_banded"] = design.methods.spread[crews["node"][:, 0]] > 0
+    return heads
+
+
+def _sends_back(design: Design) -> np.ndarray:
+    """By node: it has a route to a station of its unit that may close its round no later."""
+    nodes, colour = design.nodes, design.methods.colour
+    back = nodes.inside & (colour[nodes.target] <= colour[nodes.source])
+    return np.bincount(nodes.source[back], minlength=nodes.size) > 0

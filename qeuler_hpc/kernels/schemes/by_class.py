@@ -1,0 +1,168 @@
+"""A round of stations with rules: between a crew and `kernels/lobbies`.
+
+A run that has any of them in bands has `floors`. A lane's `servers` in the crew are then its own
+customers in service, which is all that the bands need to know.
+"""
+
+import numpy as np
+
+from ..arithmetic import greater, lesser
+from ..bands.ageing import age_bands, close_bands
+from ..bands.records import Floors, floor_of
+from ..bands.staffing import lose_held, resume_late, settle
+from ..classes.accounts import window_at
+from ..customers.buffers import number_at
+from ..customers.records import TIE
+from ..jit import inline, kernel
+from ..lanes import Struct, padded
+from ..lobbies.closing import close_stations
+from ..lobbies.guesses import guess_starts, usual_arrivals
+from ..lobbies.records import Lobby
+from ..lobbies.staffing import meet_staff
+from ..lobbies.windows import open_window
+from ..random.requests import draw, request
+from ..random.streams import skip
+from ..records import NOWHERE, Steps
+from ..tallies import ABANDONED, ARRIVALS, COUNT, LOST, SERVED
+from .departures import short_chances
+from .overtime import serve_overtime
+from .rounds import SHARE_DRAW
+
+_OLD_DRAW, _TURN_DRAWS = SHARE_DRAW + 1, SHARE_DRAW + 2  # places in a lane's stream
+
+
+@kernel
+def begin_lobby_step(crew: Struct, work: Struct, lobby: Lobby, steps: Steps, step: int) -> None:
+    head, time = lobby.head[0], steps.time[step]
+    head.window = window_at(head.edges, time + steps.duration[step] / 2)
+    if head.window > 0 and time <= number_at(head.edges, head.window) * (1 + 8 * TIE):
+        open_window(crew, lobby)
+    for i in range(crew.size if crew.has_schedules else 0):
+        if crew.roster[i] != NOWHERE:
+            head.servers[i] = steps.staffing[crew.roster[i], step]
+    if crew.has_schedules or steps.first + step == 0:
+        meet_staff(crew, work, lobby, steps.first + step == 0)
+
+
+@kernel
+def open_lobby_round(
+    floors: Floors | None,
+    place: tuple[int, int],
+    crew: Struct,
+    work: Struct,
+    head: Struct,
+    requests: Struct,
+    released: np.ndarray,
+) -> None:
+    """Set who finishes of those in service, and those `released` from overtime.
+
+    `place` is the crew's group, and its number in that.
+    """
+    size = padded(crew.size)
+    if floors is not None and head.is_banded:
+        floor = floor_of(floors, place[0], place[1])
+        for i in range(size):
+            crew.servers[i] = head.busy[i]
+        settle(crew, work, floor)
+        age_bands(crew, work, requests, floor, released, np.bool_(0))
+        for i in range(size):
+            head.expected[i] = floor.head[0].expected[i]
+    else:
+        if crew.has_overtime:
+            serve_overtime(crew, work.duration, work.stream, work.arrivals, released)
+        for i in range(size):
+            chance, work.new_chance[i] = short_chances(crew.service_rate[i] * work.duration[i])
+            head.expected[i] = head.busy[i] * chance
+            request(requests, i, head.busy[i], chance, skip(work.stream[i], _OLD_DRAW))
+        draw(requests, crew.size)
+        for i in range(size):
+            work.finished[i] = requests.drawn[i]
+    for i in range(size):
+        work.finished[i] += head.owed[i]
+        work.ups[i] = work.served[i] = work.started[i] = 0.0
+
+
+@kernel
+def take_lobby_turn(
+    crew: Struct, work: Struct, lobby: Lobby, bench: Struct, requests: Struct, turn: int, last: int
+) -> None:
+    """Add `work.arrivals`, and set `bench.served` to those who go on in this turn."""
+    head, size = lobby.head[0], padded(crew.size)
+    for i in range(size):
+        work.ups[i] += work.arrivals[i]
+    guess_starts(crew, work, head, lobby.sheet[0], turn == 0, turn == last)
+    for i in range(size):
+        fresh = greater(np.floor(head.guess[i] + 0.5) - work.started[i], 0.0)
+        request(requests, i, fresh, work.new_chance[i], skip(work.stream[i], _TURN_DRAWS + turn))
+    draw(requests, crew.size)
+    for i in range(size):
+        work.finished[i] += requests.drawn[i]
+        work.started[i] += requests.trials[i]
+        served = lesser(np.floor(work.finished[i] + 0.5), head.most[i])
+        work.sent[i], work.arrivals[i] = greater(served - work.served[i], 0.0), 0.0
+        work.served[i] += work.sent[i]
+    for i in range(size):
+        bench.served[i] = work.sent[i]
+    for i in range(size if turn == 0 and crew.has_overtime else 0):
+        bench.served[i] += bench.released[i]
+        crew.tally[SERVED, i] += bench.released[i]
+    for i in range(crew.size if turn == 0 and head.has_spills else 0):
+        if head.holds[i]:
+            bench.served[head.spill[i]], head.unsent[i] = head.unsent[i], 0.0
+
+
+@kernel
+def close_lobby_round(
+    floors: Floors | None,
+    place: tuple[int, int],
+    crew: Struct,
+    work: Struct,
+    lobby: Lobby,
+    unserved: np.ndarray,
+    limit: float,
+) -> None:
+    """Move the counts, and set the `unserved` who go on now, at their spills."""
+    head, size = lobby.head[0], padded(crew.size)
+    for i in range(size):
+        work.ups[i] += work.arrivals[i]
+        work.arrivals[i] = work.lost[i] = work.early[i] = 0.0
+    for i in range(size):
+        head.queue[i] = head.balked[i] = 0.0
+    close_stations(crew, work, lobby, limit)
+    _move_counts(crew, work, head)
+    if floors is not None and head.is_banded:
+        floor = floor_of(floors, place[0], place[1])
+        for i in range(size):
+            crew.servers[i] = head.busy[i]
+        resume_late(crew, work, floor, head.owed)
+        lose_held(crew, work, floor)
+        close_bands(crew, floor, work.duration[0])
+    for i in range(size):
+        unserved[i] = 0.0
+    for i in range(crew.size if head.has_spills else 0):
+        gone = work.lost[i] + work.early[i] + head.balked[i]
+        if head.holds[i]:
+            head.unsent[i] = gone
+        elif head.spill[i] != NOWHERE:
+            unserved[head.spill[i]] = gone
+
+
+@inline
+def _move_counts(crew: Struct, work: Struct, head: Struct) -> None:
+    """It leaves the true starts as `work.started`."""
+    for i in range(padded(crew.size)):
+        start, refused = crew.count[i], work.lost[i] + head.balked[i]
+        end = start + work.ups[i] - refused - work.early[i] - work.served[i]
+        busy = end - head.queue[i]
+        starts = busy - head.busy[i] + work.served[i]
+        owed = work.finished[i] - work.served[i] + work.new_chance[i] * (starts - work.started[i])
+        work.before[i], work.started[i] = start - head.busy[i] + busy, starts
+        head.owed[i], head.busy[i], crew.count[i] = owed, busy, end
+        head.usual[i] = usual_arrivals(work, head, i) / work.duration[i]
+        head.refused[i] = refused / work.ups[i] if work.ups[i] > 0 else head.refused[i]
+        crew.tally[COUNT, i] += (start + end) * work.duration[i] / 2
+    for i in range(padded(crew.size)):
+        crew.tally[ARRIVALS, i] += work.ups[i]
+        crew.tally[SERVED, i] += work.served[i]
+        crew.tally[LOST, i] += work.lost[i]
+        crew.tally[ABANDONED, i] += work.early[i] + head.balked[i]
