@@ -5,7 +5,18 @@ from __future__ import annotations
 import itertools
 import sys
 
-from . import accuracy, distributions, features, figures, parallel, scale, shapes, speed, startup
+from . import (
+    accuracy,
+    classes,
+    distributions,
+    features,
+    figures,
+    parallel,
+    scale,
+    shapes,
+    speed,
+    startup,
+)
 from .harness import Benchmark
 
 
@@ -33,6 +44,7 @@ def main() -> None:
         features,
         figures,
         distributions,
+        classes,
         shapes,
         parallel,
         scale,

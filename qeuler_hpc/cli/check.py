@@ -1,6 +1,7 @@
 """Validate a model and its run options without simulating. Show the structure,
 each station's load, the step, and the memory that the run would take. If times
-follow distributions, show which stations go in bulk, and why the others do not.
+follow distributions, or there are classes or other rules, show which stations go in
+bulk, and why the others do not.
 
 The load is the work that arrives over the work that the servers can do, on
 average over the horizon, as if nobody gave up or were turned away.
@@ -51,13 +52,13 @@ def run(args: argparse.Namespace) -> int:
     if args.format == "table":
         page = Page()
         page.add("\n".join([headline(model), _structure(model), *model.data_notes]))
-        if model.size <= _MOST_STATIONS:
+        if model.stations <= _MOST_STATIONS:
             page.add("Load", loads)
         else:
             title = f"Load of the {BUSIEST} busiest stations (--format csv lists all)"
             page.add(title, loads.nlargest(BUSIEST, "load"))
         if methods is not None:
-            page.add("Method", methods if model.size <= _MOST_STATIONS else _grouped(methods))
+            page.add("Method", methods if model.stations <= _MOST_STATIONS else _grouped(methods))
         page.add(_costs(design) if design else "Give --horizon to see the step and the memory.")
         print(page.text(terminal_width()), flush=True)
     else:
@@ -77,15 +78,19 @@ def _design(model: Model, keywords: dict[str, Any]) -> Design:
 
 
 def _structure(model: Model) -> str:
-    from ..model.graph import structure
+    from ..design.nodes import station_routes
+    from ..model.graph import analyse, structure
+    from ..model.rules import visited_buffers
 
-    graph = structure(model)
+    graph = analyse(station_routes(model)) if model.has_rules else structure(model)
     if graph.acyclic:
         shape = f"feedforward, {counted(graph.level.max() + 1, 'layer')}"
     else:
         shape = f"{counted(graph.in_loop.sum(), 'station')} in loops"
-    entries = counted((model.arrival_scale > 0).sum(), "station")
-    exits = counted((model.exit_probability > 0).sum(), "station")
+    visited = visited_buffers(model) if model.classes else True
+    leaves = model.added_up(model.exit_probability * visited) > 0
+    entries = counted((model.added_up(model.arrival_scale) > 0).sum(), "station")
+    exits = counted(leaves.sum(), "station")
     return f"Structure: {shape}; entry at {entries}, exit at {exits}"
 
 
@@ -94,6 +99,7 @@ def _loads(model: Model, horizon: float | None) -> pd.DataFrame:
     import numpy as np
     import pandas as pd
 
+    from ..model.rules import visited_buffers
     from ..results.estimates.tables import station_index
     from ..results.estimates.terms import server_time
     from ..theory.traffic import closed_components, flows, mean_external, peak_external
@@ -106,12 +112,20 @@ def _loads(model: Model, horizon: float | None) -> pd.DataFrame:
         arrivals = flows(model, mean_external(model, horizon))
     # Where customers circle for ever and none arrive, the traffic equations give no rate.
     arrivals = np.where(closed_components(model) & (arrivals == 0), np.nan, arrivals)
+    if model.classes:
+        arrivals = np.where(visited_buffers(model), arrivals, 0)
+    servers, rate = servers[:: model.class_count], model.service_rate
     with np.errstate(divide="ignore", invalid="ignore"):
-        load = np.where(arrivals == 0, 0, arrivals / (servers * model.service_rate))
-    columns = {"servers": servers, "service_rate": model.service_rate, "arrival_rate": arrivals}
+        work, arrivals = model.added_up(arrivals / rate), model.added_up(arrivals)
+        if model.classes:  # That of the mix which arrives.
+            rate = arrivals / work
+        load = np.where(arrivals == 0, 0, arrivals / (servers * rate))
+    columns = {"servers": servers, "service_rate": rate, "arrival_rate": arrivals}
     if horizon is not None and model.profiles:
-        columns["peak_arrival_rate"] = flows(model, peak_external(model))
-    return pd.DataFrame({**columns, "load": load}, index=station_index(model, stations))
+        columns["peak_arrival_rate"] = model.added_up(flows(model, peak_external(model)))
+    return pd.DataFrame(
+        {**columns, "load": load}, index=station_index(model, slice(0, model.stations))
+    )
 
 
 def _methods(design: Design) -> pd.DataFrame:
@@ -124,7 +138,7 @@ def _methods(design: Design) -> pd.DataFrame:
     reasons, model = design.methods.reasons, design.model
     method = np.where(reasons == IN_BULK, "in bulk", "by customer")
     columns = {"method": method, "reason": np.array(REASONS)[reasons]}
-    return pd.DataFrame(columns, index=station_index(model, slice(0, model.size)))
+    return pd.DataFrame(columns, index=station_index(model, slice(0, model.stations)))
 
 
 def _grouped(methods: pd.DataFrame) -> pd.DataFrame:

@@ -13,8 +13,9 @@ from ..model.model import Model
 from ..model.parameters import DRAWN, GAPS
 from ..record.options import Options
 from ..theory.loads import Loads, estimate_loads
-from ..theory.pooled import patient_model, pooled, staying_share
-from ..theory.traffic import closed_components
+from ..theory.pooled import pooled
+from ..theory.shares import Shares, unblocked_servers
+from ..theory.traffic import closed_components, flows
 from ..words import counted, two_digits
 
 # Interruptions matter if they add both these shares: of the other waiting, and of a service.
@@ -34,63 +35,86 @@ def model_warnings(model: Model, options: Options, loads: Loads) -> list[str]:
 
 
 def _with_rules(model: Model, options: Options) -> list[str]:
-    """By a plain model with the same traffic. A station that blocks is taken to hold everybody."""
     horizon, plain = options.horizon, pooled(model, options.horizon).model
     keeps_all = model.blocking.any() or model.unserved is not None
-    loads = estimate_loads(plain, horizon)
-    passing = patient_model(model, horizon)
     return [
-        *_overload(
-            passing, estimate_loads(passing, horizon), horizon, staying_share(model, horizon)
-        ),
+        *_overload_with_rules(model, plain, horizon),
         *([] if keeps_all else _closed_losses(plain, horizon)),
-        *_interruptions(plain, options, loads),
+        *_interruptions(plain, options, estimate_loads(plain, horizon)),
     ]
 
 
-def _overload(
-    model: Model, loads: Loads, horizon: float, staying: np.ndarray | None = None
-) -> list[str]:
-    """`staying` is the share of each station's work that never leaves its queue, where known."""
+def _mean_servers(model: Model, horizon: float) -> np.ndarray:
     servers = model.by_roster([roster.mean(horizon) for roster in model.rosters])
-    if model.finishing.any():
-        servers = servers + _most_overtime(model, horizon)
-    staying = 1.0 * ~model.limited if staying is None else staying
-    unbounded = (staying > 0) & (servers < np.inf)
+    return servers + _most_overtime(model, horizon) if model.finishing.any() else servers
 
+
+def _overload_with_rules(model: Model, plain: Model, horizon: float) -> list[str]:
+    count, servers = model.class_count, _mean_servers(plain, horizon)
+    shares = Shares(model, np.repeat(servers, count), horizon)
+    by_class = shares.stubborn_loads().reshape(-1, count)
+    load, whole = by_class.max(axis=1), model.added_up(shares.arrivals / model.service_rate)
+    if not model.stationary and model.unserved is None and (load >= servers).any():
+        from ..theory.overload import real_loads
+
+        load = np.minimum(load, real_loads(plain, servers, horizon))  # Peaks lose more upstream.
+    able = unblocked_servers(plain, model.blocking[::count], servers)
+    # A station that blocks has its queue upstream, where it may not be able to grow.
+    blocking, sheds = (
+        model.blocking[::count],
+        model.added_up(~shares.stays & (shares.arrivals > 0)) > 0,
+    )
+    overloaded = _is_beyond(plain, load, np.where(blocking, servers, able))
+    if (overloaded & blocking).any():
+        overloaded &= ~(blocking & (flows(plain, 1.0 * sheds) > 0))
+    if not overloaded.any():
+        return []
+    station = int(np.argmax(overloaded))
+    cause = f"it is offered work for {load[station]:.3g} servers"
+    if load[station] < 0.999 * whole[station]:
+        cause += " by those who never leave its queue, and by those who are served before them,"
+    cause += f" and has {servers[station]:.6g}"
+    if load[station] < servers[station] * (1 - 1e-9):
+        cause += f", which blocking leaves the time of at most {able[station]:.3g}"
+    if load[station] > 1e50:
+        cause = "customers enter its loop and never leave"
+    return [_overloaded(plain.first_of(station, overloaded), cause)]
+
+
+def _overloaded(station: str, cause: str) -> str:
+    return (
+        f"{station} is overloaded: {cause}. Its queue grows with time, so its averages depend on "
+        "the horizon"
+    )
+
+
+def _is_beyond(model: Model, load: np.ndarray, servers: np.ndarray) -> np.ndarray:
     # A mean time that varies is taken at its most favourable, and regular times can fill a station.
     least = model.of_laws("service_time", "least_mean", 1) / model.of_laws(
         "service_time", "mean", 1
     )
     margin = np.where(model.draws(*DRAWN), 1e-12, -1e-12) if model.laws else -1e-12
-    unbounded &= not (GAPS in model.laws and model.laws[GAPS].varying.any())
+    known = not (GAPS in model.laws and model.laws[GAPS].varying.any())
+    return known & (servers < np.inf) & (load > 0) & (load * least >= servers * (1 + margin))
 
-    def beyond(load: np.ndarray) -> np.ndarray:
-        return unbounded & (load > 0) & (load * least >= servers * (1 + margin))
 
-    load = np.where(unbounded, loads.mean, 0) * staying
-    overloaded = beyond(load)
+def _overload(model: Model, loads: Loads, horizon: float) -> list[str]:
+    load, servers = loads.mean, _mean_servers(model, horizon)
+    overloaded = ~model.limited & _is_beyond(model, load, servers)
     if overloaded.any() and model.routing.nnz and (model.limited.any() or overloaded.sum() > 1):
         from ..theory.overload import real_loads
 
-        load = np.where(unbounded, real_loads(model, servers, horizon), 0) * staying
-        overloaded &= beyond(load)
+        load = real_loads(model, servers, horizon)
+        overloaded &= _is_beyond(model, load, servers)
     if not overloaded.any():
         return []
     station = np.argmax(overloaded)
-    cause = "it is offered"
-    if staying[station] < 1:
-        cause = "those who never leave its queue, and those served before them, bring"
-    cause += f" work for {load[station]:.6g} servers and {'it ' * bool(staying[station] < 1)}has "
-    cause += f"{servers[station]:.6g}"
+    cause = f"it is offered work for {load[station]:.6g} servers and has {servers[station]:.6g}"
     cause += ", overtime included" * bool(model.finishing[station])
     loop = structure(model).component == structure(model).component[station]
     if loads.mean[station] == np.inf and not model.limited[loop].any():
         cause = "customers enter its loop and never leave"
-    return [
-        f"{model.first_of(station, overloaded)} is overloaded: {cause}. Its queue grows with "
-        "time, so its averages depend on the horizon"
-    ]
+    return [_overloaded(model.first_of(station, overloaded), cause)]
 
 
 def _most_overtime(model: Model, horizon: float) -> np.ndarray:

@@ -27,8 +27,9 @@ from .timetable import input_changes
 
 # Exposures of a round at the default tolerance: at a station that turns customers away, and at one
 # that takes its overflow; of the patience of those who wait there, and in a loop of the unserved.
-_REFUSING, _OVERFLOWING, _IMPATIENT, _CIRCLING = 0.12, 0.12, 0.12, 0.08
+_REFUSING, _OVERFLOWING, _IMPATIENT, _CIRCLING = 0.18, 0.12, 0.12, 0.08
 _QUEUEING, _SELDOM_QUEUEING = 0.25, 0.36
+_FEW_PLACES = 3
 
 
 class RulePlanner:
@@ -143,8 +144,11 @@ class RulePlanner:
         ties.data = 1.0 * tight
         ties, spills = station_routes(model, ties), self._spills.tocoo()
         scale = longest_leap(options.tolerance) / longest_leap(0.01)
-        felt = scale * _OVERFLOWING * self._least(1 / model.service_rate)
-        felt = np.where(self._can_queue, felt, 2 * felt)[spills.col]
+        # Where it can be lost, a step may serve only a small part of the waiting places.
+        servers = np.minimum(self._plain.finite_servers, self._plain.capacity).clip(1, 1e18)
+        places = np.maximum(self._plain.capacity - servers, _FEW_PLACES) + 1
+        felt = np.where(servers < 1e18, np.minimum(places / servers, 1), 2)
+        felt = (scale * _OVERFLOWING * felt * self._least(1 / model.service_rate))[spills.col]
         bursts = (felt * (1 + 1e-6) < step) & self._can_queue[spills.row]
         np.minimum.at(needed, spills.col[bursts], felt[bursts])
         ties += sparse.csr_array((1.0 * bursts, (spills.row, spills.col)), shape=ties.shape)

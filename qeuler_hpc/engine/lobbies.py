@@ -119,6 +119,8 @@ def _filled_heads(design: Design, crews: np.ndarray) -> np.ndarray:
         "capacity": model.capacity,
         "places": model.queue_capacity,
         "balk": model.balk_probability,
+        "outside": model.arrival_scale,
+        "is_fed": np.bincount(nodes.target, minlength=model.size) > 0,
         "finishing": model.finishing,
         "refusing": np.repeat(model.added_up(refuses) > 0, count),
     }.items():

@@ -8,6 +8,7 @@ from .jit import inline
 # s / atanh(s), in powers of s^2. It errs only where the walk hardly ever turns back.
 _RATIO_TO_ATANH = (-44 / 945, -4 / 45, -1 / 3, 1.0)
 _FEW_STEPS = 12
+FEWEST_TO_BULGE = 20  # servers; with fewer, a path is too coarse to be taken for a bridge
 
 
 @inline
@@ -34,6 +35,11 @@ def reaches(ups: float, downs: float, level: float, u: float) -> bool:
     for k in range(int(level)):
         u *= (downs + 1 + k) / greater(ups - k, 0.0)
     return u < 1
+
+
+@inline
+def may_bulge(start: float, end: float, moves: float) -> bool:
+    return (start * end < 0) | ((start + end) ** 2 < 10 * moves)
 
 
 @inline

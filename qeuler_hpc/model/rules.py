@@ -33,7 +33,7 @@ def checked_model(model: Model) -> Model:
     if model.blocking.any():
         _check_blocking(model)
     unset = model.classes is not None and model.classes.unset
-    if np.any(unset) and (lacking := unset & _visited(model)).any():
+    if np.any(unset) and (lacking := unset & visited_buffers(model)).any():
         raise InputError(
             f"{model.label(lacking.argmax())}: service_rate or service_time is missing, and "
             "customers of this class can come here"
@@ -60,7 +60,7 @@ def _check_blocking(model: Model) -> None:
         )
 
 
-def _visited(model: Model) -> np.ndarray:
+def visited_buffers(model: Model) -> np.ndarray:
     from scipy.sparse.csgraph import dijkstra
 
     entered = np.flatnonzero((model.arrival_scale > 0) | (model.initial > 0))

@@ -16,11 +16,10 @@ from ..checks import Floats
 from ..model.model import STATION_ARRAYS, Model
 from ..model.time.laws import Laws
 from .loads import Loads, estimate_loads
-from .traffic import flows, mean_external
+from .shares import Shares, rerouted, waiting_places
+from .traffic import mean_external
 
-_ROUNDS = 8
 _LEAST_UNSERVED, _MOST_UNSERVED = 0.02, 0.9  # of a buffer's arrivals, if it can lose any
-_SAFE_PLACES = 12  # times the places in which a queue thins by e
 
 
 class Pooled(NamedTuple):
@@ -79,79 +78,21 @@ def own_loads(model: Model, horizon: float) -> Loads:
 def buffer_view(model: Model, horizon: float) -> Model:
     """By buffer, each with its whole station's capacity and initial customers."""
     both, count = pooled(model, horizon), model.class_count
-    shared = {name: np.repeat(getattr(both.model, name), count) for name in ("capacity", "initial")}
-    return replace(both.by_buffer, **shared)
-
-
-def served_first(model: Model, work: Floats) -> tuple[Floats, Floats]:
-    """Of the work by [station, class]: that of higher priorities, and that of the same one."""
-    priority = np.array(model.classes.priority if model.classes else [0])
-    higher, same = priority[:, None] < priority, priority[:, None] == priority
-    return np.einsum("sc,cd->sd", work, higher), np.einsum("sc,cd->sd", work, same)
-
-
-def _only_blocks(model: Model, horizon: float) -> np.ndarray:
-    """The buffers that hold customers back upstream, where nothing in the network loses any."""
-    blocks = model.blocking & (mean_external(model, horizon) == 0)
-    ends = np.isfinite(np.minimum(model.capacity, model.queue_capacity)) & ~blocks
-    ends |= (model.abandon_rate > 0) | (model.balk_probability > 0)
-    return np.asarray(blocks & ~(flows(pooled(model, horizon).by_buffer, 1.0 * ends) > 0))
-
-
-def patient_model(model: Model, horizon: float) -> Model:
-    """The pooled model, with no capacity where a full station only moves its queue upstream."""
-    plain = pooled(model, horizon).model
-    holds = model.added_up(~_only_blocks(model, horizon)) == 0
-    return replace(plain, capacity=np.where(holds, np.inf, plain.capacity))
-
-
-def staying_share(model: Model, horizon: float) -> Floats:
-    """Of each station's work, what would keep the servers from a queue that only grows.
-
-    That is the work of the lowest priority that never leaves, and of all that go before it.
-    """
-    work, shape = pooled(model, horizon).work, (model.stations, -1)
-    limited = np.isfinite(np.minimum(model.capacity, model.queue_capacity))
-    limited &= ~_only_blocks(model, horizon)
-    joining = work * ((1 - model.balk_probability) * ~limited).reshape(shape)
-    stays = joining * (model.abandon_rate == 0).reshape(shape)
-    higher, same = served_first(model, joining)[0], served_first(model, stays)[1]
-    most = np.max(higher + same, axis=1, where=stays > 0, initial=0)
-    return np.asarray((most / (work.sum(axis=1) + 1e-300)).round(12))
+    capacity, initial = (np.repeat(a, count) for a in (both.model.capacity, both.model.initial))
+    return replace(both.by_buffer, capacity=capacity, initial=initial)
 
 
 def _with_unserved(model: Model, horizon: float) -> Model:
-    """Those go unserved for whom a fluid would leave no servers."""
-    mixed = replace(model, unserved=None)
+    """Peaks may send on more than the mean does, so a few are always taken to go unserved."""
     if model.unserved is None:
-        return mixed
+        return replace(model)
     leaves = model.limited & (np.diff(model.unserved.indptr) > 0)
     servers = model.by_roster([roster.mean(horizon) for roster in model.rosters])
-    external, share = mean_external(model, horizon), _LEAST_UNSERVED * leaves
-    for _ in range(_ROUNDS):
-        routing = sparse.diags_array(1 - share) @ model.routing
-        mixed = _rerouted(mixed, routing + sparse.diags_array(share) @ model.unserved)
-        work = np.nan_to_num(flows(mixed, external) / model.service_rate, posinf=0)
-        higher, same = (
-            each.ravel() for each in served_first(model, work.reshape(model.stations, -1))
-        )
-        missed = (1 - (servers - higher) / (same + 1e-100)).clip(_LEAST_UNSERVED, _MOST_UNSERVED)
-        if np.allclose(missed * leaves, share, atol=0.01):
-            break
-        share = missed * leaves
-    return mixed
-
-
-def _rerouted(model: Model, routes: sparse.csr_array) -> Model:
-    routing = sparse.csr_array(routes)
-    routing.sum_duplicates()
-    routing.eliminate_zeros()
-    routing.indices, routing.indptr = (
-        routing.indices.astype(np.int32),
-        routing.indptr.astype(np.int32),
+    share = leaves * (1 - Shares(model, servers, horizon).served).clip(
+        _LEAST_UNSERVED, _MOST_UNSERVED
     )
-    leaving = 1 - routing.sum(axis=1)
-    return replace(model, routing=routing, exit_probability=np.where(leaving > 1e-9, leaving, 0))
+    routing = sparse.diags_array(1 - share) @ model.routing
+    return rerouted(model, routing + sparse.diags_array(share) @ model.unserved)
 
 
 def _by_station(model: Model, arrivals: Floats, horizon: float) -> Model:
@@ -174,7 +115,7 @@ def _by_station(model: Model, arrivals: Floats, horizon: float) -> Model:
         np.ones(stations),
         where=external[entering] > 0,
     )
-    places = _places(model).reshape(stations, count)
+    places = waiting_places(model).reshape(stations, count)
     places = places.max(axis=1, where=(arrivals > 0) | ~arrivals.any(1, keepdims=True), initial=0)
     arrays |= {
         "service_rate": 1 / mean(1 / model.service_rate),
@@ -192,11 +133,4 @@ def _by_station(model: Model, arrivals: Floats, horizon: float) -> Model:
     routes = model.routing.tocoo()
     entries = routes.data * weights.ravel()[routes.row], (routes.row // count, routes.col // count)
     routing = sparse.csr_array(entries, shape=(stations, stations))
-    return _rerouted(replace(model, classes=None, laws=laws, **arrays), routing)
-
-
-def _places(model: Model) -> Floats:
-    """Balking thins the queue by its chance with every place, so it is much like a limit."""
-    with np.errstate(divide="ignore"):
-        thinning = -np.log1p(-model.balk_probability)
-        return np.minimum(model.queue_capacity, np.ceil(_SAFE_PLACES / thinning))
+    return rerouted(replace(model, classes=None, laws=laws, **arrays), routing)

@@ -23,10 +23,11 @@ def may_reach(start: float, end: float, moves: float) -> bool:
 
 
 @inline
-def usual_arrivals(work: Struct, head: Struct, lane: int) -> float:
-    """The round's expected arrivals: an average over a few rounds, unless they have jumped."""
+def usual_inflow(work: Struct, head: Struct, lane: int) -> float:
+    """The round's expected arrivals from stations: an average of a few, unless they have jumped."""
     usual, ups = head.usual[lane] * work.duration[lane], work.ups[lane]
-    return usual + (ups - usual) / 4 if (ups - usual) ** 2 < 6 * (ups + usual) else ups
+    inflow = (ups - head.outside[lane] * work.duration[lane]) * head.is_fed[lane]
+    return usual + (inflow - usual) / 4 if (inflow - usual) ** 2 < 12 * ups + 6 else inflow
 
 
 @kernel
@@ -42,7 +43,7 @@ def guess_starts(
         stop, start, ups, downs, fresh = first + head.classes, 0.0, 0.0, 0.0, 0.0
         for i in range(first, stop):
             start, downs = start + crew.count[i], downs + work.finished[i]
-            ups += greater(work.ups[i], head.usual[i] * foresight)
+            ups += greater(work.ups[i], (head.outside[i] + head.usual[i]) * foresight)
             fresh += work.arrivals[i]
         if is_first or is_last or fresh > 0:
             for i in range(first, stop):
@@ -78,7 +79,7 @@ def _share_out(
         for i in range(first, stop):
             staying = greater(1 - crew.abandon_rate[i] * work.duration[i] / 2, 0.0)
             sheet.before[i] = (crew.count[i] - head.busy[i]) * staying
-            ups = greater(work.ups[i], head.usual[i] * foresight)
+            ups = greater(work.ups[i], (head.outside[i] + head.usual[i]) * foresight)
             sheet.coming[i] = ups * (1 - head.refused[i])
             head.guess[i] = sheet.before[i] + sheet.coming[i]
             wanted, coming = wanted + head.guess[i], coming + sheet.coming[i]

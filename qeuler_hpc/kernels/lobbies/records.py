@@ -12,8 +12,8 @@ COHORTS = 8
 LOBBY_STATE = (
     "busy",  # in service, but for those in overtime
     "owed",  # services that should have ended by now and have not; it may be negative
-    "usual",  # the rate of arrivals in the last few rounds
-    "refused",  # the share of the last one's who were lost or balked
+    "usual",  # the rate of arrivals from stations in the last few rounds
+    "refused",  # the share of the last one's arrivals who were lost or balked
     "unsent",  # its unserved, if they are held until the next round
     "old",  # those waiting who came in earlier windows
     "oldest",  # the first of those windows
@@ -25,7 +25,8 @@ LOBBY = struct(
     ("cohort", np.float64, (COHORTS, LANES)),
     *lanes(np.float64, "servers capacity places balk"),  # the servers are those of the round
     *lanes(np.int32, "next_station level_stop spill"),
-    *lanes(np.int8, "finishing refusing holds"),
+    *lanes(np.int8, "finishing refusing holds is_fed"),
+    *lanes(np.float64, "outside"),  # the step's expected rate of external arrivals
     *lanes(np.int8, "is_traced"),  # 0 only if none of the station's scouts waits; at its first lane
     # Of the round: the starts as guessed, the most who may finish, and the finishers expected of
     # those in service; the queue at its end, and those who balked.

@@ -15,7 +15,7 @@ from ..lanes import Struct
 from ..random.quantiles import binomial, poisson
 from ..random.streams import next_uniform
 from ..walks import reaches
-from .guesses import usual_arrivals
+from .guesses import usual_inflow
 from .records import Lobby
 
 _ENDLESS_SUPPLY = 2.0**50
@@ -40,7 +40,8 @@ def move_scouts(crew: Struct, work: Struct, lobby: Lobby, limit: float) -> None:
                 # It was given the count at one of the ends, and must not meet its luck twice.
                 _move_new(crew, work, lobby, i, limit, (expected, usual, higher, 1.0))
         for i in range(first, stop):
-            ups = usual_arrivals(work, head, i) * (1 - head.balk[i])
+            ups = usual_inflow(work, head, i) + head.outside[i] * work.duration[i]
+            ups = greater(ups, 0.0) * (1 - head.balk[i])
             usual += ups * (1 - work.lost[i] / (work.ups[i] + 1e-9)) if sheet.limit[i] > 0 else 0.0
             passing += (
                 lesser(sheet.admitted[i], work.ups[i] * (1 - head.balk[i]))

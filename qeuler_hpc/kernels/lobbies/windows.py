@@ -3,12 +3,11 @@
 import numpy as np
 
 from ..arithmetic import greater, lesser
-from ..classes.accounts import LATES, QUITS, STILL, WAITS, balance, credit, window_at
+from ..classes.accounts import LATES, QUITS, STILL, WAITS, balance, credit
+from ..customers.buffers import number_at
 from ..jit import inline, kernel
 from ..lanes import Struct
 from .records import Lobby
-
-_AGES = 4  # at which the interrupted are taken to be
 
 
 @kernel
@@ -30,14 +29,22 @@ def _add_old(head: Struct, account: Struct, lane: int, window: int, customers: f
 
 @kernel
 def add_interrupted(crew: Struct, lobby: Lobby, lane: int, customers: float) -> None:
-    """They are the youngest of those in service, and older than any who wait."""
-    head = lobby.head[0]
-    for k in range(_AGES):
-        age = -np.log1p(-(k + 0.5) / _AGES * customers / head.busy[lane]) / crew.service_rate[lane]
-        window = window_at(head.edges, crew.now[lane] - age)
-        window = min(window, int(head.oldest[lane])) if head.old[lane] > 0 else window
-        if window < head.window:
-            _add_old(head, lobby.accounts[lane], lane, window, customers / _AGES)
+    """They are the youngest of those in service, whose ages are taken to be exponential.
+
+    They came before any who wait, and waited about as long as the first of those has.
+    """
+    head, rate = lobby.head[0], crew.service_rate[lane]
+    busy, theta = head.busy[lane], greater(crew.abandon_rate[lane], 1e-9 * rate)
+    waited = np.log1p(theta * (crew.count[lane] - busy) / (busy * rate)) / theta
+    latest, younger = int(head.oldest[lane]) if head.old[lane] > 0 else head.window, 0.0
+    for window in range(latest, -1, -1):
+        age = greater(crew.now[lane] - waited - number_at(head.edges, window), 0.0)
+        up_to = lesser(-busy * np.expm1(-rate * age), customers) if window else customers
+        if up_to > younger and window < head.window:
+            _add_old(head, lobby.accounts[lane], lane, window, up_to - younger)
+        younger = up_to
+        if younger >= customers:
+            break
 
 
 @kernel

@@ -16,7 +16,7 @@ from ..customers.records import TIE
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
 from ..lobbies.closing import close_stations
-from ..lobbies.guesses import guess_starts, usual_arrivals
+from ..lobbies.guesses import guess_starts, usual_inflow
 from ..lobbies.records import Lobby
 from ..lobbies.staffing import meet_staff
 from ..lobbies.windows import open_window
@@ -32,7 +32,10 @@ _OLD_DRAW, _TURN_DRAWS = SHARE_DRAW + 1, SHARE_DRAW + 2  # places in a lane's st
 
 
 @kernel
-def begin_lobby_step(crew: Struct, work: Struct, lobby: Lobby, steps: Steps, step: int) -> None:
+def begin_lobby_step(
+    crew: Struct, work: Struct, lobby: Lobby, steps: Steps, step: int, row: int
+) -> None:
+    """`row` is the group's first replication."""
     head, time = lobby.head[0], steps.time[step]
     head.window = window_at(head.edges, time + steps.duration[step] / 2)
     if head.window > 0 and time <= number_at(head.edges, head.window) * (1 + 8 * TIE):
@@ -40,6 +43,11 @@ def begin_lobby_step(crew: Struct, work: Struct, lobby: Lobby, steps: Steps, ste
     for i in range(crew.size if crew.has_schedules else 0):
         if crew.roster[i] != NOWHERE:
             head.servers[i] = steps.staffing[crew.roster[i], step]
+        if crew.profile[i] != NOWHERE:
+            demand = steps.demand[
+                min(row + crew.copy[i], len(steps.demand) - 1), crew.profile[i], step
+            ]
+            head.outside[i] = crew.arrival_scale[i] * demand / steps.duration[step]
     if crew.has_schedules or steps.first + step == 0:
         meet_staff(crew, work, lobby, steps.first + step == 0)
 
@@ -158,7 +166,7 @@ def _move_counts(crew: Struct, work: Struct, head: Struct) -> None:
         owed = work.finished[i] - work.served[i] + work.new_chance[i] * (starts - work.started[i])
         work.before[i], work.started[i] = start - head.busy[i] + busy, starts
         head.owed[i], head.busy[i], crew.count[i] = owed, busy, end
-        head.usual[i] = usual_arrivals(work, head, i) / work.duration[i]
+        head.usual[i] = usual_inflow(work, head, i) / work.duration[i]
         head.refused[i] = refused / work.ups[i] if work.ups[i] > 0 else head.refused[i]
         crew.tally[COUNT, i] += (start + end) * work.duration[i] / 2
     for i in range(padded(crew.size)):

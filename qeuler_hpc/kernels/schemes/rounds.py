@@ -24,7 +24,7 @@ from ..random.requests import draw, request
 from ..random.streams import skip, uniform_at
 from ..records import Outlook
 from ..tallies import ABANDONED, COUNT, LOST, QUEUE, WAITED
-from ..walks import highest, queue_bulge, share_above
+from ..walks import FEWEST_TO_BULGE, highest, queue_bulge, share_above
 from .departures import SERIES_LIMIT, short_chances
 
 # Places in a lane's stream. Each turn has one from _TURN_DRAWS on.
@@ -37,7 +37,6 @@ _PULL = 0.25  # for a unit of exposure; fitted to M/M/m/K stations of 10 to 1,00
 # would bring a share of about q to the power of its number of the variance.
 _QUICK = 0.03 ** (1 / np.arange(2.0, 10))
 _MOST_TURNS = 2**12
-_FEWEST_TO_BULGE = 20  # servers; with fewer, a path is too coarse to be taken for a bridge
 
 
 @inline
@@ -278,7 +277,7 @@ def _bulge(crew: Struct, work: Struct, lane: int, capped: bool) -> float:
     end = _level(crew, work, lane, downs, capped)
     bulge = (abandoning - serving) * queue_bulge(count - servers, end - servers, ups + downs)
     bulge *= 1 - _nearness(crew, work, lane) if capped else 1.0
-    return bulge if servers >= _FEWEST_TO_BULGE else 0.0
+    return bulge if servers >= FEWEST_TO_BULGE else 0.0
 
 
 @inline
