@@ -22,6 +22,7 @@ test-bounds: $(DEV)/ready
 test-random: $(DEV)/ready
 	$(DEV)/bin/python tests/random_models.py 0 400
 	$(DEV)/bin/python tests/random_models.py 1000 1060
+	$(DEV)/bin/python tests/random_models.py 2000 2080
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: $(DEV)/ready

@@ -107,7 +107,7 @@ class CiwTutorials(Benchmark):
         import ciw
 
         build, horizon = TUTORIALS[model]
-        network = qe.from_ciw(build(ciw))
+        network = qe.Network.from_ciw(build(ciw))
         theirs, ours = race(
             lambda: ciw.Simulation(build(ciw)).simulate_until_max_time(horizon),
             lambda: run(network, "adaptive", horizon, replications=REPLICATIONS),

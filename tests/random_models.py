@@ -2,8 +2,8 @@
 
     python tests/random_models.py FIRST LAST    # prints each model's errors, and then the worst
 
-Seeds from 1,000 on give models whose times follow distributions. All parameters are illustrative.
-Time is in hours.
+Seeds from 1,000 on give models whose times follow distributions, and those from 2,000 on models with
+classes, balking, blocking or unserved routes. All parameters are illustrative. Time is in hours.
 """
 
 import math
@@ -27,7 +27,7 @@ EVENTS = 4e7  # in all the replications of one model
 # misses by the first pair is run again, with other seeds and more replications, and so judged.
 SUSPECT, GUILTY, CLOSER_LOOK = (1.5, 3), (4.5, 5.5), 12
 WAITING = ("mean_queue", "mean_wait", "wait_probability")
-FIRST_WITH_LAWS = 1000
+FIRST_WITH_LAWS, FIRST_WITH_RULES = 1000, 2000
 SCHEMES, SLOWEST = ("adaptive", "exact"), 1.5
 
 
@@ -104,6 +104,52 @@ def random_times(rng, rate, patience, period):
     }
 
 
+def with_rules(rng, arguments, busy, rate, period):
+    """The same traffic in up to four classes, and some rules. The first class may have a surge."""
+    size, count = len(rate), int(rng.choice([1, 2, 3, 3, 4]))
+    names, shares = list("abcd"[:count]), rng.dirichlet(np.full(count, 3))
+    peaks = np.array(
+        [Curve(m).peak if isinstance(m, qe.Schedule) else m for m in arguments["servers"]]
+    )
+    routing, closed = arguments.pop("routing"), not arguments["arrival_rate"][0]
+    entry, initial = arguments.pop("arrival_rate")[0], arguments.pop("initial")
+    queues, later = np.isfinite(peaks) & (not closed), np.triu(np.ones((size, size)), 1)
+    arguments["balk_probability"] = queues * rng.choice([0, 0, 0, 0.02, 0.3], size)
+    arguments["preemptive"] = rng.random(size) < 0.05
+    in_line = np.isfinite(arguments["capacity"]) & (np.tril(routing).sum() == 0)
+    arguments["blocking"] = in_line & (rng.random(size) < 0.15)
+    # Overflow to a later station, and redials through one that has no queue.
+    unserved = later * (rng.random((size, size)) < 0.3) + np.isinf(peaks) * (
+        rng.random((size, 1)) < 0.5
+    )
+    unserved *= (
+        queues[:, None] * rng.uniform(0.2, 0.7) / np.maximum(unserved.sum(1, keepdims=True), 1)
+    )
+    arguments["unserved_routing"] = unserved if unserved.any() and rng.random() < 0.6 else None
+
+    speeds = 2 ** rng.uniform(-1, 1, count)
+    speeds *= shares @ (1 / speeds)
+    classes, surge = {}, qe.Schedule(period * np.array([0, 0.3, 0.5]), [0.6, 1.1, 0.6], period)
+    for k, name in enumerate(names):
+        own = {"arrival_rate": [entry * float(shares[k])] + [0] * (size - 1)}
+        if k == 0 and isinstance(entry, float) and entry and rng.random() < 0.4:
+            own["arrival_rate"][0] = surge * float(entry * shares[k])
+        if "service_rate" in arguments:
+            own["service_rate"] = rate * speeds[k]
+            own["abandon_rate"] = arguments["abandon_rate"] * rng.choice([0.3, 1, 2])
+        if k == count - 1 and count > 1 and rng.random() < 0.25:
+            limits = np.ceil(rng.choice([0, 0.3, 1]) * np.sqrt(busy))
+            own["queue_capacity"] = np.where(queues, limits, np.inf)
+        classes[name] = qe.CustomerClass(
+            priority=int(rng.integers(3)),
+            becomes={names[k - 1]: 0.2} if count > 1 and rng.random() < 0.15 else None,
+            initial=np.floor(initial * shares[k]),
+            routing=routing,
+            **own,
+        )
+    return arguments | {"classes": classes}
+
+
 def random_model(seed, events=EVENTS):
     """A network, and the options of its run."""
     rng = np.random.default_rng([2, seed])
@@ -115,10 +161,11 @@ def random_model(seed, events=EVENTS):
     visits = np.linalg.solve(np.eye(size) - inner.T, entry)
 
     # The busiest station has 1 to 10,000 servers at work. Others are up to 1,000 times faster.
-    laws = seed >= FIRST_WITH_LAWS
-    times = 10 ** -rng.uniform(0, rng.choice([0.3, 0.7, 2] if laws else [0.5, 1.5, 3]), size)
+    large, rules = seed >= FIRST_WITH_LAWS, seed >= FIRST_WITH_RULES
+    laws = large and not (rules and seed % 3)
+    times = 10 ** -rng.uniform(0, rng.choice([0.3, 0.7, 2] if large else [0.5, 1.5, 3]), size)
     busy = visits * times
-    busy *= 10 ** rng.uniform(2 * laws, 4) / busy.max()
+    busy *= 10 ** rng.uniform(2 * large + 0.5 * rules, 4) / busy.max()
     flow = busy / times
     span = min(10 ** rng.uniform(1.2, 3) * times.max(), MOST_SERVICES / flow.sum())
     rate, flow = span / horizon / times, flow * span / horizon
@@ -158,7 +205,7 @@ def random_model(seed, events=EVENTS):
             staff[k] = qe.Schedule(period * np.array(hours), values, period)
     initial = np.floor(busy * (1.0 if closed else rng.choice([0, 0, 1, 1.5]))) + closed
     paces = {"service_rate": rate, "abandon_rate": patience}
-    network = qe.Network(
+    arguments = dict(
         **(random_times(rng, rate, patience, period) if laws else paces),
         arrival_rate=[demand * float(flow[0] / visits[0])] + [0] * (size - 1),
         servers=staff,
@@ -166,6 +213,7 @@ def random_model(seed, events=EVENTS):
         capacity=capacity,
         initial=np.minimum(initial, capacity),
     )
+    network = qe.Network(**with_rules(rng, arguments, busy, rate, period) if rules else arguments)
     options = {
         "horizon": horizon,
         "warmup": horizon * rng.choice([0, 0.125]),
@@ -187,9 +235,13 @@ class Miss(NamedTuple):
 
 def errors(ours, exact, by_interval, standard_errors=GUILTY):
     """The worst miss of each figure, over the stations that the target covers."""
-    tables = [run.interval_summary() if by_interval else run.summary() for run in (ours, exact)]
-    waits = exact.summary().wait_probability.to_numpy()[:, None] >= 0.05
-    for figure in SUMMARY_FIGURES:
+    by_class = exact._records[0].model.has_rules
+    tables = [
+        (run.interval_summary if by_interval else run.summary)(by_class=by_class)
+        for run in (ours, exact)
+    ]
+    waits = exact.summary(by_class=by_class).wait_probability.to_numpy()[:, None] >= 0.05
+    for figure in (name for name in SUMMARY_FIGURES if name in tables[0]):
         found, truth, *half = (
             table[name].to_numpy().reshape(len(waits), -1)
             for name in (figure, f"{figure}_ci")
@@ -201,6 +253,7 @@ def errors(ours, exact, by_interval, standard_errors=GUILTY):
             covered = scale >= 0.01
         target = 0.005 if figure in ("mean_count", "throughput", "utilization") else 0.03
         target = 0.03 if by_interval else target
+        target = {0.005: 0.01, 0.03: 0.05}[target] if by_class else target
         noise = standard_errors[by_interval] * np.hypot(*half) / 1.96
         excess = np.nan_to_num((abs(found - truth) - noise) / scale * covered, posinf=0)
         station, interval = np.unravel_index(excess.argmax(), excess.shape)
@@ -245,7 +298,9 @@ def methods(seed):
     """A letter for each station's kind of tile, or nothing if the default is the exact scheme."""
     network, options = random_model(seed)
     chosen = design_run(network._model, check_options(network._model, **options)).methods
-    return "" if chosen.one_clock else "".join("SPBREC"[kind] for kind in chosen.kind)
+    model = network._model
+    kinds = chosen.kind[: model.size : model.class_count] if model.has_rules else chosen.kind
+    return "" if chosen.one_clock else "".join("SPBREC"[kind] for kind in kinds)
 
 
 def main(first, last):

@@ -20,7 +20,7 @@ from ..record.options import Options
 from ..record.record import Flows, Record
 from ..record.shapes import Shapes, kept_tallies
 from ..theory.loads import Loads, estimate_loads
-from ..theory.pooled import buffer_loads
+from ..theory.pooled import pooled
 from .choice import Choice, choose_for_run, choose_steps
 from .costs import busiest_seconds
 from .methods import Methods, choose_routing
@@ -165,7 +165,11 @@ def _pace(model: Model, loads: Loads, methods: Methods) -> float:
 def _checked_loads(model: Model, options: Options) -> Loads:
     check_scheme(model, options.abilities)
     with np.errstate(over="ignore", invalid="ignore"):  # Absurd sizes are refused just below.
-        loads = (buffer_loads if model.has_rules else estimate_loads)(model, options.horizon)
+        loads = (
+            pooled(model, options.horizon).shared_loads
+            if model.has_rules
+            else estimate_loads(model, options.horizon)
+        )
         check_counters(model, loads, options.horizon)
     return loads
 

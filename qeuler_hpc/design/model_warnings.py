@@ -12,7 +12,7 @@ from ..model.graph import structure
 from ..model.model import Model
 from ..model.parameters import DRAWN, GAPS
 from ..record.options import Options
-from ..theory.loads import Loads, estimate_loads
+from ..theory.loads import Loads
 from ..theory.pooled import pooled
 from ..theory.shares import Shares, unblocked_servers
 from ..theory.traffic import closed_components, flows
@@ -40,7 +40,7 @@ def _with_rules(model: Model, options: Options) -> list[str]:
     return [
         *_overload_with_rules(model, plain, horizon),
         *([] if keeps_all else _closed_losses(plain, horizon)),
-        *_interruptions(plain, options, estimate_loads(plain, horizon)),
+        *_interruptions(plain, options, pooled(model, horizon).loads),
     ]
 
 

@@ -80,7 +80,10 @@ def build_nodes(model: Model, scheme: Scheme, tight: np.ndarray | None = None) -
 
 def station_routes(model: Model, between: sparse.csr_array | None = None) -> sparse.csr_array:
     """From routes `between` buffers. By default it has an entry wherever any customer can go."""
-    routes, count = (model.all_routes if between is None else between).tocoo(), model.class_count
+    between, count = model.all_routes if between is None else between, model.class_count
+    if count == 1:
+        return between
+    routes = between.tocoo()
     ends = (routes.row // count).astype(np.int32), (routes.col // count).astype(np.int32)
     return sparse.csr_array((routes.data, ends), shape=(model.stations,) * 2)
 

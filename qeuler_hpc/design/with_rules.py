@@ -14,7 +14,7 @@ from ..model.graph import analyse
 from ..model.model import Model
 from ..record.options import Options
 from ..theory.loads import Loads
-from ..theory.pooled import buffer_view, own_loads, pooled
+from ..theory.pooled import pooled
 from ..theory.step import longest_leap
 from ..theory.timing import find_timing, starting_times
 from ..theory.traffic import flows, mean_external
@@ -28,7 +28,7 @@ from .timetable import input_changes
 # Exposures of a round at the default tolerance: at a station that turns customers away, and at one
 # that takes its overflow; of the patience of those who wait there, and in a loop of the unserved.
 _REFUSING, _OVERFLOWING, _IMPATIENT, _CIRCLING = 0.18, 0.12, 0.12, 0.08
-_QUEUEING, _SELDOM_QUEUEING = 0.25, 0.36
+_QUEUEING, _SELDOM_QUEUEING = 0.25, 0.45
 _FEW_PLACES = 3
 
 
@@ -38,7 +38,8 @@ class RulePlanner:
     def __init__(self, model: Model, options: Options, loads: Loads) -> None:
         self._model, self._options, self._loads = model, options, loads
         horizon = options.horizon
-        self._view, self._plain = buffer_view(model, horizon), pooled(model, horizon).model
+        self._pooled = pooled(model, horizon)
+        self._view, self._plain = self._pooled.view, self._pooled.model
         self._routes = routes = station_routes(model)
         self._source = np.repeat(np.arange(model.stations), np.diff(routes.indptr))
         self._graph = analyse(routes)
@@ -115,7 +116,7 @@ class RulePlanner:
         return np.asarray(analyse(self._spills).in_loop | (spilling & self._graph.in_loop & ~fed))
 
     def marks(self, step: float) -> np.ndarray:
-        loads = own_loads(self._model, self._options.horizon)
+        loads = self._pooled.own_loads
         return starting_times(self._view, loads, step, self._options.tolerance)
 
     def wants_shorter(self, methods: Methods, step: float) -> bool:
@@ -138,7 +139,7 @@ class RulePlanner:
     def _timing(self, step: float) -> tuple[np.ndarray, np.ndarray]:
         """As `find_timing`, for the stations and their routes. An overflow comes in bursts."""
         model, options, view = self._model, self._options, self._view
-        loads = own_loads(model, options.horizon)
+        loads = self._pooled.own_loads
         needed, tight = find_timing(view, loads, step, options.tolerance, self._grain.sharpness)
         needed, ties = self._least(needed), view.routing.copy()
         ties.data = 1.0 * tight
@@ -147,7 +148,7 @@ class RulePlanner:
         # Where it can be lost, a step may serve only a small part of the waiting places.
         servers = np.minimum(self._plain.finite_servers, self._plain.capacity).clip(1, 1e18)
         places = np.maximum(self._plain.capacity - servers, _FEW_PLACES) + 1
-        felt = np.where(servers < 1e18, np.minimum(places / servers, 1), 2)
+        felt = np.where(servers < 1e18, np.minimum(places / servers, 1), np.inf)
         felt = (scale * _OVERFLOWING * felt * self._least(1 / model.service_rate))[spills.col]
         bursts = (felt * (1 + 1e-6) < step) & self._can_queue[spills.row]
         np.minimum.at(needed, spills.col[bursts], felt[bursts])

@@ -106,7 +106,9 @@ def _filled_heads(design: Design, crews: np.ndarray) -> np.ndarray:
     offset, leads = np.arange(len(node)) - lane, np.append(np.unique(lead), len(node))
     heads["next_station"][filled] = leads[leads.searchsorted(lead, "right")] - offset
     heads["spill"][filled] = np.where(spill == NOWHERE, NOWHERE, spill - offset)
-    heads["holds"][filled] = (spill != NOWHERE) & _sends_back(design)[node[spill]]
+    # A round's unserved are known only as it closes, which is too late for the others of its unit.
+    stays = np.bincount(nodes.source[nodes.inside], minlength=nodes.size) > 0
+    heads["holds"][filled] = (spill != NOWHERE) & stays[node[spill]]
 
     visited, own = filled & (crews["node"] < model.size), node < model.size
     ranked = np.sort(model.priority[:count])
@@ -128,10 +130,3 @@ def _filled_heads(design: Design, crews: np.ndarray) -> np.ndarray:
     heads["has_spills"] = nodes.size > model.size and (heads["spill"] != NOWHERE).any(axis=1)
     heads["is_banded"] = design.methods.spread[crews["node"][:, 0]] > 0
     return heads
-
-
-def _sends_back(design: Design) -> np.ndarray:
-    """By node: it has a route to a station of its unit that may close its round no later."""
-    nodes, colour = design.nodes, design.methods.colour
-    back = nodes.inside & (colour[nodes.target] <= colour[nodes.source])
-    return np.bincount(nodes.source[back], minlength=nodes.size) > 0

@@ -38,11 +38,6 @@ def reaches(ups: float, downs: float, level: float, u: float) -> bool:
 
 
 @inline
-def may_bulge(start: float, end: float, moves: float) -> bool:
-    return (start * end < 0) | ((start + end) ** 2 < 10 * moves)
-
-
-@inline
 def queue_bulge(start: float, end: float, moves: float) -> float:
     """The mean queue less that of the two ends, which are counts less the servers.
 

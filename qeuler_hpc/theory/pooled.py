@@ -6,7 +6,7 @@ It serves for rough sizes: the step, the methods, warnings and drawings. No figu
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,64 +22,65 @@ from .traffic import mean_external
 _LEAST_UNSERVED, _MOST_UNSERVED = 0.02, 0.9  # of a buffer's arrivals, if it can lose any
 
 
-class Pooled(NamedTuple):
-    model: Model  # by station
-    by_buffer: Model  # with the unserved routes mixed into the others
-    arrivals: Floats  # [station, class]: a fair guess at their mean rate
+class Pooled:
+    """`model` is by station. `by_buffer` has the unserved routes mixed into the others."""
 
-    @property
-    def work(self) -> Floats:
-        return np.asarray(self.arrivals / self.by_buffer.service_rate.reshape(self.arrivals.shape))
+    def __init__(self, model: Model, horizon: float) -> None:
+        self.by_buffer, self._horizon = _with_unserved(model, horizon), horizon
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._own = estimate_loads(self.by_buffer, horizon)
+        arrivals = np.nan_to_num(self._own.arrivals, posinf=1e100).reshape(model.stations, -1)
+        self.model = _by_station(self.by_buffer, arrivals, horizon)
+
+    @cached_property
+    def loads(self) -> Loads:
+        """By station."""
+        return (
+            self._own
+            if self.by_buffer.classes is None
+            else estimate_loads(self.model, self._horizon)
+        )
+
+    @cached_property
+    def shared_loads(self) -> Loads:
+        """Each buffer's own flows, with its whole station's load."""
+        model, own, count = self.by_buffer, self._own, self.by_buffer.class_count
+        mean, peak = (np.repeat(model.added_up(each), count) for each in (own.mean, own.peak))
+        return own._replace(mean=mean, peak=peak)
+
+    @cached_property
+    def own_loads(self) -> Loads:
+        """Each buffer's own load, with about the servers that the other classes leave to it."""
+        own, peak = self._own, self.shared_loads.peak
+        with np.errstate(invalid="ignore"):
+            others = peak - own.peak + 3.5 * (np.sqrt(peak) - np.sqrt(own.peak))
+            share = np.nan_to_num(own.peak / peak, nan=1.0).clip(1e-9)
+            fewest = np.nan_to_num(own.fewest_servers - others, nan=0, posinf=np.inf).clip(0)
+        fewest[np.isinf(own.fewest_servers)] = np.inf
+        most = np.repeat(self.loads.most_servers, self.by_buffer.class_count)
+        return own._replace(fewest_servers=fewest, most_servers=most * share)
+
+    @cached_property
+    def view(self) -> Model:
+        """By buffer, each with its whole station's capacity and initial customers."""
+        count = self.by_buffer.class_count
+        capacity, initial = self.model.capacity.repeat(count), self.model.initial.repeat(count)
+        return replace(self.by_buffer, capacity=capacity, initial=initial)
 
 
 _known: WeakKeyDictionary[Model, dict[float, Pooled]] = WeakKeyDictionary()
 
 
 def pooled(model: Model, horizon: float) -> Pooled:
-    known = _known.setdefault(model, {})
-    if horizon not in known:
-        mixed = _with_unserved(model, horizon)
-        with np.errstate(over="ignore", invalid="ignore"):
-            arrivals = np.nan_to_num(estimate_loads(mixed, horizon).arrivals, posinf=1e100)
-        arrivals = arrivals.reshape(model.stations, -1)
-        known[horizon] = Pooled(_by_station(mixed, arrivals, horizon), mixed, arrivals)
-    return known[horizon]
+    """That of the latest horizon is kept."""
+    if horizon not in _known.get(model, ()):
+        _known[model] = {horizon: Pooled(model, horizon)}
+    return _known[model][horizon]
 
 
 def station_model(model: Model, horizon: float) -> Model:
     """The model itself, unless it has rules."""
     return pooled(model, horizon).model if model.has_rules else model
-
-
-def buffer_loads(model: Model, horizon: float) -> Loads:
-    """Each buffer's own flows, with its whole station's load."""
-    both = pooled(model, horizon)
-    own, shared = estimate_loads(both.by_buffer, horizon), estimate_loads(both.model, horizon)
-    mean, peak = (np.repeat(model.added_up(each), model.class_count) for each in own[:2])
-    return own._replace(
-        mean=mean, peak=peak, most_servers=np.repeat(shared.most_servers, model.class_count)
-    )
-
-
-def own_loads(model: Model, horizon: float) -> Loads:
-    """Each buffer's own load, with about the servers that the other classes leave to it."""
-    own, shared = (
-        estimate_loads(pooled(model, horizon).by_buffer, horizon),
-        buffer_loads(model, horizon),
-    )
-    with np.errstate(invalid="ignore"):
-        others = shared.peak - own.peak + 3.5 * (np.sqrt(shared.peak) - np.sqrt(own.peak))
-        share = np.nan_to_num(own.peak / shared.peak, nan=1.0).clip(1e-9)
-        fewest = np.nan_to_num(own.fewest_servers - others, nan=0, posinf=np.inf).clip(0)
-    fewest[np.isinf(own.fewest_servers)] = np.inf
-    return own._replace(fewest_servers=fewest, most_servers=shared.most_servers * share)
-
-
-def buffer_view(model: Model, horizon: float) -> Model:
-    """By buffer, each with its whole station's capacity and initial customers."""
-    both, count = pooled(model, horizon), model.class_count
-    capacity, initial = (np.repeat(a, count) for a in (both.model.capacity, both.model.initial))
-    return replace(both.by_buffer, capacity=capacity, initial=initial)
 
 
 def _with_unserved(model: Model, horizon: float) -> Model:

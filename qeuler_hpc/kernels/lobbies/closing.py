@@ -8,7 +8,6 @@ from ..lanes import Struct
 from ..random.quantiles import binomial
 from ..random.streams import bits_at, next_uniform, u64
 from ..tallies import COUNT, QUEUE, WAITED
-from ..walks import FEWEST_TO_BULGE, may_bulge, queue_bulge
 from .admission import follow_round
 from .cohorts import apportion, fit_cohorts, keep_back, new_cohort, share_front
 from .guesses import may_reach, seats_at
@@ -31,20 +30,7 @@ def close_stations(crew: Struct, work: Struct, lobby: Lobby, limit: float) -> No
         refuses = head.refusing[first] and may_reach(start, end, ups + downs)
         if start >= 0 or end > 0 or refuses or head.is_traced[first]:
             _close_station(crew, work, lobby, first, limit, start >= 0 or end > 0 or refuses)
-        if not (head.refusing[first] or head.is_banded) and may_bulge(start, end, ups + downs):
-            _owe_bulge(crew, work, head, first, queue_bulge(start, end, ups + downs))
         first = head.next_station[first]
-
-
-@inline
-def _owe_bulge(crew: Struct, work: Struct, head: Struct, first: int, bulge: float) -> None:
-    """The path between the ends has so many more waiting, and fewer served, than they show."""
-    busy = 1e-300
-    for i in range(first, first + head.classes):
-        busy += head.busy[i]
-    for i in range(first, first + head.classes if busy >= FEWEST_TO_BULGE else first):
-        slowing = lesser(crew.abandon_rate[i] - crew.service_rate[i], 0.0) * work.duration[i]
-        work.finished[i] += bulge * slowing * head.busy[i] / busy
 
 
 @kernel

@@ -3,6 +3,7 @@
 from ..arithmetic import MOST_EXACT, greater, lesser
 from ..jit import inline, kernel
 from ..lanes import Struct
+from ..walks import FEWEST_TO_BULGE, queue_bulge
 from .cohorts import share_front
 
 
@@ -40,23 +41,62 @@ def guess_starts(
     """
     first, foresight = 0, 0.0 if is_last else work.duration[0]
     while first < crew.size:
-        stop, start, ups, downs, fresh = first + head.classes, 0.0, 0.0, 0.0, 0.0
-        for i in range(first, stop):
-            start, downs = start + crew.count[i], downs + work.finished[i]
-            ups += greater(work.ups[i], (head.outside[i] + head.usual[i]) * foresight)
+        fresh = 1.0 if is_first or is_last else 0.0
+        for i in range(first, first + head.classes if fresh == 0 else first):
             fresh += work.arrivals[i]
-        if is_first or is_last or fresh > 0:
-            for i in range(first, stop):
-                head.guess[i] = crew.count[i] - head.busy[i] + work.ups[i]
-                head.most[i] = crew.count[i] + work.ups[i]
-            servers = seats_at(crew, head, first)[0]
-            start, end = start - servers, start + ups - downs - servers
-            refuses = head.refusing[first] and may_reach(start, end, ups + downs)
-            if end > 0 or refuses:
-                _share_out(crew, work, head, sheet, first, servers, foresight)
-            for i in range(first, stop if refuses else first):
-                head.most[i] = head.busy[i]  # Any who start may yet turn out to have been refused.
+        if fresh > 0:
+            start, end, moves = _guess_at(crew, work, head, sheet, first, foresight)
+            head.is_near[first] = may_reach(start, end, moves / 3)
         first = head.next_station[first]
+
+
+@kernel
+def correct_guesses(crew: Struct, work: Struct, head: Struct, sheet: Struct, only: bool) -> None:
+    """Guess again, now that chance has had its say. A round's `only` turn adds its bulge too.
+
+    That is the departures by which the path between the ends differs from what they show.
+    """
+    first = 0
+    while first < crew.size:
+        if head.is_near[first]:
+            start, end, moves = _guess_at(crew, work, head, sheet, first, 0.0)
+            busy = 1e-300
+            for i in range(first, first + head.classes):
+                work.finished[i] += work.new_chance[i] * (head.guess[i] - work.started[i])
+                work.started[i], busy = head.guess[i], busy + head.busy[i]
+            bulges = (
+                only and busy >= FEWEST_TO_BULGE and not (head.refusing[first] or head.is_banded)
+            )
+            bulge = queue_bulge(start, end, moves) * work.duration[first] / busy if bulges else 0.0
+            for i in range(first, first + head.classes):
+                slowing = lesser(crew.abandon_rate[i] - crew.service_rate[i], 0.0)
+                work.finished[i] += bulge * slowing * head.busy[i]
+        first = head.next_station[first]
+
+
+@inline
+def _guess_at(
+    crew: Struct, work: Struct, head: Struct, sheet: Struct, first: int, foresight: float
+) -> tuple[float, float, float]:
+    """It gives the excess at the start, about that at the end, and the moves between them."""
+    start = ups = downs = 0.0
+    for i in range(first, first + head.classes):
+        head.guess[i] = crew.count[i] - head.busy[i] + work.ups[i]
+        head.most[i] = crew.count[i] + work.ups[i]
+        start += crew.count[i]
+        downs += work.finished[i] + work.new_chance[i] * (head.guess[i] - work.started[i])
+        ups += greater(work.ups[i], (head.outside[i] + head.usual[i]) * foresight)
+    servers = seats_at(crew, head, first)[0]
+    start, end = start - servers, start + ups - downs - servers
+    refuses = head.refusing[first] and may_reach(start, end, ups + downs)
+    if end > 0 or refuses:
+        _share_out(crew, work, head, sheet, first, servers, foresight)
+        downs = 0.0
+        for i in range(first, first + head.classes):
+            downs += work.finished[i] + work.new_chance[i] * (head.guess[i] - work.started[i])
+            if refuses:  # Any who start may yet turn out to have been refused.
+                head.most[i] = head.busy[i]
+    return start, start + ups - downs, ups + greater(downs, 1.0)
 
 
 @kernel

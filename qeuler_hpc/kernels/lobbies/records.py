@@ -26,6 +26,7 @@ LOBBY = struct(
     *lanes(np.float64, "servers capacity places balk"),  # the servers are those of the round
     *lanes(np.int32, "next_station level_stop spill"),
     *lanes(np.int8, "finishing refusing holds is_fed"),
+    *lanes(np.int8, "is_near"),  # the round's guess may be off; at a station's first lane
     *lanes(np.float64, "outside"),  # the step's expected rate of external arrivals
     *lanes(np.int8, "is_traced"),  # 0 only if none of the station's scouts waits; at its first lane
     # Of the round: the starts as guessed, the most who may finish, and the finishers expected of

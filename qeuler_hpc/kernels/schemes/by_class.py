@@ -16,7 +16,7 @@ from ..customers.records import TIE
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
 from ..lobbies.closing import close_stations
-from ..lobbies.guesses import guess_starts, usual_inflow
+from ..lobbies.guesses import correct_guesses, guess_starts, usual_inflow
 from ..lobbies.records import Lobby
 from ..lobbies.staffing import meet_staff
 from ..lobbies.windows import open_window
@@ -106,6 +106,9 @@ def take_lobby_turn(
     for i in range(size):
         work.finished[i] += requests.drawn[i]
         work.started[i] += requests.trials[i]
+    if turn == last:
+        correct_guesses(crew, work, head, lobby.sheet[0], last == 0)
+    for i in range(size):
         served = lesser(np.floor(work.finished[i] + 0.5), head.most[i])
         work.sent[i], work.arrivals[i] = greater(served - work.served[i], 0.0), 0.0
         work.served[i] += work.sent[i]
@@ -157,20 +160,31 @@ def close_lobby_round(
 
 @inline
 def _move_counts(crew: Struct, work: Struct, head: Struct) -> None:
-    """It leaves the true starts as `work.started`."""
-    for i in range(padded(crew.size)):
-        start, refused = crew.count[i], work.lost[i] + head.balked[i]
-        end = start + work.ups[i] - refused - work.early[i] - work.served[i]
-        busy = end - head.queue[i]
-        starts = busy - head.busy[i] + work.served[i]
-        owed = work.finished[i] - work.served[i] + work.new_chance[i] * (starts - work.started[i])
-        work.before[i], work.started[i] = start - head.busy[i] + busy, starts
-        head.owed[i], head.busy[i], crew.count[i] = owed, busy, end
-        head.usual[i] = usual_inflow(work, head, i) / work.duration[i]
-        head.refused[i] = refused / work.ups[i] if work.ups[i] > 0 else head.refused[i]
-        crew.tally[COUNT, i] += (start + end) * work.duration[i] / 2
-    for i in range(padded(crew.size)):
+    """It leaves the true starts as `work.started`. Short loops are the more surely vectorised."""
+    size = padded(crew.size)
+    refused, rise = work.sent, work.unseen  # of those in service; both arrays are free by now
+    for i in range(size):
+        refused[i] = work.lost[i] + head.balked[i]
+        work.before[i] = crew.count[i]
+    for i in range(size):
+        crew.count[i] += work.ups[i] - refused[i] - work.early[i] - work.served[i]
+    for i in range(size):
+        crew.tally[COUNT, i] += (work.before[i] + crew.count[i]) * work.duration[i] / 2
         crew.tally[ARRIVALS, i] += work.ups[i]
         crew.tally[SERVED, i] += work.served[i]
         crew.tally[LOST, i] += work.lost[i]
-        crew.tally[ABANDONED, i] += work.early[i] + head.balked[i]
+        crew.tally[ABANDONED, i] += work.early[i] + refused[i] - work.lost[i]
+    for i in range(size):
+        rise[i] = crew.count[i] - head.queue[i] - head.busy[i]
+    for i in range(size):
+        starts = rise[i] + work.served[i]
+        work.finished[i] += work.new_chance[i] * (starts - work.started[i]) - work.served[i]
+        work.before[i], work.started[i] = work.before[i] + rise[i], starts
+    for i in range(size):
+        head.owed[i], head.busy[i] = work.finished[i], head.busy[i] + rise[i]
+        head.usual[i] = usual_inflow(work, head, i) / work.duration[i]
+    for i in range(size):
+        ups, share = work.ups[i], head.refused[i]
+        head.refused[i] = refused[i] / ups if ups > 0 else share
+    for i in range(size):
+        crew.count[i] += 0 * work.finished[i]  # so that a NaN cannot pass unseen

@@ -57,7 +57,7 @@ def _pace(record: Record) -> Pace:
     found = pace(station_model(model, horizon), record.options.wait_limit)
     if model.class_count == 1 or math.isinf(found.relaxation.time):
         return found
-    flow = pooled(model, horizon).arrivals.ravel()
+    flow = pooled(model, horizon).shared_loads.arrivals
     service = np.where((flow > 0) & (model.servers > 0), 1 / model.service_rate, 0)
     slowest = Slowest(float(service.max()), int(service.argmax()) // model.class_count)
     return found._replace(relaxation=max(found.relaxation, slowest))
