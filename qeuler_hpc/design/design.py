@@ -25,7 +25,7 @@ from .choice import Choice, choose_for_run, choose_steps
 from .costs import busiest_seconds
 from .methods import Methods, choose_routing
 from .nodes import Nodes
-from .refusals import check_counters, check_scheme
+from .refusals import check_counters, check_delays, check_scheme
 from .revision import DRAWS
 from .timetable import BLOCK_SECONDS, HUGE_NETWORK, lay_timetable
 from .warnings import find_warnings
@@ -164,6 +164,7 @@ def _pace(model: Model, loads: Loads, methods: Methods) -> float:
 
 def _checked_loads(model: Model, options: Options) -> Loads:
     check_scheme(model, options.abilities)
+    check_delays(model, options.horizon)
     with np.errstate(over="ignore", invalid="ignore"):  # Absurd sizes are refused just below.
         loads = (
             pooled(model, options.horizon).shared_loads

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import InputError
-from ..model.graph import find_cycle, structure
+from ..model.graph import analyse, find_cycle, structure
 from ..model.model import Model
 from ..model.parameters import CONSTANTS
 from ..record.schemes import Scheme, schemes_that
@@ -14,6 +14,7 @@ from ..theory.loads import Loads
 MAX_CUSTOMERS = 2.0**52  # half of what the kernels' float64 counters hold exactly
 
 _LONGEST_CYCLE_SHOWN = 8
+_FINEST_TIME = 1e-10
 
 
 def check_scheme(model: Model, scheme: Scheme) -> None:
@@ -50,6 +51,19 @@ def check_scheme(model: Model, scheme: Scheme) -> None:
         raise InputError(
             f"the {scheme.name} scheme needs a network without loops, and this one has the cycle "
             f"{' -> '.join(path)}. Use {schemes_that(lambda other: other.loops)}"
+        )
+
+
+def check_delays(model: Model, horizon: float) -> None:
+    """The unserved could otherwise go round for ever, with no time passing."""
+    if model.unserved is None:
+        return
+    rates = np.maximum(model.service_rate, model.abandon_rate) * analyse(model.all_routes).in_loop
+    if rates.max() * horizon * _FINEST_TIME > 1:
+        raise InputError(
+            f"{model.label(rates.argmax())}: a mean time of {1 / rates.max():.3g} is too short to "
+            f"tell from 0. In a loop of a network with unserved routes it must be at least "
+            f"{_FINEST_TIME:g} of the horizon"
         )
 
 

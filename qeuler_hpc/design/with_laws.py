@@ -30,7 +30,7 @@ REASONS = (
     "its services are too alike to round",
     "its mean service time changes too sharply",
     "a station upstream makes its arrivals uneven",
-    "it can be full, and has a route to itself",
+    "it has a route to itself, and a limit or priorities",
     "it is small",
     "it shares a clock with another such station",
     "that is quicker",

@@ -17,7 +17,6 @@ from ..theory.loads import Loads
 from ..theory.pooled import pooled
 from ..theory.step import longest_leap
 from ..theory.timing import find_timing, starting_times
-from ..theory.traffic import flows, mean_external
 from . import costs
 from . import with_laws as laws
 from .banding import band_counts, find_grain
@@ -25,9 +24,9 @@ from .methods import Methods, Units, uniform_methods, unit_colours
 from .nodes import Nodes, build_nodes, station_routes
 from .timetable import input_changes
 
-# Exposures of a round at the default tolerance: at a station that turns customers away, and at one
-# that takes its overflow; of the patience of those who wait there, and in a loop of the unserved.
-_REFUSING, _OVERFLOWING, _IMPATIENT, _CIRCLING = 0.18, 0.12, 0.12, 0.08
+# Exposures of a round at the default tolerance: at a station that turns customers away, and of the
+# patience there; at one that takes an overflow, and at one that takes it from its own unit.
+_REFUSING, _IMPATIENT, _OVERFLOWING, _LATE_COMERS = 0.18, 0.12, 0.12, 0.1
 _QUEUEING, _SELDOM_QUEUEING = 0.25, 0.45
 _FEW_PLACES = 3
 
@@ -49,6 +48,7 @@ class RulePlanner:
         self._spills = sparse.csr_array((model.stations,) * 2)
         if model.unserved is not None:
             self._spills = station_routes(model, model.unserved)
+        self._spill_graph = analyse(self._spills)
         self._banded = model.added_up(model.draws("service_time")) > 0
         self.longest = self._longest_rounds()
         self.reasons = self._own_reasons()
@@ -65,15 +65,14 @@ class RulePlanner:
         scale, count = longest_leap(self._options.tolerance) / longest_leap(0.01), model.class_count
         crowded = loads.peak + self._view.initial + 2.3 * np.sqrt(loads.peak) > loads.fewest_servers
         refusing = np.repeat(self._any(grain.fills), count)
-        circling = np.repeat(self._graph.in_loop & (np.diff(self._spills.indptr) > 0), count)
         exposure = np.select(
-            [circling, refusing, crowded, np.repeat(self._can_queue, count)],
-            [_CIRCLING, _REFUSING, _QUEUEING, _SELDOM_QUEUEING],
+            [refusing, crowded, np.repeat(self._can_queue, count)],
+            [_REFUSING, _QUEUEING, _SELDOM_QUEUEING],
             1e9,
         )
         longest = np.minimum(scale * exposure, SERIES_LIMIT) / model.service_rate
         with np.errstate(divide="ignore"):
-            patient = np.where(refusing | circling, scale * _IMPATIENT / model.abandon_rate, np.inf)
+            patient = np.where(refusing, scale * _IMPATIENT / model.abandon_rate, np.inf)
         longest = self._least(np.minimum(np.minimum(longest, patient), grain.longest))
         return np.minimum(longest, self._options.horizon)
 
@@ -91,9 +90,15 @@ class RulePlanner:
         blocks[self._source[blocks[self._routes.indices]]] = True
         queues = np.isfinite(self._plain.finite_servers)
         preempts = model.preemptive[::count] & queues & (model.priority.max() > 0)
+        # One who returns has just freed a server, which matters to a queue of only a few.
+        routes = model.routing.tocoo()
+        again = routes.col[(routes.row // count == routes.col // count) & self._visited[routes.row]]
+        ahead = model.priority < -self._least(-model.priority).repeat(count)
         returns = self._any(self._grain.fills) & (self._routes.diagonal() > 0)
+        returns[again[ahead[again]] // count] |= self._can_queue[again[ahead[again]] // count]
+        rebounds = self._spill_graph.in_loop
         return np.select(
-            [blocks, preempts, first > 0, self._has_unequal_limits(), self._rebounds(), returns],
+            [blocks, preempts, first > 0, self._has_unequal_limits(), rebounds, returns],
             [laws.BLOCKS_OTHERS, laws.PREEMPTS, first, laws.UNEQUAL, laws.REBOUNDS, laws.RETURNS],
         ).astype(np.int8)
 
@@ -106,14 +111,6 @@ class RulePlanner:
             most = -self._least(np.where(waits, -places, np.inf))
             found |= most > self._least(np.where(waits, places, np.inf))
         return found & self._can_queue
-
-    def _rebounds(self) -> np.ndarray:
-        """In a loop the unserved are a round late, which a closed network would miss them for."""
-        plain, spilling = self._plain, np.diff(self._spills.indptr) > 0
-        if not (spilling & self._graph.in_loop).any():
-            return np.zeros(plain.size, bool)
-        fed = flows(plain, mean_external(plain, self._options.horizon)) > 0
-        return np.asarray(analyse(self._spills).in_loop | (spilling & self._graph.in_loop & ~fed))
 
     def marks(self, step: float) -> np.ndarray:
         loads = self._pooled.own_loads
@@ -168,7 +165,16 @@ class RulePlanner:
         )
         assert nodes.buffer is not None
         station, units = nodes.buffer // count, Units(nodes.graph.component[: model.size : count])
-        inner = laws.inner_steps(units.least(longest), step)
+        # The unserved of its own unit reach a station too late to finish in the same round.
+        spills, scale = self._spills.tocoo(), longest_leap(options.tolerance) / longest_leap(0.01)
+        late = np.isin(
+            np.arange(model.stations),
+            spills.col[units.number[spills.row] == units.number[spills.col]],
+        )
+        briefly = scale * _LATE_COMERS * self._least(1 / model.service_rate)
+        inner = laws.inner_steps(
+            units.least(np.where(late, np.minimum(longest, briefly), longest)), step
+        )
         span, in_loop = np.minimum(inner, step), units.total(self._graph.in_loop) > 0
         changes = len(np.unique(np.concatenate(input_changes(model, options))))
 
@@ -223,13 +229,15 @@ class RulePlanner:
         )
 
     def _colours(self, nodes: Nodes, units: Units, in_loop: np.ndarray) -> np.ndarray:
-        """Those of a plain model with the same units and routes."""
+        """Those of a plain model with the same routes. The unserved go on to a later colour."""
         plain, count = self._plain, self._model.class_count
         graph = self._graph._replace(component=nodes.graph.component[: self._model.size : count])
         twin, looping = (
             Nodes(self._routes, plain.exit_probability, graph, None),
             np.bincount(units.number, in_loop) > 0,
         )
-        return unit_colours(
+        colour = unit_colours(
             plain, twin, np.arange(plain.size), units.number, looping, self._graph.level
         )
+        later = in_loop * (self._spill_graph.level - units.least(self._spill_graph.level))
+        return np.asarray(colour + later * (units.most(colour) + 1)).astype(np.int32)

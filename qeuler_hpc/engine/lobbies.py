@@ -58,6 +58,7 @@ class Foyers:
         head = _filled_heads(design, own)
         head["edges"], head["scout_span"] = books.edges, span
         rows = len(lanes) * np.arange(groups)[:, None, None] + own["copy"]
+        self._servers = head["servers"][:, None].copy()
         self.lobbies = Lobbies(
             heads=np.tile(head.view(np.uint8), (groups, 1)).view(LOBBY)[..., None],
             scouts=np.zeros((groups, len(own), scouts), SCOUT),
@@ -81,7 +82,7 @@ class Foyers:
     def restore(self, state: State | None) -> None:
         resumes = state is not None and state.point > 0
         for name, field in self._state_fields():
-            field[...] = 0
+            field[...] = self._servers if name == "lobby_servers" else 0
             if state is not None and resumes:
                 values = state.arrays[name][..., self._columns].swapaxes(1, 2)
                 field[self._index(len(values))] = values
@@ -106,9 +107,6 @@ def _filled_heads(design: Design, crews: np.ndarray) -> np.ndarray:
     offset, leads = np.arange(len(node)) - lane, np.append(np.unique(lead), len(node))
     heads["next_station"][filled] = leads[leads.searchsorted(lead, "right")] - offset
     heads["spill"][filled] = np.where(spill == NOWHERE, NOWHERE, spill - offset)
-    # A round's unserved are known only as it closes, which is too late for the others of its unit.
-    stays = np.bincount(nodes.source[nodes.inside], minlength=nodes.size) > 0
-    heads["holds"][filled] = (spill != NOWHERE) & stays[node[spill]]
 
     visited, own = filled & (crews["node"] < model.size), node < model.size
     ranked = np.sort(model.priority[:count])
@@ -124,9 +122,11 @@ def _filled_heads(design: Design, crews: np.ndarray) -> np.ndarray:
         "outside": model.arrival_scale,
         "is_fed": np.bincount(nodes.target, minlength=model.size) > 0,
         "finishing": model.finishing,
+        "notes_starts": model.interrupting & design.timetable.holds_windows,
         "refusing": np.repeat(model.added_up(refuses) > 0, count),
     }.items():
         heads[name][visited] = values[node[own]]
     heads["has_spills"] = nodes.size > model.size and (heads["spill"] != NOWHERE).any(axis=1)
+    heads["has_notes"] = heads["notes_starts"].any(axis=1)
     heads["is_banded"] = design.methods.spread[crews["node"][:, 0]] > 0
     return heads

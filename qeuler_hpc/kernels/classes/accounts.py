@@ -11,9 +11,9 @@ from ..customers.records import TIE
 from ..jit import inline, kernel
 from ..lanes import Struct
 
-# Of a window. The last is the visits that still wait, at stations in bulk.
-ACCOUNT_NAMES = ("wait", "late", "gave_up", "blocked", "still")
-WAITS, LATES, QUITS, BLOCKS, STILL = range(len(ACCOUNT_NAMES))
+# Of a window. The last five are for stations in bulk: see lobbies/windows.py.
+ACCOUNT_NAMES = ("wait", "late", "gave_up", "blocked", "still", "starts", "delay", "square", "held")
+WAITS, LATES, QUITS, BLOCKS, STILL, STARTS, DELAYS, SQUARES, IN_SERVICE = range(len(ACCOUNT_NAMES))
 _ENTRIES = len(ACCOUNT_NAMES)
 
 

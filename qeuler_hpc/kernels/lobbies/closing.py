@@ -102,18 +102,22 @@ def _share_among_classes(
     for i in range(first, stop):
         sheet.coming[i] = sheet.waited[i] + 1e-9 * sheet.admitted[i]
         admitted, waited = admitted + sheet.admitted[i], waited + sheet.coming[i]
-    newest = new_cohort(head, first, stop)
+    newest, total = new_cohort(head, first, stop), 0.0
     for i in range(first, stop):
         staying = 1 / (1 + crew.abandon_rate[i] * work.duration[i] / 2)
+        head.queue[i] = sheet.before[i] + sheet.coming[i] * admitted / waited
         head.cohort[newest, i] = sheet.coming[i] * admitted / waited * staying
+        sheet.part[i] = head.cohort[newest, i]
         for cohort in range(newest):
             head.cohort[cohort, i] *= greater(2 * staying - 1, 0.0)
-    keep_back(head, first, stop, sheet.queue[level])
-    share_front(head, sheet, first, stop, np.inf)
+            sheet.part[i] += head.cohort[cohort, i]
+        total += sheet.part[i]
+    share_front(head, sheet, first, stop, greater(total - sheet.queue[level], 0.0))
 
     weights, rates, rooms = 1e-300, 0.0, 0.0
     for i in range(first, stop):
-        sheet.coming[i] = sheet.before[i] + sheet.share[i] + sheet.coming[i] / waited
+        left = greater(sheet.part[i] - sheet.share[i], 0.0)  # about its queue at the end
+        sheet.coming[i] = sheet.before[i] + left + sheet.coming[i] / waited
         sheet.room[i] = sheet.before[i] + sheet.admitted[i]
         weights, rooms = weights + sheet.coming[i], rooms + sheet.room[i]
         rates += sheet.coming[i] * crew.abandon_rate[i]
@@ -124,7 +128,12 @@ def _share_among_classes(
         quit, sheet.stream = binomial(gone, chance, sheet.stream)
         work.early[i] = lesser(greater(quit, gone - rooms), sheet.room[i])
         sheet.room[i] -= work.early[i]
+        head.queue[i] = greater(head.queue[i] - work.early[i], 0.0)
         gone, rates = gone - work.early[i], rates - rate
+    # Who starts is settled only now, or else luck in abandoning would let some jump the queue.
+    fit_cohorts(head, first, stop)
+    keep_back(head, first, stop, sheet.queue[level])
+    share_front(head, sheet, first, stop, np.inf)
     u, sheet.stream = next_uniform(sheet.stream)
     apportion(sheet, first, stop, sheet.queue[level], u)
     for i in range(first, stop):

@@ -14,25 +14,25 @@ LOBBY_STATE = (
     "owed",  # services that should have ended by now and have not; it may be negative
     "usual",  # the rate of arrivals from stations in the last few rounds
     "refused",  # the share of the last one's arrivals who were lost or balked
-    "unsent",  # its unserved, if they are held until the next round
     "old",  # those waiting who came in earlier windows
     "oldest",  # the first of those windows
+    "servers",  # the station's, in the latest round
     "cohorts",  # in use, at a level's first lane
 )
 LOBBY = struct(
     *lanes(np.float64, " ".join(LOBBY_STATE)),
     # Those waiting at a level with several classes, by when they came. The amounts are not whole.
     ("cohort", np.float64, (COHORTS, LANES)),
-    *lanes(np.float64, "servers capacity places balk"),  # the servers are those of the round
-    *lanes(np.int32, "next_station level_stop spill"),
-    *lanes(np.int8, "finishing refusing holds is_fed"),
+    *lanes(np.float64, "capacity places balk"),
+    *lanes(np.int32, "next_station level_stop spill earliest"),
+    *lanes(np.int8, "finishing refusing is_fed notes_starts"),
     *lanes(np.int8, "is_near"),  # the round's guess may be off; at a station's first lane
     *lanes(np.float64, "outside"),  # the step's expected rate of external arrivals
     *lanes(np.int8, "is_traced"),  # 0 only if none of the station's scouts waits; at its first lane
     # Of the round: the starts as guessed, the most who may finish, and the finishers expected of
     # those in service; the queue at its end, and those who balked.
     *lanes(np.float64, "guess most expected queue balked"),
-    *scalars(np.int64, "classes is_banded has_spills"),
+    *scalars(np.int64, "classes is_banded has_spills has_notes"),
     ("edges", BUFFER),  # of the windows
     ("window", np.int64),
     ("scout_span", np.float64),  # of time, within which the visits that share a scout begin

@@ -15,6 +15,7 @@ from ..lanes import Struct
 from ..random.quantiles import binomial, poisson
 from ..random.streams import next_uniform
 from ..walks import reaches
+from .cohorts import share_front
 from .guesses import usual_inflow
 from .records import Lobby
 
@@ -110,8 +111,8 @@ def _move(
         gains, stream = binomial(np.floor(supply + rounding), share, stream)
         losses, stream = binomial(np.floor(abs(passing) + rounding), share, stream)
     gains, losses = (gains, losses) if passing >= 0 else (gains + losses, 0.0)
-    exposure = sheet.theta[sheet.level[lane]] * span
     peers = np.floor(greater(ahead - higher - greater(gains - losses, 0.0) / 2, 0.0) + rounding)
+    exposure = _impatience(crew, head, sheet, sheet.level[lane], peers) * span
     quit, sheet.own_stream = binomial(peers, lesser(exposure / (1 + exposure / 2), 1.0), stream)
     gains += quit
 
@@ -124,6 +125,18 @@ def _move(
         credit(lobby.accounts[lane], window_at(head.edges, scout.time[lane]), LATES, late)
     scout.weight[lane] = 0.0 if starts else scout.weight[lane] - late
     scout.ahead[lane] = greater(ahead + losses - gains, 0.0)
+
+
+@inline
+def _impatience(crew: Struct, head: Struct, sheet: Struct, level: int, customers: float) -> float:
+    """Of the first so many at a level. The front of a queue is the richer in patient classes."""
+    first, stop, rate = sheet.level_first[level], sheet.level_first[level + 1], sheet.theta[level]
+    if stop == first + 1 or not rate * customers > 0:
+        return rate
+    rate *= share_front(head, sheet, first, stop, customers)
+    for i in range(first, stop):
+        rate += sheet.share[i] * crew.abandon_rate[i]
+    return rate / customers
 
 
 @kernel

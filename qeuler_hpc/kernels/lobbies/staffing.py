@@ -10,7 +10,7 @@ from ..tallies import WAITED
 from .cohorts import apportion, fit_cohorts, keep_back, new_cohort, share_front
 from .records import Lobby
 from .scouts import scout_initial, shift_scouts
-from .windows import add_interrupted, take_old
+from .windows import add_interrupted, note_starts, take_old
 
 _STAFF_SALT = u64(0xE7037ED1A0B428DB)
 
@@ -56,7 +56,8 @@ def _start(
             head.busy[i] += sheet.part[i]
             head.queue[i] -= sheet.part[i]
             if head.old[i] > 0:
-                take_old(lobby, i, sheet.part[i], 0.0, 0.0, 0.0)
+                take_old(lobby, i, sheet.part[i], (crew.now[i], 0.0), 0.0, 0.0)
+            note_starts(lobby, i, head.window, sheet.part[i], crew.now[i], 0.0)
             shift_scouts(lobby, i, -servers)
             if is_initial:
                 crew.tally[WAITED, i] += head.queue[i]
@@ -105,8 +106,8 @@ def _interrupt(crew: Struct, lobby: Lobby, station: int, customers: float, u: fl
                 for i in range(first, stop):
                     head.cohort[cohort, i] = head.cohort[cohort - 1, i]
         for i in range(first, stop if taken > 0 else first):
-            if sheet.part[i] > 0:
-                add_interrupted(crew, lobby, i, sheet.part[i])
+            if sheet.part[i] > 0 and head.notes_starts[i]:
+                add_interrupted(lobby, i, sheet.part[i])
             head.cohort[0, i] = sheet.part[i]
             head.busy[i] -= sheet.part[i]
         for i in range(first, stop):

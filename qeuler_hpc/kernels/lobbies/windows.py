@@ -1,13 +1,35 @@
-"""Credit a buffer's waiting to the windows in which its visits began. The oldest are in front."""
+"""Credit a buffer's waiting to the windows in which its visits began. The oldest are in front.
+
+A window's account has those who STILL wait. Where a roster interrupts services it also has their
+STARTS, with the sum of those's DELAYS from the window's opening and of the SQUARES of these. From
+that follows how many are IN_SERVICE when the staff falls.
+"""
 
 import numpy as np
 
 from ..arithmetic import greater, lesser
-from ..classes.accounts import LATES, QUITS, STILL, WAITS, balance, credit
+from ..bands.records import Floors, floor_of
+from ..bands.survival import mass_of
+from ..classes.accounts import (
+    DELAYS,
+    IN_SERVICE,
+    LATES,
+    QUITS,
+    SQUARES,
+    STARTS,
+    STILL,
+    WAITS,
+    balance,
+    credit,
+)
 from ..customers.buffers import number_at
 from ..jit import inline, kernel
 from ..lanes import Struct
 from .records import Lobby
+
+_MOST_BARREN = (
+    32  # windows in a row with hardly anybody in service, before which none is looked for
+)
 
 
 @kernel
@@ -27,24 +49,61 @@ def _add_old(head: Struct, account: Struct, lane: int, window: int, customers: f
     head.old[lane] += customers
 
 
-@kernel
-def add_interrupted(crew: Struct, lobby: Lobby, lane: int, customers: float) -> None:
-    """They are the youngest of those in service, whose ages are taken to be exponential.
+@inline
+def note_starts(
+    lobby: Lobby, lane: int, window: int, starts: float, time: float, span: float
+) -> None:
+    """They are spread over a span from this time on."""
+    head, account = lobby.head[0], lobby.accounts[lane]
+    if head.notes_starts[lane]:
+        delay = time + span / 2 - number_at(head.edges, window)
+        credit(account, window, STARTS, starts)
+        credit(account, window, DELAYS, starts * delay)
+        credit(account, window, SQUARES, starts * (delay * delay + span * span / 12))
 
-    They came before any who wait, and waited about as long as the first of those has.
-    """
-    head, rate = lobby.head[0], crew.service_rate[lane]
-    busy, theta = head.busy[lane], greater(crew.abandon_rate[lane], 1e-9 * rate)
-    waited = np.log1p(theta * (crew.count[lane] - busy) / (busy * rate)) / theta
-    latest, younger = int(head.oldest[lane]) if head.old[lane] > 0 else head.window, 0.0
-    for window in range(latest, -1, -1):
-        age = greater(crew.now[lane] - waited - number_at(head.edges, window), 0.0)
-        up_to = lesser(-busy * np.expm1(-rate * age), customers) if window else customers
-        if up_to > younger and window < head.window:
-            _add_old(head, lobby.accounts[lane], lane, window, up_to - younger)
-        younger = up_to
-        if younger >= customers:
+
+@kernel
+def find_in_service(
+    floors: Floors | None, place: tuple[int, int], crew: Struct, lobby: Lobby, lane: int
+) -> None:
+    """For a lane's windows from its `earliest` on. Each one's starts are even over a span."""
+    head, account, rate = lobby.head[0], lobby.accounts[lane], crew.service_rate[lane]
+    found, barren = 0.0, 0
+    for window in range(head.window, -1, -1):
+        starts, held = balance(account, window, STARTS), 0.0
+        if starts > 1e-6:
+            delay = balance(account, window, DELAYS) / starts
+            variance = greater(balance(account, window, SQUARES) / starts - delay * delay, 0.0)
+            age = greater(crew.now[lane] - number_at(head.edges, window) - delay, 0.0) * rate
+            width = greater(lesser(np.sqrt(12 * variance) * rate, 2 * age), 1e-4)
+            near = greater(age - width / 2, 0.0)
+            mass = -np.exp(-near) * np.expm1(-width)
+            if floors is not None and head.is_banded:
+                floor = floor_of(floors, place[0], place[1])
+                mass = mass_of(floor.head[0], lane, floor.pieces, near, width)
+            held = starts * greater(mass, 0.0) / width
+        credit(account, window, IN_SERVICE, held - balance(account, window, IN_SERVICE))
+        found, head.earliest[lane] = found + held, window
+        barren = barren + 1 if held < 1e-4 * found and 2 * found > head.busy[lane] else 0
+        if barren > _MOST_BARREN:
             break
+
+
+@kernel
+def add_interrupted(lobby: Lobby, lane: int, customers: float) -> None:
+    """They are the last to have come of those in service, whom `find_in_service` has placed."""
+    head, account, found = lobby.head[0], lobby.accounts[lane], 1e-300
+    for window in range(head.earliest[lane], head.window + 1):
+        found += balance(account, window, IN_SERVICE)
+    for window in range(head.window, head.earliest[lane] - 1, -1):
+        held = balance(account, window, IN_SERVICE) / found * head.busy[lane]
+        taken = lesser(held, customers)
+        if taken > 1e-9:
+            customers -= taken
+            for entry in (STARTS, DELAYS, SQUARES):
+                credit(account, window, entry, -balance(account, window, entry) * taken / held)
+            if window < head.window:
+                _add_old(head, account, lane, window, taken)
 
 
 @kernel
@@ -57,17 +116,21 @@ def credit_round(crew: Struct, work: Struct, lobby: Lobby, lane: int, area: floa
     if head.old[lane] > 0:
         joined = work.ups[lane] - work.lost[lane] - head.balked[lane]
         starts = crew.count[lane] - head.busy[lane] + joined - quits - head.queue[lane]
-        share = take_old(lobby, lane, starts, area / work.duration[lane], area, quits)
+        share = take_old(lobby, lane, starts, (crew.now[lane], work.duration[lane]), area, quits)
     credit(account, head.window, WAITS, share * area)
     credit(account, head.window, QUITS, share * quits)
 
 
 @kernel
 def take_old(
-    lobby: Lobby, lane: int, starts: float, mean_queue: float, area: float, quits: float
+    lobby: Lobby, lane: int, starts: float, when: tuple[float, float], area: float, quits: float
 ) -> float:
-    """Let so many start and abandon, and credit the old. Give the share that is not theirs."""
-    head, account = lobby.head[0], lobby.accounts[lane]
+    """Let so many start and abandon in a span of time, and credit the old.
+
+    It gives the share that is not theirs. The caller notes all the starts as the present window's.
+    """
+    head, account, (time, span) = lobby.head[0], lobby.accounts[lane], when
+    mean_queue, done = area / greater(span, 1e-300), 0.0
     half = lesser(quits / greater(2 * mean_queue, 1e-300), 1.0)
     front = left = share = 0.0
     for window in range(int(head.oldest[lane]), head.window):
@@ -79,6 +142,12 @@ def take_old(
         credit(account, window, WAITS, (own - share) * area)
         credit(account, window, QUITS, (own - share) * quits)
         credit(account, window, STILL, end - left - still)
+        begun = lesser(greater(still - (end - left) - (own - share) * quits, 0.0), starts - done)
+        if begun > 0:
+            since, within = time + span * done / starts, span * begun / starts
+            note_starts(lobby, lane, window, begun, since, within)
+            note_starts(lobby, lane, head.window, -begun, since, within)
+            done += begun
         head.oldest[lane] = head.oldest[lane] if end > 0 else window + 1
         left, share = end, own
     head.old[lane] = left

@@ -19,7 +19,7 @@ from ..lobbies.closing import close_stations
 from ..lobbies.guesses import correct_guesses, guess_starts, usual_inflow
 from ..lobbies.records import Lobby
 from ..lobbies.staffing import meet_staff
-from ..lobbies.windows import open_window
+from ..lobbies.windows import find_in_service, note_starts, open_window
 from ..random.requests import draw, request
 from ..random.streams import skip
 from ..records import NOWHERE, Steps
@@ -33,16 +33,26 @@ _OLD_DRAW, _TURN_DRAWS = SHARE_DRAW + 1, SHARE_DRAW + 2  # places in a lane's st
 
 @kernel
 def begin_lobby_step(
-    crew: Struct, work: Struct, lobby: Lobby, steps: Steps, step: int, row: int
+    floors: Floors | None,
+    place: tuple[int, int],
+    crew: Struct,
+    work: Struct,
+    lobby: Lobby,
+    steps: Steps,
+    step: int,
+    row: int,
 ) -> None:
-    """`row` is the group's first replication."""
+    """`place` is the crew's group and number, and `row` the group's first replication."""
     head, time = lobby.head[0], steps.time[step]
     head.window = window_at(head.edges, time + steps.duration[step] / 2)
     if head.window > 0 and time <= number_at(head.edges, head.window) * (1 + 8 * TIE):
         open_window(crew, lobby)
     for i in range(crew.size if crew.has_schedules else 0):
         if crew.roster[i] != NOWHERE:
-            head.servers[i] = steps.staffing[crew.roster[i], step]
+            servers = steps.staffing[crew.roster[i], step]
+            if head.notes_starts[i] and servers < head.servers[i] and head.busy[i] > 0:
+                find_in_service(floors, place, crew, lobby, i)
+            head.servers[i] = servers
         if crew.profile[i] != NOWHERE:
             demand = steps.demand[
                 min(row + crew.copy[i], len(steps.demand) - 1), crew.profile[i], step
@@ -62,10 +72,7 @@ def open_lobby_round(
     requests: Struct,
     released: np.ndarray,
 ) -> None:
-    """Set who finishes of those in service, and those `released` from overtime.
-
-    `place` is the crew's group, and its number in that.
-    """
+    """Set who finishes of those in service, and those `released` from overtime."""
     size = padded(crew.size)
     if floors is not None and head.is_banded:
         floor = floor_of(floors, place[0], place[1])
@@ -117,9 +124,6 @@ def take_lobby_turn(
     for i in range(size if turn == 0 and crew.has_overtime else 0):
         bench.served[i] += bench.released[i]
         crew.tally[SERVED, i] += bench.released[i]
-    for i in range(crew.size if turn == 0 and head.has_spills else 0):
-        if head.holds[i]:
-            bench.served[head.spill[i]], head.unsent[i] = head.unsent[i], 0.0
 
 
 @kernel
@@ -132,7 +136,7 @@ def close_lobby_round(
     unserved: np.ndarray,
     limit: float,
 ) -> None:
-    """Move the counts, and set the `unserved` who go on now, at their spills."""
+    """Move the counts, and set the `unserved` who go on, at their spills."""
     head, size = lobby.head[0], padded(crew.size)
     for i in range(size):
         work.ups[i] += work.arrivals[i]
@@ -141,6 +145,8 @@ def close_lobby_round(
         head.queue[i] = head.balked[i] = 0.0
     close_stations(crew, work, lobby, limit)
     _move_counts(crew, work, head)
+    for i in range(crew.size if head.has_notes else 0):
+        note_starts(lobby, i, head.window, work.started[i], crew.now[i], work.duration[i])
     if floors is not None and head.is_banded:
         floor = floor_of(floors, place[0], place[1])
         for i in range(size):
@@ -151,11 +157,8 @@ def close_lobby_round(
     for i in range(size):
         unserved[i] = 0.0
     for i in range(crew.size if head.has_spills else 0):
-        gone = work.lost[i] + work.early[i] + head.balked[i]
-        if head.holds[i]:
-            head.unsent[i] = gone
-        elif head.spill[i] != NOWHERE:
-            unserved[head.spill[i]] = gone
+        if head.spill[i] != NOWHERE:
+            unserved[head.spill[i]] = work.lost[i] + work.early[i] + head.balked[i]
 
 
 @inline

@@ -277,7 +277,7 @@ def _serve_classes(
         for i in range(padded(crew.size)):
             crew.now[i] = steps.time[now.step] + now.substep * work.duration[i]
         if now.substep == 0:
-            begin_lobby_step(crew, work, lobby, steps, now.step, now.row)
+            begin_lobby_step(lofts, place, crew, work, lobby, steps, now.step, now.row)
         open_lobby_round(lofts, place, crew, work, lobby.head[0], requests, bench.released)
     take_lobby_turn(crew, work, lobby, bench, requests, turn, tile.passes - 1)
     return True
