@@ -9,7 +9,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
-from runs import STEPPING, after_block, arrays, medley, mixture, tangle
+from runs import STEPPING, after_block, arrays, medley, mixture, services, tangle
 
 import qeuler_hpc as qe
 
@@ -52,6 +52,7 @@ def cases():
         "adaptive, loop": (tangle(loop=True), {"replications": 7}, False),
         "distributions": (medley(), {"replications": 5, "wait_limit": 0.2}, False),
         "bands": (mixture("interrupt"), {"replications": 3, "wait_limit": 0.2}, True),
+        "classes": (services("interrupt"), {"replications": 3, "wait_limit": 0.2}, True),
         "exact": (impatient, {"scheme": "exact", "step": None, "replications": 5}, False),
     }
 

@@ -2,8 +2,9 @@
 
     python tests/random_models.py FIRST LAST    # prints each model's errors, and then the worst
 
-Seeds from 1,000 on give models whose times follow distributions, and those from 2,000 on models with
-classes, balking, blocking or unserved routes. All parameters are illustrative. Time is in hours.
+Seeds from 1,000 on give models whose times follow distributions, and those from 2,000 on models
+with classes, balking, blocking or unserved routes. All parameters are illustrative. Time is in
+hours.
 """
 
 import math

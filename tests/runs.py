@@ -96,6 +96,38 @@ def mixture(shift_end="finish", size=1):
     )
 
 
+def services(shift_end="finish"):
+    """Classes in bulk, in a loop of redials and in bands, before a clinic that its ward blocks."""
+    roster = qe.Schedule([0, 3, 7], [1800, 1100, 0], 8)
+    routing, unserved = np.zeros((2, 6, 6))
+    routing[[0, 1, 2, 2, 3], [2, 0, 3, 5, 4]] = 0.7, 1, 0.004, 0.5, 0.4
+    unserved[[0, 2], [1, 5]] = 0.3, 0.5
+    demand, nothing = qe.Schedule([0, 4], [1, 0.5], 8), [0] * 5
+    return qe.Network(
+        service_time=[1, 2, qe.Distribution("lognormal", mean=1, sd=1), 1, 2, 1],
+        patience=[2, np.inf, 3, np.inf, np.inf, np.inf],
+        servers=[roster, np.inf, qe.Schedule([0, 2, 5], [1200, 700, 900], 8), 6, 4, np.inf],
+        balk_probability=[0.02, 0, 0, 0, 0, 0],
+        capacity=[np.inf, np.inf, 1200, np.inf, 4, np.inf],
+        blocking=[False, False, False, False, True, False],
+        routing=routing,
+        unserved_routing=unserved,
+        shift_end=shift_end,
+        names=["calls", "redial", "office", "clinic", "ward", "post"],
+        classes={
+            "new": qe.CustomerClass(
+                priority=2, arrival_rate=[demand * 700, *nothing], initial=[1500, *nothing],
+                becomes={"urgent": 0.1},
+            ),
+            "urgent": qe.CustomerClass(priority=1, arrival_rate=[400, *nothing]),
+            "known": qe.CustomerClass(
+                priority=2, arrival_rate=[500, *nothing], initial=[600, *nothing],
+                patience=[0.8, *[None] * 5],
+            ),
+        },
+    )  # fmt: skip
+
+
 def random_closed(size, population):
     """A closed network of up to five stations, and all its states."""
     rng = np.random.default_rng(size)

@@ -10,7 +10,7 @@ import zlib
 import h5py
 import pytest
 from fixtures import make
-from runs import medley, mixture, tangle
+from runs import medley, mixture, services, tangle
 
 import qeuler_hpc as qe
 from qeuler_hpc.design.revision import DRAWS
@@ -48,6 +48,7 @@ RUNS = {
     "resampled days": lambda: (stations(40, 0, arrival_rate=observed("resample")), STEPPED),
     "kept customers": lambda: (medley(), {}),
     "bands": lambda: (mixture("interrupt"), STEPPED),
+    "classes": lambda: (services("interrupt"), {}),
     "exact": lambda: (tangle(loop=True), {"scheme": "exact"}),
     "backward": lambda: (tangle(loop=True), {"scheme": "backward", "step": 0.1}),
     "forward": lambda: (tangle(), {"scheme": "forward", "step": 0.1}),
@@ -67,6 +68,7 @@ PINS = {
         "resampled days": 1373992492,
         "kept customers": 1029170938,
         "bands": 1739408731,
+        "classes": 1,
         "exact": 1980618187,
         "backward": 3219102103,
         "forward": 2699130500,
