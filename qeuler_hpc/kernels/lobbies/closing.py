@@ -98,22 +98,7 @@ def _share_among_classes(
         work.early[first], head.queue[first] = sheet.gone[level], sheet.queue[level]
         sheet.share[first] = area
         return
-    admitted, waited = 0.0, 1e-300
-    for i in range(first, stop):
-        sheet.coming[i] = sheet.waited[i] + 1e-9 * sheet.admitted[i]
-        admitted, waited = admitted + sheet.admitted[i], waited + sheet.coming[i]
-    newest, total = new_cohort(head, first, stop), 0.0
-    for i in range(first, stop):
-        staying = 1 / (1 + crew.abandon_rate[i] * work.duration[i] / 2)
-        head.queue[i] = sheet.before[i] + sheet.coming[i] * admitted / waited
-        head.cohort[newest, i] = sheet.coming[i] * admitted / waited * staying
-        sheet.part[i] = head.cohort[newest, i]
-        for cohort in range(newest):
-            head.cohort[cohort, i] *= greater(2 * staying - 1, 0.0)
-            sheet.part[i] += head.cohort[cohort, i]
-        total += sheet.part[i]
-    share_front(head, sheet, first, stop, greater(total - sheet.queue[level], 0.0))
-
+    waited = _thin_cohorts(crew, work, head, sheet, level)
     weights, rates, rooms = 1e-300, 0.0, 0.0
     for i in range(first, stop):
         left = greater(sheet.part[i] - sheet.share[i], 0.0)  # about its queue at the end
@@ -131,6 +116,8 @@ def _share_among_classes(
         head.queue[i] = greater(head.queue[i] - work.early[i], 0.0)
         gone, rates = gone - work.early[i], rates - rate
     # Who starts is settled only now, or else luck in abandoning would let some jump the queue.
+    for i in range(first, stop):
+        head.queue[i] *= sheet.held[i]
     fit_cohorts(head, first, stop)
     keep_back(head, first, stop, sheet.queue[level])
     share_front(head, sheet, first, stop, np.inf)
@@ -139,3 +126,39 @@ def _share_among_classes(
     for i in range(first, stop):
         head.queue[i], sheet.share[i] = sheet.part[i], area * sheet.coming[i] / weights
     fit_cohorts(head, first, stop)
+
+
+@inline
+def _thin_cohorts(crew: Struct, work: Struct, head: Struct, sheet: Struct, level: int) -> float:
+    """Add the round's cohort, and take from each those expected to give up. Give who waited.
+
+    It sets each class's `part` in the cohorts, and its `share` of their front, who start. All are
+    thinned as if they stayed to the round's end, so the cohorts have `held` for each true customer.
+    """
+    first, stop = sheet.level_first[level], sheet.level_first[level + 1]
+    admitted, waited, total = 0.0, 1e-300, 0.0
+    for i in range(first, stop):
+        sheet.coming[i] = sheet.waited[i] + 1e-9 * sheet.admitted[i]
+        admitted, waited = admitted + sheet.admitted[i], waited + sheet.coming[i]
+    newest, half = new_cohort(head, first, stop), work.duration[first] / 2
+    for i in range(first, stop):
+        total += sheet.coming[i] * admitted / waited / (1 + crew.abandon_rate[i] * half)
+    half *= lesser(sheet.queue[level] / (total + 1e-9), 1.0)  # if a wait is shorter than the round
+    total = 0.0
+    for i in range(first, stop):
+        staying = 1 / (1 + crew.abandon_rate[i] * half)
+        head.queue[i] = sheet.before[i] + sheet.coming[i] * admitted / waited
+        head.cohort[newest, i] = sheet.coming[i] * admitted / waited * staying
+        sheet.part[i] = head.cohort[newest, i]
+        for cohort in range(newest):
+            head.cohort[cohort, i] *= greater(2 * staying - 1, 0.0)
+            sheet.part[i] += head.cohort[cohort, i]
+        total += sheet.part[i]
+    share_front(head, sheet, first, stop, greater(total - sheet.queue[level], 0.0))
+    for i in range(first, stop):
+        # Of those who start, the old were thinned for twice their wait, and the new for half of it.
+        old = lesser(sheet.share[i], sheet.part[i] - head.cohort[newest, i])
+        exposure = crew.abandon_rate[i] * half
+        missed = exposure * (old - (sheet.share[i] - old) / (1 + 2 * exposure))
+        sheet.held[i] = (sheet.part[i] + 1e-300) / (sheet.part[i] + missed + 1e-300)
+    return waited

@@ -60,6 +60,7 @@ SHEET = struct(
     *lanes(np.float64, "limit before"),
     # By lane: the arrivals still to come, and those of a piece; then what has become of them.
     *lanes(np.float64, "left coming admitted waited"),
+    *lanes(np.float64, "held"),  # see `_thin_cohorts`
     *lanes(np.float64, " ".join(SCOUT_STATE)),
     *lanes(np.float64, "share room part"),  # for `apportion`
 )
