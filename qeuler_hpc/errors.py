@@ -6,7 +6,7 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """A run failed for a reason outside the model, such as a full disk."""
+    """A run could not go on, as after a deadlock or on a full disk."""
 
 
 class Interrupted(KeyboardInterrupt):

@@ -136,9 +136,10 @@ def test_a_service_level_behind_unlike_patience():
     network = station([8e4, 12e4], (1, 1), [{}, {"patience": 1}], servers=[100_000])
     wait, options = math.log(12 / 2), {"warmup": 40, "replications": 8, "seed": 1}
     # Those whose limit has not run out at the horizon are not late.
-    for limit, level in ((0.93 * wait, 0.93 * wait / 40), (1.07 * wait, 1)):
+    for limit, level in ((0.96 * wait, 0.96 * wait / 40), (1.04 * wait, 1)):
         found = qe.simulate(network, 80, wait_limit=limit, **options).summary(by_class=True)
         assert found.service_level.iloc[0] == pytest.approx(level, abs=0.02)
+        assert found.mean_count.iloc[0] == pytest.approx(8e4 * (1 + wait), rel=0.005)
 
 
 def test_redials_from_closed_doors():

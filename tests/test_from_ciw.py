@@ -171,6 +171,14 @@ def test_with_a_schedule_the_capacity_is_the_one_that_ciw_keeps():
             },
             "node 1: .* patience",
         ),
+        (
+            {
+                "arrival_distributions": [Deterministic(1), None],
+                "service_distributions": [Deterministic(2), Exponential(1)],
+                "queue_capacities": [0, math.inf],
+            },
+            "node 1: .* in a random order",
+        ),
     ],
 )
 def test_other_rules_are_warned_of(changes, message):

@@ -123,6 +123,18 @@ def test_a_checkpoint_keeps_bands_and_customers(stored):
     assert record.model.digest() == make.centre()._model.digest()
 
 
+@pytest.mark.parametrize("stored", FORMATS[1:], indirect=True)
+def test_a_checkpoint_keeps_classes_and_their_waits(stored, capsys):
+    assert main(["show", str(stored / "classes.h5")]) == 0
+    assert "No replication has ended yet" in capsys.readouterr().out
+    (record,) = qe.resume(stored / "classes.h5")._records
+    tally = dict(zip(record.tally_names, record.tallies[:].sum(axis=1).swapaxes(0, 1), strict=True))
+    left = tally["served"] + tally["abandoned"] + tally["lost"]
+    assert (tally["arrivals"] - left == record.counts[:, -1]).all()
+    np.testing.assert_allclose(tally["wait"], tally["queue"], rtol=1e-6, atol=1e-6)
+    assert record.model.digest() == make.triage()._model.digest()
+
+
 def format_of(path):
     with h5py.File(path) as file:
         return file.attrs["format_version"]

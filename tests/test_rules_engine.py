@@ -310,6 +310,10 @@ class TestDeadlock:
         with pytest.raises(qe.RunError, match=r"deadlock at time 3 .* 'lathe' and 'mill' are"):
             run(horizon, **loop())
 
+    def test_a_sweep_names_the_scenario(self):
+        with pytest.raises(qe.RunError, match=r"mill.servers = 1\): deadlock at time 3 "):
+            qe.sweep(qe.Network(**loop()), 4, {"mill.servers": [1]}, seed=1)
+
     def test_a_run_that_ends_before_it_is_sound(self):
         assert exact(2.5, **loop()).summary()["mean_blocked"].tolist() == pytest.approx([0.2, 0])
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..checks import shown
+from .ciw_distributions import has_atoms
 from .time.schedule import Schedule
 
 _MOST_NAMED = 5
@@ -29,6 +30,9 @@ def differences(
         finite, finishes = station["capacity"] < np.inf, station["shift_end"] == "finish"
         interrupts = roster is not None and not finishes
         reneges = any(each.reneging_time_distributions[k] is not None for each in classes)
+        ties = any(has_atoms(each.arrival_distributions[k]) for each in classes) and any(
+            has_atoms(each.service_distributions[k]) for each in classes
+        )
         cases = {
             "at a shift change, Ciw's busy servers all finish in overtime while the whole new "
             'shift starts. Here, under shift_end="finish", only the surplus servers leave, so '
@@ -47,6 +51,8 @@ def differences(
             "not": station["preemptive"] and reneges,
             "a customer who returns at once to the same full node is blocked in Ciw, and is always "
             "admitted here": finite and loops[k],
+            "if an arrival comes just as a service ends, Ciw takes the two in a random order, and "
+            "here the service ends first": ties and (finite or ranked),
             f"with a schedule, Ciw holds at most {shown(station['capacity'])} customers, those in "
             "service included, and so does this capacity. For waiting places, build the Network "
             "with queue_capacity": finite and roster is not None,

@@ -69,6 +69,11 @@ _DISTRIBUTIONS: dict[str, Callable[[Any], Distribution]] = {
 }
 
 
+def has_atoms(given: Any) -> bool:
+    """Whether two events can come at the very same time by it."""
+    return kind_of(given) in _TABLES
+
+
 def times(given: Any, place: str, role: str) -> tuple[Any, Distribution | None]:
     """A rate, or else a distribution."""
     if given is None or kind_of(given) == "Exponential":

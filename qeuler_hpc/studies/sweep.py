@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import shown, suggestion
-from ..errors import InputError, Interrupted, QeulerWarning
+from ..errors import InputError, Interrupted, QeulerWarning, RunError
 from ..kernels.jit import on_compile
 from ..model.network import Network, model_of, network_of
 from ..record.option_checks import check_handling, check_options
@@ -174,6 +174,8 @@ def _run(
             f"stopped by a signal, and the work so far is saved in {folder}. "
             "Run the same sweep again to finish it"
         ) from None
+    except RunError as error:
+        raise RunError(f"{plan.scenarios.label(scenario)}: {error}") from None
 
 
 def _warn(scenarios: Scenarios, finished: Finished) -> None:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import InputError
+from ...record.shapes import holds_windows
 from .figures import FIGURES, SUMMARY_FIGURES
 from .settling import batch_edges
 from .terms import Terms, nearest, read_network_terms, read_terms, slices, window_values
@@ -81,10 +82,9 @@ def measured_edges(records: Sequence[Record]) -> np.ndarray:
     last = record.tallies.shape[1]
     first = int(nearest(record.window_times, np.array(record.options.warmup)))
     if first >= last or not replication_count(records):
-        raise InputError(
-            "the run stopped before it had stored anything past the warm-up; "
-            "finish it with qeuler resume"
-        )
+        held = holds_windows(record.model, record.options)
+        stage = "any replication had ended" if held else "it had stored anything past the warm-up"
+        raise InputError(f"the run stopped before {stage}; finish it with qeuler resume")
     return np.array([first, last])
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ...errors import InputError
 from ...model.display import headline
 from ...record.record import Record
-from ...record.shapes import kept_tallies
+from ...record.shapes import holds_windows, kept_tallies
 from ...words import counted
 from ..estimates.cut_short import horizon_caution
 from ..estimates.exact import bounds_of, exact_figures
@@ -31,6 +31,7 @@ _MOST_STATIONS = 12  # listed in full; a larger network shows its bottlenecks
 BOTTLENECKS = 10
 MOST_INTERVALS = 100  # listed in full; of more, only the worst are shown
 WORST_INTERVALS = 12
+_HELD = "No replication has ended yet, and this model's figures are stored only when one does."
 
 
 def result_page(
@@ -40,7 +41,8 @@ def result_page(
     model, page = records[0].model, Page()
     page.add(_heading(records))
     if not _has_figures(records):
-        page.add("Nothing past the warm-up has been stored yet.")
+        held = holds_windows(model, records[0].options)
+        page.add(_HELD if held else "Nothing past the warm-up has been stored yet.")
         return page
     exact, exact_totals, _ = exact_figures(model, records[0].options.wait_limit)
     if station is not None or model.stations == 1:
