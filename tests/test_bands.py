@@ -260,7 +260,7 @@ def test_sojourn_times_at_a_million_servers_and_through_a_mixture():
     stays = qe.simulate(network, 200, seed=1).sojourn_times(0, 10, 20_000, seed=1)
     law = stats.lognorm(math.sqrt(math.log(2)), scale=0.5**0.5)
     assert stats.kstest(stays[0], law.cdf).pvalue > 1e-5
-    with pytest.warns(qe.QeulerWarning, match="fresh run .* only some of the stations"):
+    with pytest.warns(qe.QeulerWarning, match="fresh run .* went in bulk"):
         qe.simulate(mixture(), 16, seed=1).sojourn_times("a", (1, 2), 10)
 
 

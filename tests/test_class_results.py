@@ -338,3 +338,10 @@ def test_those_who_balk_are_reported_as_abandoning():
     assert "abandon_probability" in repr(run)
     table = qe.visits(network, 50, seed=1)
     assert set(table[table.start.isna()].outcome) == {"abandoned"} and table["class"].isna().all()
+
+
+def test_a_slow_moment_says_how_to_be_quick():
+    classes = {"a": qe.CustomerClass(arrival_rate=400), "b": qe.CustomerClass(arrival_rate=500)}
+    run = qe.simulate(qe.Network(servers=1000, service_time=1, classes=classes), 10, seed=1)
+    with warnings.catch_warnings(action="error"), pytest.raises(qe.QeulerWarning, match="an end"):
+        run.sojourn_times(0, 5, 10_000, seed=1)

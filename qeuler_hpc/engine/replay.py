@@ -35,7 +35,7 @@ class Replay:
     def keep_customers(self) -> None:
         """For a model with laws or rules, whose stations may have gone in bulk."""
         if not self.design.methods.one_clock:
-            self.doubt = "only some of the stations on the way kept their customers"
+            self.doubt = "stations on the way went in bulk, and kept no customers"
             self.design = design_run(
                 self._record.model, replace(self.design.options, scheme="exact")
             )

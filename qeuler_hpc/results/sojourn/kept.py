@@ -6,12 +6,15 @@ replication, once for each sample.
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 
 from ...engine.premises import SAVED, Logged
 from ...engine.replay import Replay
 from ...engine.stepper import Stepper
 from ...engine.visit_log import under_way
+from ...errors import QeulerWarning
 from ...kernels.customers.records import COMING
 from ...kernels.sojourn.records import CUSTOMER, FINISHED, GAVE_UP, INSIDE, TURNED_AWAY
 from ...record.record import Record
@@ -23,6 +26,7 @@ _FATES = np.array([FINISHED, GAVE_UP, TURNED_AWAY, INSIDE])  # by a last visit's
 _INSTANT = 0.02  # of a service time; real customers stand for a moment if enough enter so soon
 _ENOUGH = 50
 _TO_SPARE = 2  # customers logged for each that is wanted
+_SLOW = 3e6  # customers who are run on beside the guests, in some ten seconds
 
 
 def follow_kept(
@@ -52,6 +56,14 @@ def follow_kept(
         real = np.concatenate(found)
         return real[evenly_spaced(len(real), rows * samples, rng).astype(np.intp)].reshape(shape)
 
+    present = np.mean(record.totals[:rows, np.searchsorted(record.times, window[0], "right") - 1])
+    if rows * samples * present > _SLOW and entering(model, buffers, instant).any():
+        warnings.warn(
+            f"each of the {samples:,} samples for this moment runs the model on, which is slow. "
+            "Give a start and an end to follow those who entered between them, or fewer samples",
+            QeulerWarning,
+            stacklevel=5,
+        )
     guests = np.zeros((rows, samples), SAVED)
     guests["arrival"] = guests["due"] = rng.uniform(*window, shape)
     guests["work"] = np.nan
