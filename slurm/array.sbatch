@@ -4,7 +4,8 @@
 #   job=$(sbatch --parsable slurm/array.sbatch MODEL FOLDER --seed 1 [options of qeuler run])
 #   sbatch --dependency=afterok:$job slurm/merge.sbatch FOLDER OUTPUT
 #
-# Number the tasks from 1. Submitting the whole array again finishes what is unfinished.
+# Number the tasks from 1. FOLDER remembers how many there are, so any of them can be submitted
+# again, as with --array=3, to finish what is unfinished.
 
 # ---- Site settings ----
 #SBATCH --job-name=qeuler-part
@@ -23,14 +24,26 @@ model=${1:?give a model} folder=${2:?give a folder for the parts}
 shift 2
 
 mkdir -p -- "$folder"
-output=$folder/part$SLURM_ARRAY_TASK_ID.h5
+output=$folder/part$SLURM_ARRAY_TASK_ID.h5 note=$folder/parts.txt
 if [[ -e $output ]]; then
     command=(resume "$output")
+    qeuler compile "$output"
 else
-    command=(run "$model" --part "$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_MAX" --output "$output" "$@")
+    if [[ ! -e $note ]]; then
+        if ((SLURM_ARRAY_TASK_MIN != 1 || SLURM_ARRAY_TASK_COUNT != SLURM_ARRAY_TASK_MAX)); then
+            echo "$note is missing, so the number of parts is not known. Submit the whole array," \
+                "numbered from 1, or write the number of its tasks in that file" >&2
+            exit 2
+        fi
+        # By a rename, so that no other task reads it half written.
+        echo "$SLURM_ARRAY_TASK_MAX" >"$note.$SLURM_JOB_ID" && mv -- "$note.$SLURM_JOB_ID" "$note"
+    fi
+    command=(run "$model" --part "$SLURM_ARRAY_TASK_ID/$(<"$note")" --output "$output" "$@")
+    qeuler compile "$model" "$@" || exit
 fi
-# Signals reach only what srun starts.
-srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" qeuler "${command[@]}" --progress
+# Signals reach only what srun starts. To kill on a bad exit would hide the code 75.
+srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --kill-on-bad-exit=0 \
+    qeuler "${command[@]}" --progress
 status=$?
 
 # 75: saved and resumable. 138: SIGUSR1 came before the run had begun.

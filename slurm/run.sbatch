@@ -24,11 +24,14 @@ shift 2
 
 if [[ -e $output ]]; then
     command=(resume "$output")
+    qeuler compile "$output"
 else
     command=(run "$model" --output "$output" "$@")
+    qeuler compile "$model" "$@" || exit
 fi
-# --wait ends the job if one rank dies. --kill-on-bad-exit would do so too, but hide the code 75.
-srun --mpi="$MPI" --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --wait=60 \
+# --wait ends the job if one rank dies. To kill on a bad exit, which some sites make the default,
+# would hide the code 75.
+srun --mpi="$MPI" --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --wait=60 --kill-on-bad-exit=0 \
     qeuler "${command[@]}" --progress
 status=$?
 

@@ -29,7 +29,7 @@ per_node=$(((SLURM_NTASKS + SLURM_JOB_NUM_NODES - 1) / SLURM_JOB_NUM_NODES))
 
 simulate() {  # RANKS REPLICATIONS
     srun --mpi="$MPI" --ntasks="$1" --nodes=$((($1 + per_node - 1) / per_node)) \
-        --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --wait=60 \
+        --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --wait=60 --kill-on-bad-exit=0 \
         qeuler run "$model" --replications "$2" --seed 1 "${options[@]}" >/dev/null
 }
 
@@ -40,7 +40,8 @@ measure() {  # STUDY RANKS REPLICATIONS
     echo "$1,$2,$3,$((($(date +%s%N) - began) / 1000000))" >>"$folder/times.csv"
 }
 
-simulate "$SLURM_NTASKS" "$SLURM_NTASKS"  # compiles the kernels on every node
+qeuler compile "$model" "${options[@]}"
+simulate "$SLURM_NTASKS" "$SLURM_NTASKS"  # so that every node has read the files once
 echo study,ranks,replications,milliseconds >"$folder/times.csv"
 for ((ranks = 1; ranks < 2 * SLURM_NTASKS; ranks *= 2)); do
     used=$((ranks < SLURM_NTASKS ? ranks : SLURM_NTASKS))

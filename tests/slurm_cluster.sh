@@ -25,6 +25,7 @@ SlurmctldLogFile=$D/ctld.log
 SlurmdLogFile=$D/%n.log
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
+KillOnBadExit=1
 ProctrackType=proctrack/linuxproc
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU

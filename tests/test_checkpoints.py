@@ -25,9 +25,9 @@ from runs import (
 )
 
 import qeuler_hpc as qe
+from qeuler_hpc.run.merge import merge_parts
 from qeuler_hpc.run.signals import catch_signals
 from qeuler_hpc.storage.lock import locked
-from qeuler_hpc.storage.merge import merge_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 OPTIONS = {"horizon": 4, "seed": 2, "replications": 5, "interval": 0.5, "record": "flows"}

@@ -12,7 +12,7 @@ from qeuler_hpc.record.schemes import SCHEMES
 PACKAGE = Path(qeuler_hpc.__file__).parent
 # Each folder, or file at the top, may import only from itself and from those before it.
 ORDER = """
-    errors.py words.py checks.py examples
+    errors.py system.py words.py checks.py examples
     kernels kernels/random kernels/routing kernels/credits kernels/customers
     kernels/classes kernels/bands kernels/lobbies kernels/schemes kernels/sojourn
     model/time model theory record design engine storage reading

@@ -13,8 +13,8 @@ from runs import arrays, assert_same, tangle
 
 import qeuler_hpc as qe
 from qeuler_hpc.cli.main import main
+from qeuler_hpc.run.merge import merge_parts
 from qeuler_hpc.storage import stored_array
-from qeuler_hpc.storage.merge import merge_parts
 from qeuler_hpc.storage.slabs import slabs
 from qeuler_hpc.storage.stored_array import StoredArray
 

@@ -106,6 +106,20 @@ def test_an_array_with_a_requeued_task_merges_into_the_single_run(slurm, tmp_pat
     assert_same(qe.load_result(tmp_path / "all.h5"), expected(tmp_path))
 
 
+def test_a_task_that_is_submitted_again_runs_its_own_share(slurm, tmp_path):
+    def submit(tasks, **keywords):
+        array = ["sbatch", "--wait", f"--array={tasks}", "--cpus-per-task=1"]
+        return slurm(*array, SCRIPTS / "array.sbatch", "model.toml", "parts", *FLAGS, **keywords)
+
+    assert submit("2", check=False).returncode == 2
+    assert "the number of parts is not known" in logs(tmp_path)
+    submit("1-3")
+    (tmp_path / "parts" / "part2.h5").unlink()
+    submit("2")
+    slurm("sbatch", "--wait", "--ntasks=2", SCRIPTS / "merge.sbatch", "parts", "all.h5")
+    assert_same(qe.load_result(tmp_path / "all.h5"), expected(tmp_path))
+
+
 def test_the_scaling_study_ends_in_a_table_and_a_plot(slurm, tmp_path):
     slurm(
         *("sbatch", "--wait", "--ntasks-per-node=1", SCRIPTS / "scaling.sbatch"),

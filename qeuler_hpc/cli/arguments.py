@@ -44,10 +44,9 @@ def _flag_settings(option: Option) -> dict[str, Any]:
     return settings | _READ_AS[option.kind] | {"choices": option.choices or None}
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "model", metavar="MODEL", help="a model file, a built-in example's name, or a result file"
-    )
+def add_model(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    about = "a model file, a built-in example's name, or a result file"
+    parser.add_argument("model", metavar="MODEL", nargs="?" if optional else None, help=about)
 
 
 def add_result(parser: argparse.ArgumentParser) -> None:

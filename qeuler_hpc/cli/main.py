@@ -26,12 +26,13 @@ COMMANDS = {
     "visits": "list every visit of one exact replication",
     "resume": "finish an interrupted run",
     "merge": "join the parts of a job array into one result",
+    "compile": "fill the kernel cache before a batch job",
     "sweep": "compare scenarios over a grid of model parameters",
     "converge": "halve the step repeatedly, and show how the figures move",
     "reproduce": "reproduce the paper's tables and figures",
 }
 # Under MPI, every other command is left to rank 0.
-PARALLEL = {"run", "resume", "sweep", "converge"}
+PARALLEL = {"run", "resume", "merge", "sweep", "converge"}
 
 EPILOG = """\
 first steps:
@@ -68,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words and words[0] in COMMANDS and not {"-h", "--help"} & set(words):
             from ..run.ranks import is_first_process
 
-            if not is_first_process():
+            if not is_first_process(words[0] in PARALLEL and "--mpi" in words):
                 if words[0] not in PARALLEL:
                     return 0
                 nowhere = stack.enter_context(open(os.devnull, "w", encoding="utf-8"))
@@ -106,7 +107,7 @@ def _dispatch(words: list[str]) -> int:
     if words[0] in PARALLEL:
         from ..run.ranks import launched_comm
 
-        args.comm = launched_comm()
+        args.comm = launched_comm(args.mpi)
     try:
         return int(args.run(args))
     except (InputError, RunError, KeyboardInterrupt, BrokenPipeError):
@@ -124,6 +125,9 @@ def _parse(words: list[str]) -> argparse.Namespace:
     command = import_module(f".{words[0]}", __package__)
     parser = _Parser(prog=f"qeuler {words[0]}", description=command.__doc__)
     command.add_arguments(parser)
+    if words[0] in PARALLEL:
+        about = "use MPI even under a launcher that is not recognised"
+        parser.add_argument("--mpi", action="store_true", help=about)
     parser.set_defaults(run=command.run)
     args, unknown = parser.parse_known_args(words[1:])
     if unknown:

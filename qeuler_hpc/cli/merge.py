@@ -2,6 +2,7 @@
 
 The result equals that of a single run. A part that is missing, repeated,
 unfinished or from another run is an error. The parts are left as they are.
+Under an MPI launcher, the ranks share the work.
 
 example:
   qeuler run hospital --seed 1 --part 1/2 --output part1.h5
@@ -26,8 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..results.result import load_result
-    from ..storage.merge import merge_parts
+    from ..run.merge import merge_parts
 
-    merge_parts(args.parts, args.output, bool(args.overwrite), bool(args.compression))
-    report(load_result(args.output), args)
+    merge_parts(args.parts, args.output, bool(args.overwrite), bool(args.compression), args.comm)
+    if args.comm is None or args.comm.rank == 0:
+        report(load_result(args.output), args)
     return 0

@@ -5,11 +5,10 @@ would depend on the lane that it happens to get.
 """
 
 import contextlib
-import fcntl
 import functools
 import hashlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -17,6 +16,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import codegen, compiler, event
+
+from ..system import lock_file
 
 Kernel = Callable[..., Any]
 
@@ -84,8 +85,7 @@ def entry(function: Kernel, *, parallel: bool = False) -> Kernel:
     def call(*arguments: Any) -> Any:
         kinds = tuple(map(type, arguments))
         if kinds not in seen:
-            with _cache_lock(compiled.stats.cache_path, function.__name__):
-                compiled.compile(tuple(map(numba.typeof, arguments)))
+            _load_or_compile(compiled, tuple(map(numba.typeof, arguments)), function.__name__)
             seen.add(kinds)
         return compiled(*arguments)
 
@@ -102,15 +102,28 @@ def _digest() -> str:
     return hashlib.sha256(sources + checks_bounds).hexdigest()[:12]
 
 
-@contextlib.contextmanager
-def _cache_lock(folder: str | None, name: str) -> Iterator[None]:
-    """Let one process compile while the others wait: Numba's cache takes no lock of its own."""
+class _NotCached(Exception):
+    pass
+
+
+def _load_or_compile(compiled: Any, signature: tuple[Any, ...], name: str) -> None:
+    """Only a miss takes a lock, so that one process compiles and the others then load its work.
+
+    Numba's cache has no lock of its own. Reading needs none, as its files appear by renaming.
+    """
+
+    def refuse() -> None:
+        raise _NotCached
+
+    with contextlib.suppress(_NotCached), on_compile(refuse):
+        compiled.compile(signature)
+        return
     with contextlib.ExitStack() as stack:
-        if folder is not None:
+        if (folder := compiled.stats.cache_path) is not None:
             with contextlib.suppress(OSError):  # Some cluster file systems have no locks.
                 lock = stack.enter_context(Path(folder, f"{name}.lock").open("a"))
-                fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
+                lock_file(lock.fileno(), wait=True)
+        compiled.compile(signature)
 
 
 class _FirstCompile(event.Listener):

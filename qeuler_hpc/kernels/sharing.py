@@ -4,6 +4,7 @@ A thread waits only for tasks with lower numbers, which running threads have cla
 ends however many threads there really are.
 """
 
+import os
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,8 @@ def _read(_: Any, counts: Any, index: Any) -> Any:
 def _give_way(_: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         shape = ir.FunctionType(ir.IntType(32), [])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, shape, "sched_yield"), []
-        )
+        name = "SwitchToThread" if os.name == "nt" else "sched_yield"
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [])
 
     return types.int32(), generate
 

@@ -16,7 +16,7 @@ from ..errors import Interrupted, QeulerWarning
 from ..record.options import Handling
 from ..record.record import Record, with_arrays
 from ..record.shapes import array_keys
-from ..storage.checkpoints import Span, read_ledgers, spans_reached
+from ..storage.checkpoints import Span, spans_reached
 from ..storage.header import Pending
 from ..storage.lock import check_replaceable, locked, writing
 from ..storage.result_file import open_result
@@ -78,18 +78,13 @@ class Job:
     def resume(self, records: Sequence[Record], path: Path, pending: Pending) -> tuple[Record, ...]:
         """Finish the run whose header gave these records. The caller holds the lock."""
         from ..storage.output import publish_header, safe_advice
-        from ..storage.unfinished import check_shards
+        from .join import checked_ledgers
 
         record, ranks = records[0], self.ranks
         with catch_signals() as stop:
-            ledgers = []
             with ranks.together():
                 design = design_rest(record, pending.grid)
-                if ranks.rank == 0:
-                    ledgers = read_ledgers(path, pending.run)
-                    for ledger in ledgers:
-                        check_shards(path, ledger, array_keys(record.options))
-            ledgers = ranks.broadcast(ledgers)
+            ledgers, _ = checked_ledgers(ranks, path, pending, array_keys(record.options))
             spans = spans_reached(path, ledgers, pending.replications)
             share = self._share(design, spans, streamed=True)
             with ranks.together():
@@ -132,7 +127,7 @@ class Job:
         job: int,
         stop: Stop,
     ) -> tuple[Record, ...]:
-        from ..storage.output import finish_output
+        from .join import finish_output
         from .streamed import StreamStore
 
         def heed_signal() -> None:
@@ -144,9 +139,8 @@ class Job:
             with closing(store):
                 if not self._run(design, spans, share, store, stop):
                     raise KeyboardInterrupt
-            with self.ranks.together():
-                if self.ranks.rank == 0:
-                    finish_output(records, path, pending, heed_signal)
+            header, keys = next(iter(records), None), array_keys(design.options)
+            finish_output(self.ranks, header, path, pending, keys, heed_signal)
         except KeyboardInterrupt:
             raise Interrupted(
                 f"stopped by {stop.signal or 'a signal'}, and the work so far is saved. "

@@ -3,66 +3,91 @@
 from __future__ import annotations
 
 import os
+import platform
+import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..engine.cores import available_threads, usable_cores
+from ..engine.cores import available_threads, quotas, usable_cores
 from ..errors import InputError, Interrupted, RunError
+from ..system import give_way
 
 # mpiexec comes first, because under SLURM it starts its own daemons with srun, one a node.
 # SLURM_NTASKS is left out: a lone process in a bundle script has it too.
+# Some give only a rank: Hydra with -pmi-port, Cray's PALS, and others that speak PMIx.
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("PMI_SIZE", "PMI_RANK"),
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    (None, "PMI_ID"),
+    (None, "PALS_RANKID"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+    (None, "PMIX_RANK"),
+    (None, "PMI_RANK"),
 )
 _SAME_ON_EVERY_RANK = (InputError, RunError, Interrupted, KeyboardInterrupt)
 _SPIN_SECONDS, _NAP_SECONDS = 0.005, 0.0002
 
 
-def is_first_process() -> bool:
-    """Whether this process is the one that prints. It needs no MPI library."""
-    return _launch()[2] == 0
+class _Launch(NamedTuple):
+    variable: str  # that shows it
+    size: int | None  # None if only MPI can tell
+    rank: int
 
 
-def launched_comm() -> Any:
+def is_first_process(forced: bool = False) -> bool:
+    """Whether this process is the one that prints. Unless MPI is `forced`, it needs no library."""
+    if forced:
+        with suppress(RunError):  # which `launched_comm` will report
+            return bool(_checked_world(forced).rank == 0)
+    return _launch().rank == 0
+
+
+def launched_comm(forced: bool = False) -> Any:
     """The world communicator if a launcher started several processes, and otherwise None."""
     _, size, rank = _launch()
-    if size == 1:
+    if size == 1 and not forced:
         return None
     try:
-        return _checked_world()
-    except RunError:
+        world = _checked_world(forced)
+    except RunError as error:
+        if size is None and rank == 1:  # Rank 0 may think that it is alone, and say nothing.
+            print(f"error: {error}", file=sys.__stderr__, flush=True)
         if rank > 0:
             time.sleep(1)  # a launcher may end the job at the first exit, before rank 0 has spoken
         raise
+    return world if world.size > 1 else None
 
 
-def _launch() -> tuple[str, int, int]:
-    """The variable that shows a launcher, the number of processes, and this one's rank."""
+def _launch() -> _Launch:
     for size, rank in _LAUNCHERS:
-        values = os.environ.get(size, ""), os.environ.get(rank, "0")
-        if all(value.isdecimal() for value in values):
-            return size, int(values[0]), int(values[1])
-    return "", 1, 0
+        count, own = os.environ.get(size or rank, ""), os.environ.get(rank, "0")
+        if count.isdecimal() and own.isdecimal():
+            return _Launch(size or rank, int(count) if size else None, int(own))
+    return _Launch("", 1, 0)
 
 
-def _checked_world() -> Any:
-    variable, size, _ = _launch()
+def _checked_world(forced: bool = False) -> Any:
+    variable, size, rank = _launch()
+    sign = f"a launcher started this process ({variable}={rank})"
+    if size is not None:
+        sign = f"{size} processes were launched ({variable}={size})"
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise RunError(
-            f"{size} processes were launched ({variable}={size}), but no MPI library can be "
-            "loaded. Load your site's MPI module or, on a laptop, pip install mpich"
+            f"{'--mpi was given' if forced else sign}, but no MPI library can be loaded. "
+            "Load your site's MPI module or, on a laptop, pip install mpich"
+            + f". To run one process by itself, unset {variable}"
+            * (size is None and not forced)
         ) from error
-    if size > 1 and MPI.COMM_WORLD.size == 1:
+    if (size or rank + 1) > 1 and MPI.COMM_WORLD.size == 1:
         library = " ".join(MPI.Get_library_version().splitlines()[0].strip("\0").split()[:3])
         raise RunError(
-            f"{size} processes were launched ({variable}={size}), but MPI sees each one alone: "
+            f"{sign}, but MPI sees each one alone: "
             f"the launcher does not match the library ({library}). Use that library's own "
             "mpiexec, or srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI). "
             f"To run one process by itself, unset {variable}"
@@ -76,7 +101,7 @@ def wait(ready: Callable[[], bool], meanwhile: Callable[[], None] = lambda: None
     while not ready():
         meanwhile()
         if time.monotonic() < spin_until:
-            os.sched_yield()
+            give_way()
         else:
             time.sleep(_NAP_SECONDS)
 
@@ -113,19 +138,21 @@ class Ranks:
                     raise InputError(f"ranks 0 and {rank} must give {call} the same {name}")
 
     @cached_property
-    def neighbours(self) -> list[set[int]]:
-        """For each rank on this node, this one included, the cores that it may use."""
-        host = os.uname().nodename
-        return [cores for other, cores in self.gather((host, usable_cores())) if other == host]
+    def neighbours(self) -> list[tuple[set[int], dict[str, int]]]:
+        """For each rank on this node, this one included, its cores and its quotas."""
+        host = platform.node()
+        everyone = self.gather((host, (usable_cores(), quotas())))
+        return [allowed for other, allowed in everyone if other == host]
 
     def threads(self, requested: int | None) -> int:
         """The threads asked for or, by default, this rank's share of the cores it may use."""
-        share = available_threads()
+        shares = [available_threads()]
         if self.comm is not None:
             mine = usable_cores()
-            sharers = sum(1 for cores in self.neighbours if cores & mine)
-            share = max(1, min(share, len(mine) // sharers))
-        return share if requested is None else requested
+            shares.append(len(mine) // sum(bool(cores & mine) for cores, _ in self.neighbours))
+            for group, quota in quotas().items():
+                shares.append(quota // max(sum(group in held for _, held in self.neighbours), 1))
+        return max(min(shares), 1) if requested is None else requested
 
     @contextmanager
     def together(self) -> Iterator[None]:

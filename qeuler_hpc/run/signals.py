@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+_STOPPING = ("SIGINT", "SIGTERM", "SIGUSR1")  # Windows lacks the last
+
 
 @dataclass
 class Stop:
@@ -31,7 +33,7 @@ def catch_signals(resumable: bool = True) -> Iterator[Stop]:
     numbers = []
     if threading.current_thread() is threading.main_thread():
         if resumable:
-            numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
+            numbers = [each for each in signal.Signals if each.name in _STOPPING]
         elif signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             numbers = [signal.SIGINT]
     stop = Stop()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import fcntl
 import os
 import re
 import warnings
@@ -11,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError, QeulerWarning, RunError
+from ..system import lock_file
 
 
 def check_replaceable(path: Path, overwrite: bool) -> None:
@@ -44,7 +44,7 @@ def _acquire(name: Path, path: object) -> int:
             reason = error.strerror if os.path.exists(name.parent) else "its folder does not exist"
             raise InputError(f"cannot write {path}: {reason}") from error
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            lock_file(descriptor, wait=False)
         except BlockingIOError:
             os.close(descriptor)
             raise InputError(
@@ -63,7 +63,7 @@ def _acquire(name: Path, path: object) -> int:
 
 def sync(path: Path) -> None:
     """Wait until a file, or a folder's list of names, is on the disk."""
-    descriptor = os.open(path, os.O_RDONLY)
+    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..errors import RunError
 from ..record.options import Options, smaller_record
-from ..record.record import Record, arrays_of, with_arrays
+from ..record.record import Record
 from ..words import format_bytes
-from .checkpoints import folder_of, read_ledgers
+from .checkpoints import folder_of
 from .header import Pending
 from .lock import publish, writing
-from .merge import write_result
 from .result_format import open_to_write, write_header
-from .unfinished import committed_records
 
 
 def begin_output(record: Record, path: Path, pending: Pending, size: int, merged: bool) -> None:
@@ -42,25 +39,6 @@ def publish_header(record: Record, path: Path, pending: Pending) -> None:
     publish(draft, path)
 
 
-def finish_output(
-    records: Sequence[Record], path: Path, pending: Pending, between_slabs: Callable[[], None]
-) -> None:
-    """Replace the header by the whole result. Until that rename, the shards stay valid."""
-    folder = folder_of(path)
-    committed = committed_records(records, path, pending)
-    if len(committed[0].totals) != len(pending.replications):
-        raise RunError(f"a ledger has gone from {folder}: qeuler resume will redo its work")
-    ledgers = read_ledgers(path, pending.run)
-    shard = folder / ledgers[0].shard(0)
-    with writing(path, safe_advice(path)):
-        if len(ledgers) == 1 and _mark_complete(shard):
-            publish(shard, path)
-        else:
-            whole = with_arrays(records, arrays_of(committed))
-            write_result(whole, folder / "result.draft", path, pending.compression, between_slabs)
-    remove_shards(path)
-
-
 def remove_shards(path: Path) -> None:
     shutil.rmtree(folder_of(path), ignore_errors=True)
 
@@ -69,7 +47,7 @@ def safe_advice(path: Path) -> str:
     return f". What was committed is safe: mend this, then run qeuler resume {path}"
 
 
-def _mark_complete(shard: Path) -> bool:
+def mark_complete(shard: Path) -> bool:
     """Mark a shard as the finished result, if it was laid out as one."""
     with open_to_write(shard, "r+") as file:
         if "format" not in file.attrs:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 
-from .result_format import reading
+from .result_format import open_to_read, reading
 from .slabs import Box, as_slice
 from .stored_array import StoredArray
 
@@ -19,28 +19,47 @@ class Piece(NamedTuple):
     start: int  # the replication in the file's first row
     replications: range  # with `times`, the valid part of the file
     times: range
-    columns: np.ndarray | None = None  # its places on the last axis, if not all of them
+    columns: str | None = None  # the dataset of its places on the last axis, if not all of them
     add: bool = False  # it is a further term of a sum that the piece before began
     fields: list[int] | None = None  # which of its third axis are wanted, if not all
 
 
-def assemble(
-    key: str, pieces: Sequence[Piece], numbers: Sequence[int], shape: tuple[int, ...], dtype: Any
-) -> StoredArray:
-    """The array whose rows are the replications `numbers`. The pieces must cover it."""
+class Assembly(NamedTuple):
+    """Where the values of an array lie. It is small enough to send to every rank."""
 
-    def read(box: Box) -> np.ndarray:
-        values = np.empty([side.stop - side.start for side in box], dtype)
-        wanted = np.asarray(numbers[box[0]])
-        for piece in pieces:
-            if piece.replications.start <= wanted[-1] and piece.replications.stop > wanted[0]:
-                _copy(key, piece, wanted, box, values)
-        return values
+    key: str
+    pieces: Sequence[Piece]  # which must cover it
+    numbers: Sequence[int]  # the replications of its rows
+    shape: tuple[int, ...]
+    dtype: Any
 
-    return StoredArray((len(numbers), *shape[1:]), dtype, read)
+    def array(self) -> StoredArray:
+        places = lru_cache(256)(_places)
+
+        def read(box: Box) -> np.ndarray:
+            values = np.empty([side.stop - side.start for side in box], self.dtype)
+            wanted = np.asarray(self.numbers[box[0]])
+            for piece in self.pieces:
+                if piece.replications.start <= wanted[-1] and piece.replications.stop > wanted[0]:
+                    _copy(self.key, piece, places, wanted, box, values)
+            return values
+
+        return StoredArray((len(self.numbers), *self.shape[1:]), self.dtype, read)
 
 
-def _copy(key: str, piece: Piece, wanted: np.ndarray, box: Box, values: np.ndarray) -> None:
+def _places(path: Path, name: str) -> np.ndarray:
+    with reading(path), open_to_read(path) as file:
+        return np.asarray(file[name])
+
+
+def _copy(
+    key: str,
+    piece: Piece,
+    places: Callable[[Path, str], np.ndarray],
+    wanted: np.ndarray,
+    box: Box,
+    values: np.ndarray,
+) -> None:
     """Copy into `values` what the piece has of the box."""
     rows = slice(*np.searchsorted(wanted, [piece.replications.start, piece.replications.stop]))
     held = wanted[rows] - piece.start
@@ -50,14 +69,15 @@ def _copy(key: str, piece: Piece, wanted: np.ndarray, box: Box, values: np.ndarr
     source: list[Any] = [slice(held[0], held[-1] + 1), slice(early, late), *box[2:]]
     target: list[Any] = [rows, slice(early - box[1].start, late - box[1].start), ...]
     if piece.columns is not None:
-        source[-1] = slice(*np.searchsorted(piece.columns, [box[-1].start, box[-1].stop]))
+        columns = places(piece.path, piece.columns)
+        source[-1] = slice(*np.searchsorted(columns, [box[-1].start, box[-1].stop]))
         if source[-1].start == source[-1].stop:
             return
-        target.append(as_slice(piece.columns[source[-1]] - box[-1].start))
+        target.append(as_slice(columns[source[-1]] - box[-1].start))
     if piece.fields is not None:
         source[2] = piece.fields[box[2]]
     # Opened for each read, because a run may have more shards than a process may have files.
-    with reading(piece.path), h5py.File(piece.path, "r") as file:
+    with reading(piece.path), open_to_read(piece.path) as file:
         found = file[key][tuple(source)][as_slice(held - held[0])]
     if piece.add:
         values[tuple(target)] += found

@@ -46,10 +46,8 @@ def open_result(
         reason = "is not" if os.access(path, os.R_OK) else "may not be read, so cannot be used as"
         raise InputError(f"{path} {reason} a result file, which qeuler run --output writes")
 
-    import h5py
-
-    from .result_format import read_records, reading
+    from .result_format import open_to_read, read_records, reading
 
     with reading(path):
         # The arrays keep the file open, so they stay valid if it is moved or replaced.
-        return read_records(h5py.File(path, "r"), path, model)
+        return read_records(open_to_read(path), path, model)

@@ -112,6 +112,18 @@ def allocate(file: h5py.File, blanks: Mapping[str, Any], compression: bool = Fal
                 dimension.attach_scale(file[scale])
 
 
+def open_to_read(path: Path) -> h5py.File:
+    """With HDF5's own lock where one can be had. A process cannot hold a file open both ways, and
+    a user's `h5py.File` takes that lock."""
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        # HDF5 forgives only ENOSYS. NFS gives ENOLCK, and Cray's DVS 524.
+        if "lock" not in str(error).replace(str(path), ""):
+            raise
+    return h5py.File(path, "r", locking=False)
+
+
 def open_to_write(path: Path, mode: str = "w") -> h5py.File:
     """Create ("w") or amend ("r+") a file so that a full disk raises at the write that meets it."""
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)

@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from ..record.shapes import Blank, Columns
+from ..system import write_at
 from .result_format import allocate, drop_pending, open_to_write
 
 _LARGE_WRITE = 2**16  # bytes; shorter runs of a replication's values are collected first
@@ -111,7 +112,4 @@ class _Array:
         runs = [values] if values.shape[1] == times else values  # whole rows adjoin
         for row, run in enumerate(runs, self._row):
             offset = self._offset + (row * times + self._start) * self._line
-            data = run.data.cast("B")
-            while data:
-                written = os.pwrite(self._descriptor, data, offset)
-                data, offset = data[written:], offset + written
+            write_at(self._descriptor, run, offset)

@@ -55,6 +55,7 @@ def converge(
         )
         rows = chosen_rows(model, stations)
         levels = _levels(model, first, check_whole(halvings, "halvings", 1, MAX_HALVINGS))
+    ranks.check_same("converge", halvings=halvings, stations=rows)
     seed = ranks.broadcast(first.seed)
     outcomes, steps = [], []
     bar = Progress(progress if ranks.rank == 0 else False)

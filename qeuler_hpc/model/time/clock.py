@@ -188,7 +188,9 @@ def is_time_unit(word: str) -> bool:
 
 
 def _seconds(value: object) -> float | None:
-    if isinstance(value, timedelta | np.timedelta64):
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if isinstance(value, np.timedelta64):
         return float(value / np.timedelta64(1, "s"))
     weekday, seconds = _clock_time(value) or (None, None)
     if seconds is not None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import platform
 import re
 import textwrap
@@ -17,6 +16,7 @@ from ...errors import InputError
 from ...results.show.pictures import pyplot
 from ...results.show.text import cells
 from ...storage.lock import publish
+from ...system import physical_memory
 from .lab import Finding
 
 PAGE = "paper.md"
@@ -106,7 +106,7 @@ def machine(threads: int) -> str:
     with suppress(OSError):
         if named := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
             processor = named[1]
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    memory = physical_memory() / 2**30
     software = [f"qeuler_hpc {__version__}", f"Python {platform.python_version()}"]
     for package in ("NumPy", "Numba", "Ciw"):
         with suppress(PackageNotFoundError):

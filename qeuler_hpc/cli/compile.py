@@ -1,0 +1,40 @@
+"""Fill the cache of compiled kernels, so that no rank of a job has to wait for it.
+
+Given a model and the options of its run, or an unfinished result, it compiles
+what that run needs, in a minute or so. Given nothing, it compiles every kind of
+run, in about ten minutes. It writes nothing but the cache.
+
+The cache is kept for each type of processor, so run this on a compute node.
+
+examples:
+  qeuler compile model.toml --scheme exact
+  qeuler compile
+"""
+
+import argparse
+
+from ..errors import InputError
+from .arguments import add_model, add_run_options, given_flags, load_run
+from .run import add_report_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model(parser, optional=True)
+    # All the flags of qeuler run, so that a script can give both commands the same.
+    add_run_options(parser)
+    add_report_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..kernels.jit import on_compile
+    from ..run.precompile import every_kind, take_one_step
+
+    if args.model is None and (flags := given_flags(args)):
+        raise InputError(f"--{next(iter(flags)).replace('_', '-')} needs a MODEL to compile for")
+    runs = every_kind() if args.model is None else [("this run", *load_run(args))]
+    for name, network, keywords in runs:
+        print(f"Kernels for {name}: ", end="", flush=True)
+        with on_compile(lambda: print("compiling... ", end="", flush=True)):
+            take_one_step(network, **keywords)
+        print("ready", flush=True)
+    return 0
