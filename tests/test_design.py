@@ -13,7 +13,7 @@ from scipy import sparse
 
 import qeuler_hpc as qe
 from qeuler_hpc.design.design import design_run
-from qeuler_hpc.engine.partition import partition_nodes
+from qeuler_hpc.engine.partition import split_nodes
 from qeuler_hpc.model.graph import structure
 from qeuler_hpc.model.topologies import layered
 from qeuler_hpc.record.option_checks import check_options
@@ -118,13 +118,13 @@ def test_the_papers_schemes_warn_only_when_waiting_is_unsound():
 
 def test_partitions_are_balanced_and_follow_the_flow():
     network = layered(layers=7, width=30)
-    owner = partition_nodes(design(network), 3)
+    owner = split_nodes(design(network), 3).owner
     source, target = network.routing.nonzero()
     assert (owner[source] <= owner[target]).all()
     assert np.bincount(owner) == pytest.approx(70, rel=0.2)
-    assert np.bincount(partition_nodes(design(ring(8), scheme="backward"), 2)).tolist() == [4, 4]
-    with pytest.raises(ValueError, match="keeps each loop on one rank"):
-        partition_nodes(design(ring(8)), 2)
+    assert np.bincount(split_nodes(design(ring(8), scheme="backward"), 2).owner).tolist() == [4, 4]
+    with pytest.raises(ValueError, match="only if its stations are large"):
+        split_nodes(design(ring(8)), 2)
 
 
 @pytest.mark.parametrize("size", [30, 900])

@@ -82,10 +82,7 @@ def given_flags(args: argparse.Namespace) -> dict[str, Any]:
 
 def load_run(args: argparse.Namespace, need_horizon: bool = True) -> tuple[Network, dict[str, Any]]:
     """The network, and `simulate`'s keywords: the file's own, overridden by the flags."""
-    from ..run.ranks import Ranks
-
-    with Ranks(args.comm).together():  # a file may be missing on one node only
-        network, keywords = _load(args.model)
+    network, keywords = _load(args.model)
     given = given_flags(args)
     if "tolerance" in given:  # or the file's step would silently win over the flag
         keywords.pop("step", None)
@@ -94,8 +91,6 @@ def load_run(args: argparse.Namespace, need_horizon: bool = True) -> tuple[Netwo
         raise InputError(
             f"{args.model}: no horizon is set; give --horizon, or horizon = ... under [run]"
         )
-    if args.comm is not None:
-        keywords["comm"] = args.comm
     return network, keywords
 
 

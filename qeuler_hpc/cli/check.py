@@ -70,10 +70,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _design(model: Model, keywords: dict[str, Any]) -> Design:
     from ..design.design import design_run
-    from ..engine.partition import partition_nodes
+    from ..engine.partition import split_nodes
 
     design = design_run(model, check_options(model, **keywords))
-    partition_nodes(design, check_handling(**keywords).partitions)  # which refuses too many
+    split_nodes(design, check_handling(**keywords).partitions)  # which refuses too many
     return design
 
 

@@ -22,9 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..run.simulate import resume
+    from ..results.result import Result
+    from ..run.simulate import resume_records
 
-    result = resume(args.result, comm=args.comm, **given_flags(args))
-    if args.comm is None or args.comm.rank == 0:
-        report(result, args)
+    records = resume_records(args.result, everywhere=False, comm=args.comm, **given_flags(args))
+    if records:
+        report(Result(*records), args)
     return 0

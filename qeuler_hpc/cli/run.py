@@ -15,13 +15,14 @@ examples:
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from .arguments import add_format, add_model, add_run_options, load_run
 from .output import note, print_table, terminal_width
 
 if TYPE_CHECKING:
+    from ..model.network import Network
     from ..results.result import Result
 
 
@@ -45,8 +46,27 @@ def add_report_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..results.result import Result
+    from ..run.ranks import Ranks
+    from ..run.simulate import run_records
+
+    ranks, network = Ranks(args.comm), None
+    keywords: dict[str, Any] = {}
+    with ranks.together():
+        if ranks.rank == 0:  # The others are sent what they need of the model.
+            network, keywords = _checked_run(args)
+    if records := run_records(network, everywhere=False, comm=args.comm, **keywords):
+        result = Result(*records)
+        report(result, args)
+        if args.format != "table" and "seed" not in keywords:
+            note(f"seed {result.seed}")
+        if keywords.get("output") is not None:
+            note(f"stored in {keywords['output']}")
+    return 0
+
+
+def _checked_run(args: argparse.Namespace) -> tuple[Network, dict[str, Any]]:
     from ..model.network import model_of
-    from ..run.simulate import run_network
 
     network, keywords = load_run(args)
     # What the report would refuse is refused now, and not after a long run.
@@ -56,14 +76,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError('--table intervals needs an interval, such as --interval "30 min"')
     if keywords.get("output") is None and args.record is None:
         keywords["record"] = "totals"  # the summary needs no paths, and they would be thrown away
-    result = run_network(network, **keywords)
-    if args.comm is None or args.comm.rank == 0:
-        report(result, args)
-        if args.format != "table" and "seed" not in keywords:
-            note(f"seed {result.seed}")
-        if keywords.get("output") is not None:
-            note(f"stored in {keywords['output']}")
-    return 0
+    return network, keywords
 
 
 def report(result: Result, args: argparse.Namespace) -> None:

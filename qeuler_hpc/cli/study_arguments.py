@@ -25,5 +25,10 @@ def add_study_options(parser: argparse.ArgumentParser, omit: Collection[str] = (
 
 def load_study(args: argparse.Namespace) -> tuple[Network, dict[str, Any]]:
     """As `load_run`, without what a model file or a stored run says of a single run."""
-    network, keywords = load_run(args)
+    from ..run.ranks import Ranks
+
+    with Ranks(args.comm).together():  # a file may be missing on one node only
+        network, keywords = load_run(args)
+    if args.comm is not None:
+        keywords["comm"] = args.comm
     return network, {key: keywords[key] for key in keywords if key not in (*FILE_OPTIONS, "marks")}

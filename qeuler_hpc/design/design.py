@@ -5,13 +5,14 @@ from __future__ import annotations
 import platform
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numba
 import numpy as np
 import scipy
 
 from .. import __version__
-from ..kernels.records import EVENTS, ONE_BY_ONE
+from ..kernels.records import EVENTS, LOCKSTEP, ONE_BY_ONE, POOLS, ROUNDS
 from ..kernels.tallies import FLOW_NAMES
 from ..model.graph import structure
 from ..model.model import Model
@@ -33,8 +34,17 @@ from .warnings import find_warnings
 _LONGEST_BLOCK = 4  # at the busiest moment, in usual blocks
 
 
+class Origin(NamedTuple):
+    """The numbers that an excerpt's nodes, and its links if flows are kept, have in the whole."""
+
+    nodes: np.ndarray
+    links: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
+    """Its cached properties are those of the whole run, even in a partition's excerpt."""
+
     model: Model
     options: Options
     timetable: Timetable
@@ -48,6 +58,7 @@ class Design:
     pace: float  # the seconds that a unit of time is taken to need, when work is cut into blocks
     kept_customers: float  # about the most that a replication keeps one by one
     expected_visits: float  # in a replication
+    origin: Origin | None = None  # of an excerpt
 
     @property
     def grid(self) -> Grid:
@@ -78,6 +89,45 @@ class Design:
     @cached_property
     def is_crediting(self) -> bool:
         return self.credits_waits or self.options.wait_limit is not None
+
+    @cached_property
+    def has_units(self) -> bool:
+        return bool((self.methods.kind > POOLS).any())
+
+    @cached_property
+    def largest_loop(self) -> int:
+        """Its nodes, or 0 if there is none."""
+        graph = self.nodes.graph
+        return 0 if graph.acyclic else int(np.bincount(graph.component).max())
+
+    @cached_property
+    def colours_feed_themselves(self) -> bool:
+        nodes, colour = self.nodes, self.methods.colour
+        if not (in_lockstep := np.isin(self.methods.kind, LOCKSTEP)).any():
+            return False
+        alike = colour[nodes.source] == colour[nodes.target]
+        return bool((alike & nodes.inside & in_lockstep[nodes.source]).any())
+
+    @cached_property
+    def has_capacities(self) -> bool:
+        return bool((self.model.capacity < np.inf).any())
+
+    @cached_property
+    def slowest_by_roster(self) -> np.ndarray:
+        """The least service rate among its stations."""
+        slowest = np.full(len(self.model.rosters) + 1, np.inf)
+        if self.model.rosters:
+            np.minimum.at(slowest, self.model.roster, self.model.service_rate)
+        return slowest[:-1]
+
+    @cached_property
+    def finishing_in_rounds(self) -> np.ndarray:
+        """The rosters of stations that take rounds, and whose servers finish their customers."""
+        model = self.model
+        in_rounds = structure(model).circling
+        if model.needs_halls:
+            in_rounds = self.methods.kind[: model.size] == ROUNDS
+        return np.unique(model.roster[model.finishing & in_rounds])
 
     def middle_before(self, point: int) -> np.ndarray:
         """Of the step that ends at a grid point, or of the first: [1]."""

@@ -1,16 +1,21 @@
 """The customers who cross between the partitions of a partitioned network.
 
-A message holds their numbers by (step, replication, receiving node).
+Between legs, a message holds a block's numbers by (step, replication, receiving node). Within a
+shared leg it holds those whom one colour has sent in one turn, by receiving node.
 """
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from ..design.nodes import Nodes
+from ..design.design import Design
+from ..kernels.routing.exports import take_exports
+from .partition import Split
+
+BETWEEN_LEGS = -1  # in place of a colour
 
 
 class Exchange(Protocol):
@@ -21,56 +26,101 @@ class Exchange(Protocol):
         """Fill the array with that partition's next message."""
 
 
+class _Import(NamedTuple):
+    peer: int
+    targets: int
+    slots: slice
+
+
+class _Export(NamedTuple):
+    peer: int
+    targets: int
+    slots: np.ndarray
+    entries: np.ndarray  # by slot: its place in the message
+
+
+Key = tuple[int, int]  # a leg, and a colour
+
+
 class Border:
     """One partition's cut routes. `mail` is [group, step, slot], for the steps to exchange."""
 
-    def __init__(self, nodes: Nodes, owner: np.ndarray, partition: int, copies: int) -> None:
+    def __init__(self, design: Design, split: Split, partition: int, copies: int) -> None:
+        nodes, owner, leg = design.nodes, split.owner, split.leg
         self._nodes, self._copies = nodes.size, copies
-        sender, receiver = np.repeat(owner, nodes.degree), owner[nodes.target]
-        cut = sender != receiver
-        sender, receiver, target = sender[cut], receiver[cut], nodes.target[cut]
-        self.cuts_a_loop = bool((sender > receiver).any())
-        self._incoming = _targets_by_peer(
-            sender[receiver == partition], target[receiver == partition]
-        )
-        self._outgoing = _targets_by_peer(
-            receiver[sender == partition], target[sender == partition]
-        )
-        self._exports: dict[int, tuple[np.ndarray, sparse.csr_array]] = {}
+        self.legs: list[int] = np.unique(leg[owner == partition]).tolist()
+        cut = np.flatnonzero(np.repeat(owner, nodes.degree) != owner[nodes.target])
+        source, target = nodes.routing.indptr.searchsorted(cut, "right") - 1, nodes.target[cut]
+        colour = np.where(leg[source] == leg[target], design.methods.colour[source], BETWEEN_LEGS)
+
+        def messages(ours: np.ndarray, theirs: np.ndarray) -> dict[tuple, np.ndarray]:
+            chosen = owner[ours] == partition
+            keys = colour >= 0, leg[source], colour, owner[theirs]
+            return _targets_by([key[chosen] for key in keys], target[chosen])
+
+        self._outgoing = messages(source, target)
+        self._exports: dict[Key, list[_Export]] = {}
+        self._imports: dict[Key, list[_Import]] = {}
+        places, start, self.first_return = [np.zeros(0, int)], 0, 0
+        for (within, sender, own, peer), targets in messages(target, source).items():
+            # It is due before the first later leg. Only backward has routes to earlier ones.
+            later = next((each for each in self.legs if each > sender), self.legs[-1])
+            places.append(self._places(targets))
+            slots, start = slice(start, start + len(places[-1])), start + len(places[-1])
+            key = sender if within else later, own
+            self._imports.setdefault(key, []).append(_Import(peer, len(targets), slots))
+            self.first_return = self.first_return if within else start
+        # Of the first slots of the mail. Those from `first_return` on come from within a leg.
+        self.import_places = np.concatenate(places)
 
     def _places(self, targets: np.ndarray) -> np.ndarray:
         return (np.arange(self._copies)[:, None] * self._nodes + targets).ravel()
 
-    def import_places(self) -> np.ndarray:
-        """The places of the first slots of the mail, which other partitions fill."""
-        return np.concatenate([np.zeros(0, int), *map(self._places, self._incoming.values())])
-
     def find_exports(self, slot_places: np.ndarray) -> None:
-        """Note the slots for other partitions' nodes, and the matrix that adds them up by place."""
-        for peer, targets in self._outgoing.items():
-            places = self._places(targets)
-            slots = np.flatnonzero(np.isin(slot_places, places))
-            entries = places.searchsorted(slot_places[slots]), np.arange(len(slots))
-            self._exports[peer] = slots, sparse.csr_array((np.ones(len(slots)), entries))
+        """Note the slots for other partitions' nodes. Those of another leg or colour that have the
+        same places are empty when a message goes."""
+        wanted = [np.zeros(0, int), *map(self._places, self._outgoing.values())]
+        foreign = np.flatnonzero(np.isin(slot_places, np.concatenate(wanted)))
+        for (_, leg, colour, peer), places in zip(self._outgoing, wanted[1:], strict=True):
+            slots = foreign[np.isin(slot_places[foreign], places)]
+            entries, targets = places.searchsorted(slot_places[slots]), len(places) // self._copies
+            export = _Export(peer, targets, slots, entries)
+            self._exports.setdefault((leg, colour), []).append(export)
 
-    def receive(self, exchange: Exchange, mail: np.ndarray, replications: int) -> None:
-        groups, steps, start = len(mail), mail.shape[1], 0
-        for peer, targets in self._incoming.items():
-            message = np.empty((steps, replications, len(targets)))
+    def receive(self, exchange: Exchange, leg: int, mail: np.ndarray, replications: int) -> None:
+        groups, steps = mail.shape[:2]
+        for peer, targets, slots in self._imports.get((leg, BETWEEN_LEGS), ()):
+            message = np.empty((steps, replications, targets))
             exchange.receive(peer, message)
             spare = groups * self._copies - replications
             message = np.pad(message, [(0, 0), (0, spare), (0, 0)]) if spare else message
-            stop = start + self._copies * len(targets)
-            mail[:, :, start:stop] = message.reshape(steps, groups, -1).swapaxes(0, 1)
-            start = stop
+            mail[:, :, slots] = message.reshape(steps, groups, -1).swapaxes(0, 1)
 
-    def send(self, exchange: Exchange, mail: np.ndarray, replications: int) -> None:
-        for peer, (slots, adding) in self._exports.items():
+    def send(self, exchange: Exchange, leg: int, mail: np.ndarray, replications: int) -> None:
+        for peer, targets, slots, entries in self._exports.get((leg, BETWEEN_LEGS), ()):
+            adding = sparse.csr_array((np.ones(len(slots)), (entries, np.arange(len(slots)))))
             moved = adding @ mail[:, :, slots].T.reshape(len(slots), -1)  # [place, step and group]
             mail[:, :, slots] = 0
-            message = moved.T.reshape(mail.shape[1], -1, len(self._outgoing[peer]))
+            message = moved.T.reshape(mail.shape[1], -1, targets)
             exchange.send(peer, np.ascontiguousarray(message[:, :replications]))
 
+    def swap(self, exchange: Exchange, key: Key, row: np.ndarray) -> None:
+        """After a colour's turn in a shared leg, with the step's row of a lone replication's mail.
 
-def _targets_by_peer(peers: np.ndarray, targets: np.ndarray) -> dict[int, np.ndarray]:
-    return {peer: np.unique(targets[peers == peer]) for peer in np.unique(peers).tolist()}
+        Every station has collected its slots since that colour's last turn.
+        """
+        for peer, targets, slots, entries in self._exports.get(key, ()):
+            message = np.zeros(targets)
+            take_exports(row, slots, entries, message)
+            exchange.send(peer, message)
+        for peer, _, own in self._imports.get(key, ()):
+            exchange.receive(peer, row[own])
+
+
+def _targets_by(keys: list[np.ndarray], targets: np.ndarray) -> dict[tuple, np.ndarray]:
+    """The distinct targets for each mix of keys, both in ascending order."""
+    order = np.lexsort((targets, *reversed(keys)))
+    table = np.array(keys, int)[:, order]
+    starts = np.flatnonzero(np.diff(table, prepend=-2).any(axis=0))
+    runs = np.split(targets[order], starts[1:])
+    return {tuple(table[:, k].tolist()): np.unique(runs[n]) for n, k in enumerate(starts)}

@@ -15,11 +15,9 @@ from ..kernels.records import (
     LEFT_OVER,
     NOBODY,
     NOWHERE,
-    ROUNDS,
     Outlook,
     Steps,
 )
-from ..model.graph import structure
 from ..record.grid import SAME_TIME
 from ..theory.step import longest_leap
 from .outlook import shift_numbers
@@ -49,10 +47,6 @@ class Inputs:
         self._design, self._outlook, self._replications = design, outlook, replications
         model, options = design.model, design.options
         self._seed = np.uint64(options.seed)
-        in_rounds = structure(model).circling
-        if model.needs_halls:
-            in_rounds = design.methods.kind[: model.size] == ROUNDS
-        self._finishing = np.unique(model.roster[model.finishing & in_rounds])
         self._given = np.array([each.given for each in model.profiles], bool)
         # By profile: the edges of its intervals, and each replication's counts or levels in them.
         self._drawn = {
@@ -71,7 +65,7 @@ class Inputs:
         self._filled = range(first, first)
         # In a steady state, chance alone should seldom look like a surge.
         self._surge = 3.5 if model.stationary else 2.0
-        self._has_capacities = not model.stationary and bool((model.capacity < np.inf).any())
+        self._has_capacities = not model.stationary and design.has_capacities
 
     def block(self, first: int, last: int, ends_window: bool) -> tuple[Steps, slice]:
         """The steps between two grid points, and the recorded times that they reach."""
@@ -135,7 +129,7 @@ class Inputs:
     ) -> tuple[np.ndarray, np.ndarray]:
         design = self._design
         staff = np.hstack([design.staffing_before(first), staffing])
-        finishing = staff[self._finishing]
+        finishing = staff[design.finishing_in_rounds]
         cuts = ((finishing[:, 1:] < finishing[:, :-1]) & (finishing[:, 1:] > 0)).any(axis=0)
         if len(design.methods.spread):  # or a wave starts, of which many may finish at once
             cuts |= (staff[:, :-1] < _WAVE_FROM * staff[:, 1:]).any(axis=0)

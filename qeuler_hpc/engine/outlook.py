@@ -14,12 +14,9 @@ _COHORTS = 8  # in an interval, at least
 
 def outlook_of(design: Design) -> Outlook:
     model, options = design.model, design.options
-    slowest = np.full(len(model.rosters) + 1, np.inf)
-    if model.rosters:
-        np.minimum.at(slowest, model.roster, model.service_rate)
     tables = [
         _shifts(roster, options.horizon, rate)
-        for roster, rate in zip(model.rosters, slowest, strict=False)
+        for roster, rate in zip(model.rosters, design.slowest_by_roster, strict=True)
     ]
     # A last row, which no station has, keeps the arrays from being empty.
     rosters, sizes = np.zeros(len(tables) + 1, ROSTER), [*map(len, tables), 1]

@@ -24,6 +24,7 @@ from ..kernels.records import (
 )
 from ..kernels.routing.wiring import Post, RouteRows, wire
 from ..model.model import STATION_ARRAYS
+from .borders import Border
 from .tiling import Tiling
 
 _FEWEST_REGULAR = LANES // 2  # lanes; fewer would leave the bundles too empty
@@ -41,9 +42,10 @@ class Packing(NamedTuple):
 
 
 def pack(
-    design: Design, tiling: Tiling, stations: np.ndarray, own: np.ndarray, imports: np.ndarray
+    design: Design, tiling: Tiling, stations: np.ndarray, own: np.ndarray, border: Border | None
 ) -> Packing:
-    """`own` marks the partition's nodes. `imports` has the places of the mail's first slots."""
+    """`own` marks the partition's nodes."""
+    imports = border.import_places if border else np.zeros(0, int)
     nodes, sizes = design.nodes, tiling.crew_sizes
     copies, depth = int(tiling.copy.max()) + 1, int(tiling.lag.max())
     filled = np.arange(LANES) < sizes[:, None]
@@ -90,7 +92,11 @@ def pack(
     wiring = wiring._replace(slots=len(places))
     if depth:
         _address_by_lag(crews, wiring, depth, tiling.lag, choices)
-    wiring = wiring._replace(pulls=_list_pulls(crews, tiling.tiles, post, places, depth))
+    returning = range(border.first_return if border else 0, len(imports))
+    pulls = _list_pulls(crews, tiling.tiles, post, places, depth, returning)
+    wiring = wiring._replace(pulls=pulls)
+    if design.origin is not None:  # A node's number keys its random numbers.
+        crews["node"] = design.origin.nodes[crews["node"]]
     station_lanes = lane_at[:-1].reshape(copies, -1)[:, stations]
     return Packing(
         tiling.tiles, tiling.stages, crews, wiring, depth, most_cells, station_lanes, places
@@ -163,14 +169,21 @@ def _address_by_lag(
 
 
 def _list_pulls(
-    crews: np.ndarray, tiles: np.ndarray, post: Post, places: np.ndarray, depth: int
+    crews: np.ndarray,
+    tiles: np.ndarray,
+    post: Post,
+    places: np.ndarray,
+    depth: int,
+    returning: range,
 ) -> np.ndarray:
-    """The slots that each crew empties. In lockstep, the tile's own are its `returns`."""
+    """The slots that each crew empties. In lockstep, the tile's own are its `returns`, and so are
+    those that the rest of a cut unit fills, which are `returning`."""
     slot = np.flatnonzero(post.lane_at[places] != NOWHERE)
     crew, lane = np.divmod(post.lane_at[places[slot]], LANES)
     tile = np.repeat(np.arange(len(tiles)), np.diff(tiles["crews"]).ravel())
     returns = np.isin(tiles["kind"][tile], LOCKSTEP)
     key = 2 * crew + (returns[crew] & (slot >= post.first_slot[tile][crew]))
+    key[slice(*slot.searchsorted([returning.start, returning.stop]))] += 1
     order = np.argsort(key, kind="stable")
     bounds = np.searchsorted(key[order], np.arange(2 * len(crews) + 1))
     spans = np.column_stack([bounds[:-1], bounds[1:]])

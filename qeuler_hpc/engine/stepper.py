@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..design.design import Design
-from ..design.methods import Methods
 from ..errors import RunError
 from ..kernels import records as layout
 from ..kernels.lanes import LANES
@@ -22,7 +22,6 @@ from ..kernels.records import (
     LOCKSTEP,
     NOBODY,
     ONE_BY_ONE,
-    POOLS,
     WORK,
     Output,
     Scratch,
@@ -37,9 +36,11 @@ from .books import Books
 from .borders import Border, Exchange
 from .floors import Storeys
 from .inputs import Inputs
+from .legs import list_legs, schedule, take_turns
 from .lobbies import Foyers
 from .outlook import outlook_of
 from .packing import Packing, pack
+from .partition import Split
 from .premises import Premises
 from .readout import Readout
 from .sizing import block_ends, block_steps, filling_copies
@@ -47,7 +48,7 @@ from .tiling import tile_lanes
 
 _LARGEST_LOOP_TILE = 8192  # stations; backward takes a larger loop in lockstep, on all threads
 _MOST_LAG = 63
-_FEWEST_SHARED_CREWS = 32  # in a tile in lockstep that threads work on together
+_NO_TILES = np.zeros((0, 2), int), np.zeros(1, int)
 
 
 class Block(NamedTuple):
@@ -68,10 +69,11 @@ class Block(NamedTuple):
 
 
 class Stepper:
-    """Holds the state and the routes of the nodes whose `owner` is `partition`.
+    """Holds the state and the routes of the nodes that the `split` gives to `partition`.
 
     `run` names the scheme to advance, which is one of two under "average". So many
-    `neighbours` share the machine's memory, this process among them.
+    `neighbours` share the machine's memory, this process among them. The partitions must agree on
+    the `most_steps` in a block.
     """
 
     def __init__(
@@ -81,40 +83,38 @@ class Stepper:
         bundle: int,
         *,
         threads: int,
-        owner: np.ndarray | None = None,
+        split: Split | None = None,
         partition: int = 0,
         exchange: Exchange | None = None,
         neighbours: int = 1,
+        most_steps: int | None = None,
     ) -> None:
         self._design, self._exchange, nodes = design, exchange, design.nodes
         scheme = SCHEMES[run]
-        own = np.ones(nodes.size, bool) if owner is None else owner == partition
-        self.stations = np.flatnonzero(own[: design.model.size])
+        own = np.ones(nodes.size, bool) if split is None else split.owner == partition
+        # Both are numbered as in the whole network, and the second as in the design.
+        self.stations = self._stations = np.flatnonzero(own[: design.model.size])
         self.links = np.zeros(0, int)
         if design.options.record == "flows":
             self.links = np.flatnonzero(np.repeat(own, nodes.degree))
+        if origin := design.origin:
+            self.stations, self.links = origin.nodes[self.stations], origin.links[self.links]
 
         self._threads = usable_threads(threads)
         share = math.ceil(bundle / self._threads)
         self._copies = math.ceil(share / math.ceil(share / filling_copies(design)))
-        self._border = None
-        if exchange is not None and owner is not None:
-            self._border = Border(nodes, owner, partition, self._copies)
-        self._lockstep = (
-            scheme.lands_last
-            and not nodes.graph.acyclic
-            and (
-                np.bincount(nodes.graph.component).max() > _LARGEST_LOOP_TILE
-                or (self._border is not None and self._border.cuts_a_loop)
-            )
+        self._border = split and Border(design, split, partition, self._copies)
+        self._lockstep = scheme.lands_last and (
+            design.largest_loop > _LARGEST_LOOP_TILE or bool(split and split.runs_back)
         )
-        self._most_steps = block_steps(design, bundle, 1 if owner is None else int(owner.max()) + 1)
+        self._most_steps = most_steps or block_steps(design, bundle)
         most_lag = min(self._most_steps // 3, _MOST_LAG)
+        legs = split.leg if split and split.shared else None
         tiling = tile_lanes(
-            design, scheme, np.flatnonzero(own), self._copies, most_lag, self._lockstep
+            design, scheme, np.flatnonzero(own), legs, self._copies, most_lag, self._lockstep
         )
-        imports = self._border.import_places() if self._border else np.zeros(0, int)
-        packing = pack(design, tiling, self.stations, own, imports)
+        packing = pack(design, tiling, self._stations, own, self._border)
+        self._legs = list_legs(design, tiling, split)
         if self._border:
             self._border.find_exports(packing.slot_places)
 
@@ -124,8 +124,8 @@ class Stepper:
             (groups, (self._most_steps + 2 * packing.depth) * packing.wiring.slots)
         )
         self._packing, self._scratch = packing, _scratch(packing, self._threads)
-        self._methods = _methods(scheme, design.methods)
-        self._readout = Readout(design, self._crews, packing.station_lanes, self.stations)
+        self._methods = _methods(scheme, design)
+        self._readout = Readout(design, self._crews, packing.station_lanes, self._stations)
         self.premises = self._storeys = self._books = self._foyers = None
         placed = design, self._crews, packing.station_lanes, self.stations, self._threads
         if design.model.has_rules:
@@ -144,7 +144,7 @@ class Stepper:
         self.replications = replications
         self.point = state.point if state else 0
         self._inputs = Inputs(self._design, self._outlook, replications, self.point)
-        initial = {"counts": self._design.model.initial[None, self.stations]}
+        initial = {"counts": self._design.model.initial[None, self._stations]}
         self._readout.restore(state or State(0, initial))
         for part in self._parts():
             part.restore(state)
@@ -181,7 +181,7 @@ class Stepper:
             np.zeros((padded, kept, len(self.links))),
         )
         if first == 0:
-            output.counts[:, 0] = design.model.initial[self.stations]
+            output.counts[:, 0] = design.model.initial[self._stations]
         before = self._readout.read(size, design.flow_names[1:]) if kept else None
 
         if self.premises:
@@ -222,8 +222,9 @@ class Stepper:
         if not crews["count"].min() >= 0:
             node = int(crews["node"][~(crews["count"] >= 0)][0])
             model, time = self._design.model, self._design.grid.times_at(np.array(self.point))
+            place = f"station {node}" if self._design.origin else model.label(node)
             raise RunError(
-                f"the count of {model.label(node)} was no longer a number of customers by time "
+                f"the count of {place} was no longer a number of customers by time "
                 f"{model.clock.format(float(time))}. This is a fault of qeuler_hpc; please report "
                 "it with the model, the options and the seed"
             )
@@ -238,14 +239,34 @@ class Stepper:
     def _run(
         self, groups: int, steps: Steps, output: Output, receive: bool = True, send: bool = True
     ) -> None:
-        packing, size = self._packing, len(self.replications)
-        stages, strands = _schedule(packing, groups, self._threads)
-        crews, mail = self._crews[:groups], self._mail[:groups]
-        if self._border and self._exchange:
-            rows = slice(packing.depth + steps.start, packing.depth + steps.stop)
-            crossing = mail.reshape(groups, -1, max(packing.wiring.slots, 1))[:, rows]
-            if receive:
-                self._border.receive(self._exchange, crossing, size)
+        packing, size, border = self._packing, len(self.replications), self._border
+        slots = max(packing.wiring.slots, 1)
+        rows = slice(packing.depth + steps.start, packing.depth + steps.stop)
+        crossing = self._mail[:groups].reshape(groups, -1, slots)[:, rows] if border else self._mail
+        call = partial(self._call, groups, output)
+        # Without halls, each call would give the credits that are due at the block's two ends.
+        in_parts = (len(self._legs) > 1 or self._legs[0].colours) and not self.premises
+        inner = steps._replace(opening=NOBODY, closes=False) if in_parts else steps
+        if in_parts:
+            call(steps._replace(closes=False), *_NO_TILES)
+        for leg in self._legs:
+            if border and self._exchange and receive:
+                border.receive(self._exchange, leg.number, crossing, size)
+            run = partial(call, inner, *schedule(packing, leg.tiles, groups, self._threads))
+            if border and self._exchange and leg.colours:
+                tile, swap = packing.tiles[leg.tiles.start], partial(border.swap, self._exchange)
+                take_turns(leg, tile, inner, not self.premises, run, swap, crossing[0])
+            else:
+                run()
+            if border and self._exchange and send:
+                border.send(self._exchange, leg.number, crossing, size)
+        if in_parts:
+            call(steps._replace(opening=NOBODY), *_NO_TILES)
+
+    def _call(
+        self, groups: int, output: Output, steps: Steps, stages: np.ndarray, strands: np.ndarray
+    ) -> None:
+        packing, crews, mail = self._packing, self._crews[:groups], self._mail[:groups]
         queues = np.zeros((len(stages), QUEUE_LENGTH), np.int64)
         halls = self.premises.halls if self.premises else None
         floors = self._storeys.floors if self._storeys else None
@@ -256,27 +277,6 @@ class Stepper:
                 *self._methods, *kept, stages, queues, strands, packing.tiles, crews, mail,
                 packing.wiring, steps, output, self._scratch,
             )  # fmt: skip
-        if self._border and self._exchange and send:
-            self._border.send(self._exchange, crossing, size)
-
-
-def _in_lockstep(packing: Packing) -> np.ndarray:
-    return np.isin(packing.tiles["kind"], LOCKSTEP)
-
-
-def _schedule(packing: Packing, groups: int, threads: int) -> tuple[np.ndarray, np.ndarray]:
-    """The stages and the strands of `advance`."""
-    tiles = len(packing.tiles)
-    shared = np.zeros(0, int)
-    if groups == 1 and threads > 1:
-        large = np.diff(packing.tiles["crews"]).ravel() >= _FEWEST_SHARED_CREWS
-        shared = np.flatnonzero(large & _in_lockstep(packing))
-    if groups % threads == 0 or (len(packing.stages) > tiles and not len(shared)):
-        return np.array([[0, 1]]), np.array([0, tiles])  # Threads take whole groups.
-    edges = np.union1d(packing.stages, [*shared, *shared + 1]).astype(int)
-    starts, stops = edges[:-1], edges[1:]
-    stops = np.where(np.isin(starts, shared), starts, stops)
-    return np.column_stack([starts, stops]), np.arange(tiles + 1)
 
 
 def _repeat(crews: np.ndarray, groups: int) -> np.ndarray:
@@ -284,14 +284,15 @@ def _repeat(crews: np.ndarray, groups: int) -> np.ndarray:
     return np.tile(crews.view(np.uint8), (groups, 1)).view(crews.dtype)
 
 
-def _methods(scheme: Scheme, methods: Methods) -> tuple[bool | None, ...]:
+def _methods(scheme: Scheme, design: Design) -> tuple[bool | None, ...]:
     """The first arguments of `advance`. Each mix of None and bool is compiled separately."""
+    methods = design.methods
     if len(methods.spread) or methods.kind[0] == ONE_BY_ONE:
         return None, None, None, None
     if methods.one_clock:
         return None, None, None, True
     if scheme.by_leaps:
-        units = True if (methods.kind > POOLS).any() else None
+        units = True if design.has_units else None
         return None, True, units, units
     return scheme.lands_last, None, None, None
 
@@ -304,7 +305,7 @@ def _scratch(packing: Packing, workers: int) -> Scratch:
         requests=np.zeros((workers, 1), REQUESTS),
         cells=np.zeros((workers, packing.most_cells + 16)),  # spare, so workers share no cache line
         spare=np.zeros((workers, 1), CREW),
-        works=np.zeros((workers, 1 + crews.max(where=_in_lockstep(packing), initial=0)), WORK),
+        works=np.zeros((workers, 1 + crews.max(where=np.isin(kind, LOCKSTEP), initial=0)), WORK),
         sites=np.zeros((workers, sites), layout.SITE),
         ladders=np.zeros((workers, 2), layout.LADDER),
         rungs=np.zeros((workers, 2 * sites), layout.RUNG),

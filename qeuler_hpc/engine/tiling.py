@@ -23,6 +23,7 @@ from ..kernels.records import LOCKSTEP, POOLS, ROUNDS, STATIONS, TILE
 from ..record.schemes import Scheme
 
 _WIDE = LANES // 2  # a tier of so many lanes gets crews of its own
+_ALL = 0, 2**62
 
 
 class Tiling(NamedTuple):
@@ -57,7 +58,9 @@ class _Line:
     With rules, a station's buffers are together, the highest priority first, and then its spills.
     """
 
-    def __init__(self, design: Design, own: np.ndarray, copies: int, lockstep: bool) -> None:
+    def __init__(
+        self, design: Design, own: np.ndarray, legs: np.ndarray | None, copies: int, lockstep: bool
+    ) -> None:
         graph, methods = design.nodes.graph, design.methods
         level, unit = graph.level[own], graph.component[own]
         if methods.one_clock:
@@ -65,6 +68,7 @@ class _Line:
         elif lockstep:  # All tiles take the same half step, so any lanes can share a crew.
             level, unit = np.zeros(len(own), np.int32), np.arange(len(own), dtype=np.int32)
         ways = [
+            *([] if legs is None else [legs]),
             methods.kind,
             methods.inner_step,
             *[methods.spread, methods.finest] * bool(methods.bands),
@@ -90,16 +94,25 @@ def _order_within_units(design: Design, own: np.ndarray) -> tuple[np.ndarray, ..
 
 
 def tile_lanes(
-    design: Design, scheme: Scheme, own: np.ndarray, copies: int, most_lag: int, lockstep: bool
+    design: Design,
+    scheme: Scheme,
+    own: np.ndarray,
+    legs: np.ndarray | None,
+    copies: int,
+    most_lag: int,
+    lockstep: bool,
 ) -> Tiling:
-    """Tile `copies` of the nodes `own`. No lane lags by more than `most_lag` steps."""
-    line = _Line(design, own, copies, lockstep)
+    """Tile `copies` of the nodes `own`. No lane lags by more than `most_lag` steps.
+
+    `legs` is by node, and no tile has two.
+    """
+    line = _Line(design, own, legs, copies, lockstep)
     lag = np.zeros(len(line.node), np.int32)
     tiles: list[tuple] = []
     crew_sizes: list[int] = []
     colour_stops: list[int] = []
     stages = []
-    start, previous_level, phases = 0, -1, 1 + _colours_feed_themselves(design)
+    start, previous_level, phases = 0, -1, 1 + design.colours_feed_themselves
     while start < len(line.node):
         kind, level = line.kind[start], line.level[start]
         # In one crew, a lane works a step behind those that feed it, so that a chain runs as a
@@ -122,7 +135,8 @@ def tile_lanes(
         passes = design.methods.passes if kind == ROUNDS else 1
         if len(design.methods.own_passes):
             passes = design.methods.own_passes[line.node[start]]
-        tiles.append((kind, (first_crew, len(crew_sizes)), line.inner_step[start], passes, phases))
+        crews, inner = (first_crew, len(crew_sizes)), line.inner_step[start]
+        tiles.append((kind, crews, inner, passes, phases, _ALL, _ALL, _ALL))
         start, previous_level = stop, level
     sizes, stage_ends = np.array(crew_sizes), np.array([*stages, len(tiles)])
     return Tiling(
@@ -148,15 +162,6 @@ def _crew_sizes(design: Design, nodes: np.ndarray, in_lockstep: bool) -> list[in
     while size - cuts[-1] > LANES:
         cuts.append(int(starts[starts.searchsorted(cuts[-1] + LANES, "right") - 1]))
     return [each for each in np.diff([*cuts, size]).tolist() if each]
-
-
-def _colours_feed_themselves(design: Design) -> bool:
-    nodes, methods = design.nodes, design.methods
-    in_lockstep = np.isin(methods.kind, LOCKSTEP)
-    if not in_lockstep.any():
-        return False
-    alike = methods.colour[nodes.source] == methods.colour[nodes.target]
-    return bool((alike & nodes.inside & in_lockstep[nodes.source]).any())
 
 
 def _tile_stop(line: _Line, start: int, most_lag: int | None) -> int:

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import hashlib
 import threading
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
@@ -123,6 +124,9 @@ def _load_or_compile(compiled: Any, signature: tuple[Any, ...], name: str) -> No
             with contextlib.suppress(OSError):  # Some cluster file systems have no locks.
                 lock = stack.enter_context(Path(folder, f"{name}.lock").open("a"))
                 lock_file(lock.fileno(), wait=True)
+        # Numba says this of overloads that it looks at and passes over, for one that fits exactly.
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", ".* has been considered a subtype of ")
         compiled.compile(signature)
 
 

@@ -76,6 +76,8 @@ TILE = struct(
     ("inner_step", np.float64),
     ("passes", np.int64),
     ("phases", np.int64),  # of a colour: 2 if all its crews must collect before any serves
+    # In lockstep, the part of a block that a call takes. It is all, but in a unit that is cut.
+    *_spans("steps turns own_crews"),
 )
 
 # Routing splits a lane's departures down a binary tree of *cells*. Cell i < LANES starts with

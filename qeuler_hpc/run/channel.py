@@ -22,6 +22,7 @@ from .share import Share
 from .signals import Stop
 
 _FLOWS, _ORDERS = 1, 2  # message tags
+_MANY_SENDS = 64  # A cut unit sends far more than this in a block.
 
 
 class Order(IntEnum):
@@ -89,6 +90,8 @@ class MpiChannel(Channel):
         source = self._leader + partition
         wait(lambda: self._comm.Iprobe(source, tag), self._poll)
         self._comm.Recv(array, source, tag)
+        if len(self._sends) > _MANY_SENDS:
+            self._unreceived()
 
     def stopping(self) -> bool:
         self._poll()

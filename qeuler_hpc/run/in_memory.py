@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..record.record import Record, with_arrays
 from ..record.shapes import Columns
 from ..storage.slabs import as_slice, slabs
 
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 
 class MemoryStore:
     def __init__(self, design: Design) -> None:
-        self._records = design.outline(range(design.options.replications))
+        self._runs = len(design.options.abilities.runs)
         self._arrays = {
             key: np.zeros(blank.shape, blank.dtype)
             for key, blank in design.shapes.blanks(design.options.replications).items()
@@ -44,34 +43,47 @@ class MemoryStore:
         """Memory has no checkpoints."""
 
     def states(self, span: Span) -> list[None]:
-        return [None] * len(self._records)
+        return [None] * self._runs
 
-    def records(self, ranks: Ranks, replications: range) -> tuple[Record, ...]:
-        """The finished run, given the replications that this rank took part in."""
+    def arrays(self, ranks: Ranks, replications: range, everywhere: bool) -> dict[str, np.ndarray]:
+        """The finished run's, given the replications that this rank took part in.
+
+        They are whole at rank 0, and perhaps `everywhere`.
+        """
         if ranks.comm is not None:
-            self._spread(ranks, replications)
+            self._spread(ranks, replications, everywhere)
         for array in self._arrays.values():
             array.flags.writeable = False
-        return with_arrays(self._records, self._arrays)
+        return self._arrays
 
-    def _spread(self, ranks: Ranks, replications: range) -> None:
-        for root, (rows, columns) in enumerate(ranks.gather((replications, self._columns))):
-            for key, array in self._arrays.items():
-                if rows and (place := columns.of(key)) is not None:
-                    _broadcast(ranks, root, array[rows.start : rows.stop], place)
+    def _spread(self, ranks: Ranks, replications: range, everywhere: bool) -> None:
+        with ranks.split(0) as own:  # so that no message of the caller's is taken for one of ours
+            comm, mine = own.comm, (replications, self._columns)
+            for root in range(ranks.size):
+                if everywhere:
+                    self._copy(comm.bcast(mine, root), root == ranks.rank, comm.Bcast, root)
+                elif root == ranks.rank != 0:
+                    comm.send(mine, 0)
+                    self._copy(mine, True, comm.Send, 0)
+                elif root != ranks.rank == 0:
+                    self._copy(comm.recv(source=root), False, comm.Recv, root)
         for key, array in self._arrays.items():
             if key.endswith("totals"):
                 for box in slabs(array.shape):
                     ranks.comm.Allreduce(array[box].copy(), array[box])
 
-
-def _broadcast(ranks: Ranks, root: int, array: np.ndarray, columns: np.ndarray) -> None:
-    """Copy some columns from one rank to all, in messages of bounded size."""
-    for box in slabs((*array.shape[:-1], len(columns))):
-        place = (*box[:-1], as_slice(columns[box[-1]]))
-        if ranks.rank == root:
-            ranks.comm.Bcast(np.ascontiguousarray(array[place]), root)
-        else:
-            values = np.empty([side.stop - side.start for side in box], array.dtype)
-            ranks.comm.Bcast(values, root)
-            array[place] = values
+    def _copy(self, part: tuple[range, Any], gives: bool, move: Any, peer: int) -> None:
+        """Give or take one rank's part, in messages of bounded size."""
+        rows, columns = part
+        for key, whole in self._arrays.items():
+            if not rows or (places := columns.of(key)) is None:
+                continue
+            array = whole[rows.start : rows.stop]
+            for box in slabs((*array.shape[:-1], len(places))):
+                place = (*box[:-1], as_slice(places[box[-1]]))
+                if gives:
+                    move(np.ascontiguousarray(array[place]), peer)
+                else:
+                    values = np.empty([side.stop - side.start for side in box], array.dtype)
+                    move(values, peer)
+                    array[place] = values

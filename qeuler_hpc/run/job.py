@@ -13,6 +13,7 @@ from pathlib import Path
 from ..design.design import Design, design_rest
 from ..design.revision import DRAWS
 from ..errors import Interrupted, QeulerWarning
+from ..model.model import Model
 from ..record.options import Handling
 from ..record.record import Record, with_arrays
 from ..record.shapes import array_keys
@@ -20,11 +21,11 @@ from ..storage.checkpoints import Span, spans_reached
 from ..storage.header import Pending
 from ..storage.lock import check_replaceable, locked, writing
 from ..storage.result_file import open_result
+from .dealing import deal
 from .in_memory import MemoryStore
 from .loop import Store, run_blocks
-from .memory import check_memory, estimate_memory
 from .ranks import Ranks
-from .share import Share, share_work, steps_left
+from .share import Share, steps_left
 from .signals import Stop, catch_signals
 
 _MIXED_DRAWS = (
@@ -35,79 +36,76 @@ _MIXED_DRAWS = (
 
 @dataclass(frozen=True)
 class Job:
-    """The processes that work on a run at one time. Its methods are collective."""
+    """The processes that work on a run at one time. Its methods are collective.
+
+    Only rank 0 gives a design or a header. Only it gets records back, unless all want them.
+    """
 
     ranks: Ranks
     handling: Handling
+    everywhere: bool
+    model: Model | None  # if this rank has it
 
-    def run_in_memory(self, design: Design) -> tuple[Record, ...]:
-        spans = [Span(range(design.options.replications))]
-        share = self._share(design, spans, streamed=False)
+    def run_in_memory(self, design: Design | None, replications: range) -> tuple[Record, ...]:
+        spans, records = [Span(replications)], design.outline(replications) if design else ()
+        design, share = self._deal(design, spans, streamed=False)
         with self.ranks.together():
             store = MemoryStore(design)
         with catch_signals(resumable=False) as stop:
             if not self._run(design, spans, share, store, stop):
                 raise KeyboardInterrupt
-        return store.records(self.ranks, share.replications)
+        if self.everywhere and self.ranks.comm is not None:
+            bare = self.ranks.broadcast(with_arrays(records, {}, model=None))
+            records = with_arrays(bare, {}, model=self.model)
+        return with_arrays(records, store.arrays(self.ranks, share.replications, self.everywhere))
 
-    def run_to_file(self, design: Design, replications: range, path: Path) -> tuple[Record, ...]:
+    def run_to_file(
+        self, design: Design | None, replications: range, path: Path
+    ) -> tuple[Record, ...]:
         from ..storage.output import begin_output
         from .streamed import will_be_renamed
 
-        spans = [Span(replications)]
-        share = self._share(design, spans, streamed=True)
+        spans, header = [Span(replications)], design.outline(replications)[0] if design else None
+        design, share = self._deal(design, spans, streamed=True)
         name = self.ranks.broadcast(secrets.token_hex(16))
         pending = Pending(
             name, replications, self.handling.compression, share.partitions, design.grid
         )
         with ExitStack() as held, catch_signals() as stop:
-            records: tuple[Record, ...] = ()
             with self.ranks.together():
-                if self.ranks.rank == 0:
+                if header is not None:
                     held.enter_context(locked(path))
                     check_replaceable(path, self.handling.overwrite)
-                    records, size = (
-                        design.outline(replications),
-                        design.shapes.nbytes(len(replications)),
-                    )
-                    begin_output(
-                        records[0], path, pending, size, not will_be_renamed(pending, share)
-                    )
-            return self._stream(design, records, path, pending, spans, share, 0, stop)
+                    size = design.shapes.nbytes(len(replications))
+                    begin_output(header, path, pending, size, not will_be_renamed(pending, share))
+            return self._stream(design, header, path, pending, spans, share, 0, stop)
 
-    def resume(self, records: Sequence[Record], path: Path, pending: Pending) -> tuple[Record, ...]:
-        """Finish the run whose header gave these records. The caller holds the lock."""
+    def resume(self, header: Record | None, path: Path, pending: Pending) -> tuple[Record, ...]:
+        """Finish the run that has this header. The caller holds the lock."""
         from ..storage.output import publish_header, safe_advice
         from .join import checked_ledgers
 
-        record, ranks = records[0], self.ranks
+        ranks = self.ranks
         with catch_signals() as stop:
             with ranks.together():
-                design = design_rest(record, pending.grid)
-            ledgers, _ = checked_ledgers(ranks, path, pending, array_keys(record.options))
+                whole = design_rest(header, pending.grid) if header else None
+            keys = ranks.broadcast(header and array_keys(header.options))
+            ledgers, _ = checked_ledgers(ranks, path, pending, keys)
             spans = spans_reached(path, ledgers, pending.replications)
-            share = self._share(design, spans, streamed=True)
+            design, share = self._deal(whole, spans, streamed=True)
             with ranks.together():
-                if ranks.rank == 0 and steps_left(spans, design.grid.steps):
-                    records = _taken_over(design, record, pending, bool(ledgers))
+                if whole and header and steps_left(spans, design.grid.steps):
+                    header = _taken_over(whole, header, pending, bool(ledgers))[0]
                     with writing(path, safe_advice(path)):
-                        publish_header(records[0], path, pending)
+                        publish_header(header, path, pending)
             job = ledgers[-1].job + 1 if ledgers else 0
-            return self._stream(design, records, path, pending, spans, share, job, stop)
+            return self._stream(design, header, path, pending, spans, share, job, stop)
 
-    def _share(self, design: Design, spans: Sequence[Span], streamed: bool) -> Share:
-        ranks = self.ranks
-        threads, processes = (
-            ranks.gather(ranks.threads(self.handling.threads)),
-            len(ranks.neighbours),
-        )
-        with ranks.together():
-            share = share_work(design, spans, ranks.rank, threads, self.handling.partitions)
-            estimate = estimate_memory(
-                design, streamed=streamed, bundle=share.bundle, partitions=share.partitions
-            )
-            check_memory(design, estimate, processes)
-        return share
+    def _deal(
+        self, design: Design | None, spans: Sequence[Span], streamed: bool
+    ) -> tuple[Design, Share]:
+        threads, partitions = self.handling.threads, self.handling.partitions
+        return deal(self.ranks, design, self.model, spans, threads, partitions, streamed)
 
     def _run(
         self, design: Design, spans: Sequence[Span], share: Share, store: Store, stop: Stop
@@ -119,7 +117,7 @@ class Job:
     def _stream(
         self,
         design: Design,
-        records: Sequence[Record],  # as the header has them; only rank 0 needs them
+        header: Record | None,
         path: Path,
         pending: Pending,
         spans: Sequence[Span],
@@ -139,7 +137,7 @@ class Job:
             with closing(store):
                 if not self._run(design, spans, share, store, stop):
                     raise KeyboardInterrupt
-            header, keys = next(iter(records), None), array_keys(design.options)
+            keys = array_keys(design.options)
             finish_output(self.ranks, header, path, pending, keys, heed_signal)
         except KeyboardInterrupt:
             raise Interrupted(
@@ -147,7 +145,7 @@ class Job:
                 f"Finish the run with: qeuler resume {shlex.quote(str(path))}"
             ) from None
         with self.ranks.together():
-            finished = open_result(path, design.model)[0]
+            finished = open_result(path, self.model)[0] if header or self.everywhere else ()
         return finished
 
 

@@ -108,10 +108,11 @@ def _run_share(
             scheme,
             share.bundle,
             threads=share.threads,
-            owner=share.owner,
+            split=share.split,
             partition=share.partition,
             exchange=exchange,
             neighbours=neighbours,
+            most_steps=share.block,
         )
         for scheme in schemes
     ]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..engine.cores import available_threads, free_memory
 from ..engine.sizing import bundle_size, working_bytes
 from ..errors import InputError
-from ..record.options import smaller_record
+from ..record.options import Options, smaller_record
 from ..words import format_bytes
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def estimate_memory(
     return Estimate(working, record, streamed)
 
 
-def check_memory(design: Design, estimate: Estimate, processes: int) -> None:
+def check_memory(options: Options, estimate: Estimate, processes: int) -> None:
     """Refuse a run of which so many `processes` on this node cannot hold one each."""
     needed = estimate.memory * processes
     if needed < _ALWAYS_FITS or needed <= (free := free_memory()):
@@ -54,7 +54,7 @@ def check_memory(design: Design, estimate: Estimate, processes: int) -> None:
     if estimate.working * processes > free:
         advice = "Use fewer threads or ranks on each node, or partitions over more nodes"
     else:
-        advice = f"Stream it to a file with output, or {smaller_record(design.options)}"
+        advice = f"Stream it to a file with output, or {smaller_record(options)}"
     ranks = f" for the {processes} ranks on this node" if processes > 1 else ""
     raise InputError(
         f"the run needs {format_bytes(needed)} of memory{ranks}, and {format_bytes(free)} "

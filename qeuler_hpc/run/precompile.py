@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ..design.design import design_run
-from ..engine.partition import partition_nodes
+from ..engine.partition import split_nodes
 from ..engine.stepper import Stepper
 from ..model.classes import CustomerClass
 from ..model.network import Network, model_of
@@ -15,12 +17,23 @@ from ..model.time.distribution import Distribution
 from ..record.option_checks import check_handling, check_options
 
 
+class _Nobody:
+    """Stands in for the other partitions."""
+
+    def send(self, partition: int, array: np.ndarray) -> None:
+        """It goes nowhere."""
+
+    def receive(self, partition: int, array: np.ndarray) -> None:
+        array[...] = 0
+
+
 def take_one_step(network: Network, **keywords: Any) -> None:
     """With `simulate`'s keywords. It holds one replication of one partition, and writes nothing."""
     model = model_of(network)
     design = design_run(model, check_options(model, **keywords))
-    owner = partition_nodes(design, check_handling(**keywords).partitions)
-    stepper = Stepper(design, design.options.abilities.runs[0], 1, threads=1, owner=owner)
+    split = split_nodes(design, check_handling(**keywords).partitions)
+    run = design.options.abilities.runs[0]
+    stepper = Stepper(design, run, 1, threads=1, split=split, exchange=_Nobody(), most_steps=1)
     stepper.start(range(1))
     stepper.advance(1)
 

@@ -127,7 +127,35 @@ class Ranks:
 
     def broadcast(self, value: Any) -> Any:
         """Rank 0's value."""
-        return value if self.comm is None else self.comm.bcast(value)
+        return value if self.comm is None else self._large().bcast(value)
+
+    def scatter(self, values: list[Any] | None) -> Any:
+        """This rank's entry of rank 0's list."""
+        return (values or [None])[0] if self.comm is None else self.comm.scatter(values)
+
+    def hand(self, value: Any, rank: int) -> Any:
+        """Rank 0's value at one rank, and None at the others."""
+        if rank == 0:
+            return value
+        with self.split(self.rank in (0, rank)) as pair:
+            value = pair.broadcast(value) if self.rank in (0, rank) else None
+        return value if self.rank == rank else None
+
+    @contextmanager
+    def split(self, group: int) -> Iterator[Ranks]:
+        """The ranks that give the same `group`."""
+        comm = None if self.comm is None else self.comm.Split(int(group), self.rank)
+        try:
+            yield Ranks(comm)
+        finally:
+            if comm is not None:
+                comm.Free()
+
+    def _large(self) -> Any:
+        """The communicator, for values of any size, whose arrays it does not copy."""
+        from mpi4py.util import pkl5
+
+        return pkl5.Intracomm(self.comm)
 
     def check_same(self, call: str, **values: Any) -> None:
         """Ranks that each drew a network or a seed of their own would give nonsense, or hang."""

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from ..engine.partition import partition_nodes
-from ..engine.sizing import bundle_size
+from ..engine.partition import Split, split_nodes
+from ..engine.sizing import block_steps, bundle_size
 from ..errors import InputError
 from ..storage.checkpoints import Span
 
@@ -24,10 +23,11 @@ class Share:
     team: int
     partition: int
     partitions: int
-    owner: np.ndarray | None  # the partition that each node belongs to
     spans: list[Span]
     bundle: int
+    block: int  # the most steps in one
     threads: int
+    split: Split | None = None  # of the nodes of the design that this rank holds
 
     @property
     def replications(self) -> range:
@@ -43,24 +43,32 @@ class Share:
 
 
 def share_work(
-    design: Design, spans: Sequence[Span], rank: int, threads: Sequence[int], partitions: int
-) -> Share:
-    """The share of one rank, given every rank's number of threads."""
+    design: Design, spans: Sequence[Span], threads: Sequence[int], partitions: int
+) -> tuple[Split | None, list[Share]]:
+    """Every rank's share, given their numbers of threads. The shares come without the split."""
     ranks = len(threads)
     if partitions > ranks:
         raise InputError(
             f"partitions is {partitions}, and may be at most the number of MPI ranks, {ranks}. "
             f"Start the run with mpiexec -n {partitions} (and from Python, pass comm)"
         )
-    owner = partition_nodes(design, partitions) if partitions > 1 else None
-    partitions = 1 if owner is None else int(owner.max()) + 1
-    team, partition = divmod(rank, partitions)
-    mine = divide(spans, design.grid.steps, team, ranks // partitions)
-    # The ranks of a team must take the same bundles, even where their threads differ.
-    most = max(threads[team * partitions : (team + 1) * partitions])
-    longest = max((len(span.replications) for span in mine), default=1)
-    bundle = bundle_size(design, longest, most, partitions)
-    return Share(team, partition, partitions, owner, mine, bundle, threads[rank])
+    split = split_nodes(design, partitions)
+    partitions = split.partitions if split else 1
+
+    @cache
+    def sizes(replications: int, most_threads: int) -> tuple[int, int]:
+        alone = split is not None and split.shared  # A cut unit keeps its place between calls.
+        bundle = 1 if alone else bundle_size(design, replications, most_threads, partitions)
+        return bundle, block_steps(design, bundle, partitions)
+
+    shares = []
+    for team, first in enumerate(range(0, ranks, partitions)):
+        own = threads[first : first + partitions]
+        mine = divide(spans, design.grid.steps, team, ranks // partitions)
+        # The ranks of a team must take the same bundles, even where their threads differ.
+        bundle, block = sizes(max((len(span.replications) for span in mine), default=1), max(own))
+        shares += [Share(team, k, partitions, mine, bundle, block, n) for k, n in enumerate(own)]
+    return split, shares
 
 
 def divide(spans: Sequence[Span], steps: int, team: int, teams: int) -> list[Span]:

@@ -11,9 +11,11 @@ from typing import Any
 from ..checks import check_path
 from ..design.design import design_run
 from ..errors import InputError, QeulerWarning
+from ..model.model import Model
 from ..model.network import Network, model_of
 from ..record.option_checks import check_handling, check_options
 from ..record.options import Handling, Options
+from ..record.record import Record
 from ..results.result import Result
 from ..storage.checkpoints import folder_of
 from ..storage.lock import locked
@@ -80,32 +82,54 @@ def simulate(
     return run_network(**locals())
 
 
-def run_network(network: Network, *, comm: Any = None, quiet: bool = False, **given: Any) -> Result:
+def run_network(network: Network, **given: Any) -> Result:
     """`simulate`, for callers in the package, who may give `marks` or keep the warnings `quiet`."""
-    ranks = Ranks(comm)
+    return Result(*run_records(network, everywhere=True, **given))
+
+
+def run_records(
+    network: Network | None,
+    *,
+    everywhere: bool,
+    comm: Any = None,
+    quiet: bool = False,
+    **given: Any,
+) -> tuple[Record, ...]:
+    """Unless the records are wanted `everywhere`, only rank 0 gets them, and only it need give the
+    network and the options."""
+    ranks, model, checked = Ranks(comm), None, None
     with ranks.together():
-        model = model_of(network)
-        options, handling = check_options(model, **given), check_handling(**given)
-        path, share = handling.output, range(options.replications)
-        if handling.part is not None:
-            if path is None or given.get("seed") is None:
-                raise InputError("part needs an output, and the same seed for every part")
-            share = part_replications(handling.part, options.replications)
-        if handling.compression and path is None:
-            raise InputError("compression needs an output: a result in memory is not compressed")
-    if ranks.comm is not None:
-        drawn = ranks.broadcast(options.seed)
-        options = replace(options, seed=drawn) if given.get("seed") is None else options
-        layout = path is None, share, handling.partitions
-        ranks.check_same("simulate", network=model.digest(), options=(options, layout))
+        if everywhere or ranks.rank == 0:
+            model = model_of(network)
+            checked = _checked(model, given)
+    options, handling, share = first = ranks.broadcast(checked)
+    if ranks.comm is not None and everywhere:
+        assert model is not None and checked is not None
+        own, handling, share = checked
+        own = replace(own, seed=options.seed) if given.get("seed") is None else own
+        layout = handling.output is None, share, handling.partitions
+        ranks.check_same("simulate", network=model.digest(), options=(own, layout))
     with ranks.together():
-        design = design_run(model, options)
-        for message in design.warnings if ranks.rank == 0 and not quiet else ():
-            warnings.warn(message, QeulerWarning, stacklevel=3)
-    job = Job(ranks, handling)
+        design = design_run(model, options) if model and ranks.rank == 0 else None
+        for message in design.warnings if design and not quiet else ():
+            warnings.warn(message, QeulerWarning, stacklevel=4)
+    job, path = Job(ranks, handling, everywhere, model), first[1].output
     if path is None:
-        return Result(*job.run_in_memory(design))
-    return Result(*job.run_to_file(design, share, ranks.broadcast(path)))
+        return job.run_in_memory(design, share)
+    return job.run_to_file(design, share, path)
+
+
+def _checked(model: Model, given: dict[str, Any]) -> tuple[Options, Handling, range]:
+    """The last is the replications to run."""
+    options, handling = check_options(model, **given), check_handling(**given)
+    path, share = handling.output, range(options.replications)
+    if handling.part is not None:
+        if path is None or given.get("seed") is None:
+            raise InputError("part needs an output, and the same seed for every part")
+        share = part_replications(handling.part, options.replications)
+    if handling.compression and path is None:
+        raise InputError("compression needs an output: a result in memory is not compressed")
+    return options, handling, share
 
 
 def resume(
@@ -122,27 +146,34 @@ def resume(
     The options are those of `simulate`, and may differ from the first job's: the counts will be
     the same. By default `partitions` stays as it was, or is 1 if there are now too few ranks.
     """
+    return Result(*resume_records(everywhere=True, **locals()))
+
+
+def resume_records(
+    path: Any, *, everywhere: bool, comm: Any, partitions: int | None = None, **given: Any
+) -> tuple[Record, ...]:
+    """Unless they are wanted `everywhere`, only rank 0 gets them."""
     from ..storage.output import remove_shards
 
-    ranks = Ranks(comm)
+    ranks, pending = Ranks(comm), None
+    records: tuple[Record, ...] = ()
     with ExitStack() as held:
         with ranks.together():
-            handling = check_handling(
-                threads=threads,
-                progress=progress,
-                checkpoint_every=checkpoint_every,
-                partitions=1 if partitions is None else partitions,
-            )
+            handling = check_handling(partitions=1 if partitions is None else partitions, **given)
             path = check_path(path, "the result's path")
-            records, pending = open_result(path)
-            if ranks.rank == 0 and (pending or folder_of(path).exists()):
-                held.enter_context(locked(path))
-        with ranks.together():  # again, because another job may have finished it meanwhile
-            records, pending = open_result(path)
-            if pending is None and ranks.rank == 0:
-                remove_shards(path)  # left by a job that was killed at the very end
-        if pending:
+            if ranks.rank == 0:
+                records, pending = open_result(path)
+                if pending or folder_of(path).exists():
+                    held.enter_context(locked(path))
+                    # Again, because another job may have finished it meanwhile.
+                    records, pending = open_result(path)
+                if pending is None:
+                    remove_shards(path)  # left by a job that was killed at the very end
+        if pending := ranks.broadcast(pending):
             if partitions is None and ranks.size >= pending.partitions:
                 handling = replace(handling, partitions=pending.partitions)
-            records = Job(ranks, handling).resume(records, path, pending)
-    return Result(*records)
+            header = records[0] if records else None
+            job = Job(ranks, handling, everywhere, header.model if header else None)
+            return job.resume(header, path, pending)
+    with ranks.together():
+        return records or (open_result(path)[0] if everywhere else ())

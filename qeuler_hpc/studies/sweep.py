@@ -149,12 +149,8 @@ def _teams(ranks: Ranks, scenarios: int, replications: int) -> Iterator[tuple[Ra
     teams = math.gcd(ranks.size, scenarios)  # equal teams with equal work
     if ranks.size // teams > replications:
         teams = min(ranks.size, scenarios)
-    comm = None if ranks.comm is None else ranks.comm.Split(ranks.rank % teams)
-    try:
-        yield Ranks(comm), range(ranks.rank % teams, scenarios, teams)
-    finally:
-        if comm is not None:
-            comm.Free()
+    with ranks.split(ranks.rank % teams) as team:
+        yield team, range(ranks.rank % teams, scenarios, teams)
 
 
 def _run(

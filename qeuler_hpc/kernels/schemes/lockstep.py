@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arithmetic import greater, is_count, lesser
+from ..arithmetic import MOST_EXACT
 from ..bands.records import Floors, floor_of, spare_floor
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
@@ -76,17 +76,13 @@ def run_lockstep(
     chunk = _SHARED_CREWS if shared else len(crews)
     task, first_task = claim(queue) if shared else 0, 0
     turns = tile.passes + (tile.kind == ROUNDS)
-    for step in range(len(steps.duration)):
-        wanted = np.ceil(steps.duration[step] / tile.inner_step)
-        substeps = greater(wanted, 1.0) if is_count(wanted) else 1.0
-        if tile.kind == ROUNDS and steps.cuts[step]:
-            # A step that is short beside the usual round of stations in bands needs fewer.
-            share = lesser(steps.duration[step] / tile.inner_step, 1.0) if plain is None else 1.0
-            substeps = greater(substeps, np.ceil(SURGE_ROUNDS * share))
-        for count in range(int(substeps) * turns):
+    for step in range(tile.steps[0], min(tile.steps[1], len(steps.duration))):
+        length, surges = steps.duration[step] / tile.inner_step, steps.cuts[step]
+        substeps = count_substeps(length, surges and tile.kind == ROUNDS, plain is not None)
+        for count in range(tile.turns[0], min(tile.turns[1], int(substeps) * turns)):
             now = Moment(group, worker, row, step, count // turns, substeps, count % turns)
-            start = 0
-            while start < len(crews):
+            start = tile.own_crews[0]
+            while start < min(tile.own_crews[1], len(crews)):
                 stop = max(crews[start].colour_stop, start + 1)
                 # Each phase of a colour is some tasks that do not depend on each other.
                 tasks = (stop - start + chunk - 1) // chunk
@@ -108,6 +104,16 @@ def run_lockstep(
                         mark_done(queue)
                     task = claim(queue) if shared else task + 1
                 start, first_task = stop, first_task + tile.phases * tasks
+
+
+@inline
+def count_substeps(length: float, surges: bool, is_plain: bool) -> float:
+    """In a step of this length in inner steps. Python calls it too, for a unit that is cut."""
+    substeps = max(np.ceil(length), 1.0) if length <= MOST_EXACT else 1.0
+    if surges:
+        # A step that is short beside the usual round of stations in bands needs fewer.
+        substeps = max(substeps, np.ceil(SURGE_ROUNDS * (1.0 if is_plain else min(length, 1.0))))
+    return substeps
 
 
 @kernel
