@@ -142,6 +142,46 @@ def test_a_service_level_behind_unlike_patience():
         assert found.mean_count.iloc[0] == pytest.approx(8e4 * (1 + wait), rel=0.005)
 
 
+def test_a_deep_overload_keeps_the_impatient_from_the_front():
+    """As many are left at the front as can be served: 450 + 3,000 exp(-4 wait) = 500."""
+    network = station([3e5, 45e3], (1, 1), [{"patience": 0.25}, {}], servers=[50_000])
+    found = by_class(network, 100, 32)[1:]
+    assert_figures(found, {"mean_count": [45e3 * (1 + math.log(60) / 4)]}, {"mean_count": 0.01})
+
+
+def test_a_backlog_whose_mix_changes_keeps_its_order():
+    """The last of the first class starts at about 9.6, and before that nobody of the second."""
+    rates = qe.Schedule([0, 4, 6], [9e4, 3e5, 0]), qe.Schedule([0, 6], [0, 9e4])
+    network = station(rates, (1, 1), servers=[100_000])
+    result = qe.simulate(network, 12, interval=0.5, replications=4, seed=1)
+    served = result.interval_summary(by_class=True).xs("b", level="class").throughput.to_numpy()
+    assert served[:19].sum() == 0 and served[20] > 2e4
+
+
+def test_a_class_with_no_patience_limit_never_abandons():
+    own = [{"patience": 1}, {}, {"patience": 0.14}]
+    found = by_class(station([1300, 20, 20], (1, 1, 1), own, servers=[1000]), 100, 64)
+    assert found.abandon_probability.iloc[1] == 0 < found.abandon_probability.iloc[2]
+
+
+@pytest.mark.parametrize("before", [0, 2000])
+def test_a_rare_class_has_cobhams_wait_in_every_replication(before):
+    """The servers are always busy. It is sampled so well that one replication is within 25%."""
+    network = station([before, 2, 6000], own=[{}, {}, {"patience": 2}], servers=[5000])
+    wait = 1 / 5000 / (1 - before / 5000) / (1 - (before + 2) / 5000)
+    assert_figures(by_class(network, 100, 32)[1:2], {"mean_wait": [wait]}, {"mean_wait": 0.02})
+    assert by_class(network, 100, 1).mean_wait.iloc[1] == pytest.approx(wait, rel=0.25)
+
+
+def test_a_low_prioritys_service_level_at_a_limit():
+    network = station([550, 50], servers=[500], queue_capacity=20)
+    options = {"wait_limit": 0.1, "warmup": 5, "seed": 1, "replications": 400, "record": "totals"}
+    assert reasons(network, 50, **options) == ["it is large"]
+    runs = [qe.simulate(network, 50, scheme=each, **options) for each in ("adaptive", "exact")]
+    ours, exact = (run.summary(by_class=True).service_level.iloc[1] for run in runs)
+    assert ours == pytest.approx(exact, rel=0.05)
+
+
 def test_redials_from_closed_doors():
     """Each try is refused, so callers leave the orbit at a fifth of its rate."""
     network = qe.Network(
@@ -253,6 +293,9 @@ PAIR = {"rates": [[300, 0], [300, 0], [380, 0]], "servers": [1000, 1000]}
          ["large", "pre-emption"]),
         (LARGE | {"own": ({"routing": [[0.01]]}, {}, {})}, ["route to itself"]),
         (LARGE | {"own": ({}, {}, {"routing": [[0.01]]})}, ["large"]),
+        (LARGE | {"own": ({"queue_capacity": 3}, {}, {"routing": [[0.01]]})}, ["route to itself"]),
+        (PAIR | {"rates": [[1000, 0], [0, 970]], "own": ({"queue_capacity": [0, INF]}, {}),
+                 "unserved_routing": [[0, 1], [0, 0]]}, ["bursts", "bursts"]),
     ],
 )  # fmt: skip
 def test_why_a_station_keeps_its_customers(arguments, words):

@@ -126,7 +126,7 @@ def scheme_names_tested(trees):
     ("check", "offence"),
     [
         (backward_imports, "def late():\n    from ..run.simulate import resume"),
-        (trespasses, "def peek(network):\n    return network._model"),
+        (trespasses, "def peek(result):\n    return result._records"),
         (trespasses, "from .nodes import _fold_self_loops"),
         (shared_names, "MAX_COUNT = 3"),
         (scheme_names_tested, "slow = scheme in ('exact', 'forward')"),

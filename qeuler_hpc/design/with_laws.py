@@ -38,9 +38,10 @@ REASONS = (
     "it has pre-emption",
     "its classes of one priority have different limits",
     "those whom it turns away can come straight back",
+    "an overflow in bursts goes before another class",
 )
-IN_BULK, _PATIENCE, _ENTRY, _ECHO, _LURCH, _BEHIND, RETURNS, _SMALL, TIED, CHEAPER = range(10)
-BLOCKS_OTHERS, PREEMPTS, UNEQUAL, REBOUNDS = range(10, 14)
+IN_BULK, _PATIENCE, _ENTRY, _ECHO, _LURCH, _BEHIND, SELF_ROUTE, _SMALL, TIED, CHEAPER = range(10)
+BLOCKS_OTHERS, PREEMPTS, UNEQUAL, REBOUNDS, BURSTS = range(10, 15)
 
 FEWEST_BUSY = 16  # servers
 _UNEVEN = 0.03  # the error in the variance of its arrivals that a station in bands may meet
@@ -87,7 +88,7 @@ def own_reasons(
     returns = grain.fills & (model.routing.diagonal() > 0)
     return np.select(
         [model.draws("patience"), entered, small, grain.echoes, grain.lurches, behind, returns],
-        [_PATIENCE, _ENTRY, _SMALL, _ECHO, _LURCH, _BEHIND, RETURNS],
+        [_PATIENCE, _ENTRY, _SMALL, _ECHO, _LURCH, _BEHIND, SELF_ROUTE],
     ).astype(np.int8)
 
 

@@ -45,6 +45,9 @@ class RulePlanner:
         self._visited = (loads.arrivals > 0) | (model.initial > 0)
         self._grain = grain = find_grain(self._view, options, loads)
         self._can_queue = self._any(loads.can_queue(self._view.initial) | grain.fills)
+        # A class can meet a limit of its own at a station that is never full.
+        picky = (model.balk_probability > 0) | np.isfinite(model.queue_capacity)
+        self._refuses = self._any(grain.fills) | (self._any(picky) & self._can_queue)
         self._spills = sparse.csr_array((model.stations,) * 2)
         if model.unserved is not None:
             self._spills = station_routes(model, model.unserved)
@@ -64,7 +67,7 @@ class RulePlanner:
         model, loads, grain = self._model, self._loads, self._grain
         scale, count = longest_leap(self._options.tolerance) / longest_leap(0.01), model.class_count
         crowded = loads.peak + self._view.initial + 2.3 * np.sqrt(loads.peak) > loads.fewest_servers
-        refusing = np.repeat(self._any(grain.fills), count)
+        refusing = np.repeat(self._refuses, count)
         exposure = np.select(
             [refusing, crowded, np.repeat(self._can_queue, count)],
             [_REFUSING, _QUEUEING, _SELDOM_QUEUEING],
@@ -94,13 +97,32 @@ class RulePlanner:
         routes = model.routing.tocoo()
         again = routes.col[(routes.row // count == routes.col // count) & self._visited[routes.row]]
         ahead = model.priority < -self._least(-model.priority).repeat(count)
-        returns = self._any(self._grain.fills) & (self._routes.diagonal() > 0)
+        returns = self._refuses & (self._routes.diagonal() > 0)
         returns[again[ahead[again]] // count] |= self._can_queue[again[ahead[again]] // count]
-        rebounds = self._spill_graph.in_loop
-        return np.select(
-            [blocks, preempts, first > 0, self._has_unequal_limits(), rebounds, returns],
-            [laws.BLOCKS_OTHERS, laws.PREEMPTS, first, laws.UNEQUAL, laws.REBOUNDS, laws.RETURNS],
-        ).astype(np.int8)
+        reasons = {
+            laws.BLOCKS_OTHERS: blocks,
+            laws.PREEMPTS: preempts,
+            laws.UNEQUAL: self._has_unequal_limits(),
+            laws.REBOUNDS: self._spill_graph.in_loop,
+            laws.SELF_ROUTE: returns,
+            laws.BURSTS: self._meets_bursts(ahead),
+        }
+        found = np.select(list(reasons.values()), list(reasons))
+        return np.where((first > 0) & ~blocks & ~preempts, first, found).astype(np.int8)
+
+    def _meets_bursts(self, ahead: np.ndarray) -> np.ndarray:
+        """Both ends of each such route. A full station refuses many at once, far within a round,
+        and the short queue of a class that goes `ahead` of another is made by such bursts."""
+        model, count = self._model, self._model.class_count
+        found = np.zeros(model.stations, bool)
+        if model.unserved is not None:
+            routes = model.unserved.tocoo()
+            source, target = routes.row // count, routes.col // count
+            can_wait = ahead & (model.queue_capacity > 0)
+            bursts = self._visited[routes.row] & self._refuses[source] & can_wait[routes.col]
+            bursts &= self._can_queue[target]
+            found[source[bursts]] = found[target[bursts]] = True
+        return found
 
     def _has_unequal_limits(self) -> np.ndarray:
         """Among the classes that can wait. Those of a level are taken to wait alike."""

@@ -111,6 +111,7 @@ def _take_ticks(work: Struct, head: Struct, sheet: Struct, moves: float) -> None
             hazard += _join(sheet, i, sheet.now + (tick + 1) * gap, rest)
             excess += 1
     sheet.excess, sheet.downs, sheet.stream = excess, downs, stream
+    sheet.ticks += ticks
     sheet.now, sheet.time_left = sheet.now + ticks * gap, sheet.time_left - ticks * gap
 
 

@@ -10,7 +10,7 @@ from ..random.streams import bits_at, next_uniform, u64
 from ..tallies import COUNT, QUEUE, WAITED
 from .admission import follow_round
 from .cohorts import apportion, fit_cohorts, keep_back, new_cohort, share_front
-from .guesses import may_reach, seats_at
+from .guesses import may_reach, seats_at, usual_inflow
 from .records import Lobby
 from .scouts import move_scouts
 from .windows import credit_round
@@ -60,13 +60,13 @@ def _open_sheet(crew: Struct, work: Struct, head: Struct, sheet: Struct, first: 
     """Those who both started and finished, beyond their class's others, are set aside."""
     servers, places = seats_at(crew, head, first)
     sheet.first, sheet.stop, sheet.levels = first, first + head.classes, 0
-    sheet.excess, sheet.downs = -servers, 0.0
+    sheet.excess, sheet.downs, sheet.moves, sheet.ticks = -servers, 0.0, 0.0, 0.0
     sheet.now, sheet.time_left = crew.now[first], work.duration[first]
     sheet.stream = bits_at(work.stream[first] ^ _PATH_SALT)
     sheet.own_stream = bits_at(work.stream[first] ^ _SCOUT_SALT)
     while first < sheet.stop:
         level, stop, coming = sheet.levels, head.level_stop[first], 1e-300
-        sheet.queue[level] = sheet.area[level] = sheet.gone[level] = 0.0
+        sheet.queue[level] = sheet.area[level] = sheet.gone[level] = sheet.level_rate[level] = 0.0
         for i in range(first, stop):
             through = greater(work.served[i] - head.busy[i], 0.0)
             sheet.left[i] = greater(work.ups[i] - through, 0.0)
@@ -78,6 +78,11 @@ def _open_sheet(crew: Struct, work: Struct, head: Struct, sheet: Struct, first: 
             sheet.downs += work.served[i] - through
             sheet.share[i] = sheet.left[i] * (1 - head.balk[i]) if sheet.limit[i] > 0 else 0.0
             coming += sheet.share[i]
+            sheet.rate[i] = greater(
+                usual_inflow(work, head, i) / work.duration[i] + head.outside[i], 0.0
+            )
+            sheet.level_rate[level] += sheet.rate[i]
+            sheet.moves += work.ups[i] + work.served[i]
         rate, weight = 0.0, 1e-300
         for i in range(first, stop):
             own = sheet.before[i] + sheet.share[i] / coming
@@ -104,10 +109,17 @@ def _share_among_classes(
         left = greater(sheet.part[i] - sheet.share[i], 0.0)  # about its queue at the end
         sheet.coming[i] = sheet.before[i] + left + sheet.coming[i] / waited
         sheet.room[i] = sheet.before[i] + sheet.admitted[i]
-        weights, rooms = weights + sheet.coming[i], rooms + sheet.room[i]
+        weights += sheet.coming[i]
+        rooms += sheet.room[i] if crew.abandon_rate[i] > 0 else 0.0
         rates += sheet.coming[i] * crew.abandon_rate[i]
-    gone = sheet.gone[level]
+    # Once in a while more are drawn to give up than are impatient, and the rest stay.
+    gone = lesser(sheet.gone[level], rooms)
+    excess = sheet.excess + sheet.gone[level] - gone
+    sheet.queue[level] += greater(excess, 0.0) - greater(sheet.excess, 0.0)
+    sheet.excess, sheet.gone[level] = excess, gone
     for i in range(first, stop if gone > 0 else first):
+        if not crew.abandon_rate[i] > 0:
+            continue
         rate, rooms = sheet.coming[i] * crew.abandon_rate[i], rooms - sheet.room[i]
         chance = rate / rates if rate < rates * (1 - 1e-9) else 1.0
         quit, sheet.stream = binomial(gone, chance, sheet.stream)

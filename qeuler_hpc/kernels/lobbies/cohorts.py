@@ -8,6 +8,7 @@ from ..lanes import Struct
 from .records import COHORTS
 
 _TRACE = 1e-9  # of a customer
+_ALIKE = 1e-6  # the least distance, so that the smallest of equal mixes go first
 
 
 @kernel
@@ -56,14 +57,25 @@ def _remove(head: Struct, cohort: int, first: int, stop: int) -> None:
             head.cohort[later, i] = head.cohort[later + 1, i]
 
 
+@inline
+def _blur(head: Struct, cohort: int, first: int, stop: int) -> float:
+    """Of merging it with the next: Ward's criterion, by Hellinger's distance between the mixes."""
+    one, other = _size(head, cohort, first, stop), _size(head, cohort + 1, first, stop)
+    alike = 0.0
+    for i in range(first, stop):
+        alike += np.sqrt(greater(head.cohort[cohort, i] * head.cohort[cohort + 1, i], 0.0))
+    both = np.sqrt(greater(one * other, 0.0))
+    return both * (both * (1 + _ALIKE) - alike) / (one + other + _TRACE)
+
+
 @kernel
 def new_cohort(head: Struct, first: int, stop: int) -> int:
-    """An empty one at the back. For room, the two smallest neighbours become one."""
+    """An empty one at the back. For room, the neighbours that least blur the order become one."""
     if head.cohorts[first] >= COHORTS:
         best, least = 0, np.inf
         for cohort in range(COHORTS - 1):
-            size = _size(head, cohort, first, stop) + _size(head, cohort + 1, first, stop)
-            best, least = (cohort, size) if size < least else (best, least)
+            blur = _blur(head, cohort, first, stop)
+            best, least = (cohort, blur) if blur < least else (best, least)
         for i in range(first, stop):
             head.cohort[best + 1, i] += head.cohort[best, i]
         _remove(head, best, first, stop)

@@ -16,6 +16,9 @@ from ..walks import share_above
 from .backlogs import find_leads
 
 _UNUSUAL = 3.5  # times moves over drift: a queue that a steady state reaches with chance exp(-7)
+# Cobham's formula serves for a mean queue under the first, in a piece with so many departures. The
+# arrivals up to its level must be so small a share of those, and their queue so short.
+_RARE, _MANY, _LIGHT, _FEW = 0.05, 16, 0.7, 12
 
 
 @kernel
@@ -103,8 +106,13 @@ def _tally(sheet: Struct, end: float, ups: float, downs: float, duration: float)
         if runs_out and (own_ups < ups or first < start):
             mean = first * first / (2 * drift) + last * (1 - first / drift)
         mean = lesser(greater(mean, ahead), whole)
-        sheet.area[level] += (mean - ahead) * duration
-        ahead = mean
+        own, ahead = mean - ahead, mean
+        # The ends would seldom catch a rare class in the queue, so it gets Cobham's mean wait.
+        free = (1 - (own_ups - sheet.joined[level]) / (downs + 1)) * (1 - own_ups / (downs + 1))
+        rare = sheet.level_rate[level] * duration < _RARE * downs * free
+        if rare and downs > _MANY and own_ups < _LIGHT * downs and first < _FEW and own_ups < ups:
+            own = sheet.joined[level] * waiting / ((downs + 1) * free)
+        sheet.area[level] += own * duration
         # That one arrival fewer would have left a lead shorter.
         own_chance = (
             last / (own_ups + 1e-9) * (own_downs + 1 + last) / greater(drift + 1 + 2 * last, 1e-9)

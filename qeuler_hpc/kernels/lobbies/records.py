@@ -8,7 +8,7 @@ from ..customers.records import BUFFER
 from ..jit import inline
 from ..lanes import LANES, lanes, scalars, struct
 
-COHORTS = 8
+COHORTS = 12
 LOBBY_STATE = (
     "busy",  # in service, but for those in overtime
     "owed",  # services that should have ended by now and have not; it may be negative
@@ -37,9 +37,9 @@ LOBBY = struct(
     ("window", np.int64),
     ("scout_span", np.float64),  # of time, within which the visits that share a scout begin
 )
-# A waiting visit that stands for a `weight` of them, with so many `ahead`, until it starts or is
-# late.
-SCOUT_STATE = ("weight", "time", "ahead")
+# A waiting visit that stands for a `weight` of them, with so many `ahead` and `behind`, until it
+# starts or is late.
+SCOUT_STATE = ("weight", "time", "ahead", "behind")
 SCOUT = struct(*lanes(np.float64, " ".join(SCOUT_STATE)))
 
 # A worker's scratch space for one station in one round.
@@ -47,10 +47,13 @@ SHEET = struct(
     *scalars(np.int64, "first stop levels traces"),
     # The count less the servers; the departures and the time still to come; the time so far.
     *scalars(np.float64, "excess downs time_left now"),
+    # The round's moves, and those taken one by one; the rate at which an endless queue would start.
+    *scalars(np.float64, "moves ticks supply_rate"),
     *scalars(np.uint64, "stream own_stream"),  # the second moves no customer
     # By level: its first lane; the queue, its rate of abandoning and its integral; who abandoned.
     *lanes(np.int64, "level_first"),
     *lanes(np.float64, "queue theta area gone"),
+    *lanes(np.float64, "level_rate rate"),  # of the arrivals expected: by level, and by lane
     # By level, in a piece: who joined and who abandoned, and the queue at its end.
     *lanes(np.float64, "joined quit end"),
     *lanes(np.float64, "lead walked unwalked"),  # see backlogs.py

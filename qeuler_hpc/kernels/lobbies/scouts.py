@@ -16,10 +16,11 @@ from ..random.quantiles import binomial, poisson
 from ..random.streams import next_uniform
 from ..walks import reaches
 from .cohorts import share_front
-from .guesses import usual_inflow
+from .pinned import walk_scout
 from .records import Lobby
 
 _ENDLESS_SUPPLY = 2.0**50
+_PINNED = 0.25  # the share of a round's moves taken one by one, from which its scouts' are too
 _SAME_MOMENT = 1 + 2.0**-44
 
 
@@ -29,6 +30,7 @@ def move_scouts(crew: Struct, work: Struct, lobby: Lobby, limit: float) -> None:
     head, sheet = lobby.head[0], lobby.sheet[0]
     was_traced, head.is_traced[sheet.first] = head.is_traced[sheet.first], 0
     supply, expected = _supplies(crew, work, head, sheet)
+    sheet.supply_rate = expected / work.duration[sheet.first]
     passing = usual = higher = 0.0
     for level in range(sheet.levels):
         first, stop = sheet.level_first[level], sheet.level_first[level + 1]
@@ -41,8 +43,7 @@ def move_scouts(crew: Struct, work: Struct, lobby: Lobby, limit: float) -> None:
                 # It was given the count at one of the ends, and must not meet its luck twice.
                 _move_new(crew, work, lobby, i, limit, (expected, usual, higher, 1.0))
         for i in range(first, stop):
-            ups = usual_inflow(work, head, i) + head.outside[i] * work.duration[i]
-            ups = greater(ups, 0.0) * (1 - head.balk[i])
+            ups = sheet.rate[i] * work.duration[i] * (1 - head.balk[i])
             usual += ups * (1 - work.lost[i] / (work.ups[i] + 1e-9)) if sheet.limit[i] > 0 else 0.0
             passing += (
                 lesser(sheet.admitted[i], work.ups[i] * (1 - head.balk[i]))
@@ -78,7 +79,9 @@ def _move_new(
     head, sheet = lobby.head[0], lobby.sheet[0]
     spare = lobby.scouts[len(lobby.scouts) - 1]
     spare.weight[lane], spare.time[lane] = sheet.weight[lane], sheet.time[lane]
-    spare.ahead[lane] = sheet.ahead[lane]
+    spare.ahead[lane], spare.behind[lane] = sheet.ahead[lane], 0.0
+    for level in range(sheet.level[lane] + 1, sheet.levels):
+        spare.behind[lane] += sheet.queue[level]
     _move(crew, work, lobby, spare, lane, limit, flows)
     weight, spare.weight[lane] = spare.weight[lane], 0.0
     if weight > 0:
@@ -87,6 +90,7 @@ def _move_new(
         scout.weight[lane] += weight
         if u * scout.weight[lane] < weight:
             scout.time[lane], scout.ahead[lane] = spare.time[lane], spare.ahead[lane]
+            scout.behind[lane] = spare.behind[lane]
         head.is_traced[sheet.first] = 1
 
 
@@ -98,10 +102,33 @@ def _move(
     whether the first two are means to draw from.
     """
     head, sheet, duration = lobby.head[0], lobby.sheet[0], work.duration[lane]
-    supply, passing, higher, afresh = flows
     waited = crew.now[lane] - scout.time[lane]
     span = greater(lesser(waited + duration, limit) - greater(waited, 0.0), 0.0)
-    share, ahead = lesser(span / duration, 1.0), scout.ahead[lane]
+    if sheet.level[lane] > 0 and sheet.ticks > _PINNED * sheet.moves:
+        delay = walk_scout(head, sheet, scout, lane, span, _mean_impatience(sheet))
+    else:
+        delay = _leap(crew, head, sheet, scout, lane, span, lesser(span / duration, 1.0), flows)
+    starts, span = delay >= 0, delay if delay >= 0 else span
+    is_late = not starts and (scout.time[lane] + limit) * _SAME_MOMENT < crew.now[lane] + duration
+    late = scout.weight[lane] * (1.0 if is_late else -math.expm1(-crew.abandon_rate[lane] * span))
+    if late > 0:
+        credit(lobby.accounts[lane], window_at(head.edges, scout.time[lane]), LATES, late)
+    scout.weight[lane] = 0.0 if starts else scout.weight[lane] - late
+
+
+@inline
+def _leap(
+    crew: Struct,
+    head: Struct,
+    sheet: Struct,
+    scout: Struct,
+    lane: int,
+    span: float,
+    share: float,
+    flows: tuple,
+) -> float:
+    """As `walk_scout`, at once. The span is this share of the round."""
+    (supply, passing, higher, afresh), ahead = flows, scout.ahead[lane]
     u, stream = next_uniform(sheet.own_stream)
     rounding = (u * 2.0**20) % 1
     if afresh:
@@ -115,16 +142,19 @@ def _move(
     exposure = _impatience(crew, head, sheet, sheet.level[lane], peers) * span
     quit, sheet.own_stream = binomial(peers, lesser(exposure / (1 + exposure / 2), 1.0), stream)
     gains += quit
-
-    starts = reaches(gains, losses, ahead + 1, u)
-    if starts:
-        span *= (ahead + 1) / (greater(gains - losses, ahead + 1) + 1)
-    is_late = not starts and (scout.time[lane] + limit) * _SAME_MOMENT < crew.now[lane] + duration
-    late = scout.weight[lane] * (1.0 if is_late else -math.expm1(-crew.abandon_rate[lane] * span))
-    if late > 0:
-        credit(lobby.accounts[lane], window_at(head.edges, scout.time[lane]), LATES, late)
-    scout.weight[lane] = 0.0 if starts else scout.weight[lane] - late
     scout.ahead[lane] = greater(ahead + losses - gains, 0.0)
+    scout.behind[lane] = greater(sheet.excess - scout.ahead[lane] - 1, 0.0)
+    if not reaches(gains, losses, ahead + 1, u):
+        return -1.0
+    return span * (ahead + 1) / (greater(gains - losses, ahead + 1) + 1)
+
+
+@inline
+def _mean_impatience(sheet: Struct) -> float:
+    rate, queue = 0.0, 1e-300
+    for level in range(sheet.levels):
+        rate, queue = rate + sheet.theta[level] * sheet.area[level], queue + sheet.area[level]
+    return greater(rate / queue, 0.0)
 
 
 @inline
