@@ -2,15 +2,18 @@
 PYTHON ?= python3
 DEMO := .venv-demo
 DEV := .venv
+OPEN_MPI := .venv-openmpi
+LOWEST := .venv-lowest
 PYTEST := PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m pytest
+EVERY_TEST := -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-bounds test-random test-slurm lint bench bench-check clean
+.PHONY: demo test test-bounds test-random test-slurm test-openmpi test-lowest soak lint bench bench-check clean
 
 demo: $(DEMO)/ready
 	$(DEMO)/bin/qeuler run layered
 
 test: $(DEV)/ready
-	$(PYTEST) -q -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) $(EVERY_TEST)
 
 # The kernels' tests with every array index checked.
 test-bounds: $(DEV)/ready
@@ -28,6 +31,19 @@ test-random: $(DEV)/ready
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: $(DEV)/ready
 	$(PYTEST) -q -m slurm tests/test_slurm.py
+
+# Needs Debian's openmpi-bin. Its environment has no MPICH, which would hide that library.
+test-openmpi: $(OPEN_MPI)/ready
+	$(OPEN_MPI)/bin/python -c "from mpi4py import MPI; assert MPI.get_vendor()[0] == 'Open MPI'"
+	$(OPEN_MPI)/bin/python -m pytest -q tests/test_mpi.py
+
+# The same as `make test`, on the lowest version of each library that pyproject.toml allows.
+test-lowest: $(LOWEST)/ready
+	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/cache" PATH="$(CURDIR)/$(LOWEST)/bin:$$PATH" \
+		$(LOWEST)/bin/python -m pytest $(EVERY_TEST)
+
+soak: $(DEV)/ready
+	$(DEV)/bin/python tests/soak.py 200
 
 lint: $(DEV)/ready
 	$(DEV)/bin/ruff check .
@@ -54,5 +70,17 @@ $(DEV)/ready: pyproject.toml
 	$(DEV)/bin/python -m pip install --quiet --editable ".[dev]"
 	touch $@
 
+$(OPEN_MPI)/ready: pyproject.toml
+	$(PYTHON) -m venv $(OPEN_MPI)
+	$(OPEN_MPI)/bin/python -m pip install --quiet --editable . pytest
+	touch $@
+
+$(LOWEST)/ready: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	grep -oE '"[a-z0-9]+>=[0-9.]+"' pyproject.toml | grep -v setuptools | tr -d '"' | sed 's/>=/==/' \
+		> $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[test]"
+	touch $@
+
 clean:
-	rm -rf $(DEMO) $(DEV) .asv build *.egg-info
+	rm -rf $(DEMO) $(DEV) $(OPEN_MPI) $(LOWEST) .asv build *.egg-info

@@ -1,36 +1,31 @@
-"""Two threads or ranks against one, and the cost of a message."""
+"""Two threads or ranks against one."""
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import ClassVar
 
 from .harness import Benchmark, figure, in_process, layered, race, run
 
 # The width of the ten layers, and the replications.
 CASES = {"8 replications": (100, 8), "100,000 stations": (10_000, 1)}
+# The same, and whether the last layer sends customers back to the first.
+RANK_CASES = {
+    "replications": (100, 128, False),
+    "partitions": (10_000, 1, False),
+    "partitions, one loop": (10_000, 1, True),
+}
 
 _TIMED_RANKS = """
 from mpi4py.MPI import COMM_WORLD as comm
 from asv_benchmarks.harness import *
-network = layered(width={width})
-partitions = comm.size if {replications} == 1 else 1
-options = dict(replications={replications}, comm=comm, partitions=partitions)
-run(layered(), {scheme!r}, 1)
-seconds = race(lambda: run(network, {scheme!r}, record="totals", **options), rounds={rounds})[0]
-if comm.rank == 0:
-    print(seconds)
-"""
-
-_PING_PONG = """
-import numpy as np
-from mpi4py.MPI import COMM_WORLD as comm
-from asv_benchmarks.harness import race
-data, peer = np.zeros({size} // 8), 1 - comm.rank
-def there_and_back():
-    for _ in range(100):
-        for move in (comm.Send, comm.Recv)[:: 1 - 2 * comm.rank]:
-            move(data, peer)
-seconds = race(there_and_back)[0] / 200
+def build(width):
+    layers = yardstick.layered(width=width)
+    return qe.Network(**(yardstick.looped(layers) if {loops} else layers)._asdict())
+network, partitions = build({width}), comm.size if {replications} == 1 else 1
+options = dict(replications={replications}, comm=comm, partitions=partitions, record="totals")
+run(network, "adaptive", 0.5, **options)
+seconds = race(lambda: run(network, "adaptive", {horizon}, **options), rounds=1)[0]
 if comm.rank == 0:
     print(seconds)
 """
@@ -51,21 +46,36 @@ class TwoCores(Benchmark):
         )
         return one / two
 
-    @figure("times faster on two ranks", "1.8 over replications, 1.6 in partitions; aim 1.95")
-    def track_ranks(self, case: str, scheme: str) -> float:
-        width, replications = CASES[case]
-        rounds = 10 if replications > 1 else 1
+
+class TwoRanks(Benchmark):
+    """The control is two lone runs side by side, which shows what the host gives two processes."""
+
+    param_names: ClassVar = ["case"]
+    params: ClassVar = [list(RANK_CASES)]
+    _best: ClassVar[dict[str, list[float]]] = {}
+
+    def _seconds(self, case: str) -> list[float]:
+        """The best times of one rank, of two, and of the slower of the control's two."""
+        width, replications, loops = RANK_CASES[case]
         program = _TIMED_RANKS.format(
-            width=width, replications=replications, scheme=scheme, rounds=rounds
+            width=width, replications=replications, loops=loops, horizon=25 if loops else 100
         )
-        times = [float(in_process(program, ranks)[0]) for ranks in (1, 2) * 3]
-        return min(times[::2]) / min(times[1::2])
 
+        def timed(ranks: int) -> float:
+            return float(in_process(program, ranks if ranks > 1 else None)[0])
 
-class Messages(Benchmark):
-    param_names: ClassVar = ["bytes"]
-    params: ClassVar = [[8, 1_000_000]]
+        if case not in self._best:
+            with ThreadPoolExecutor(2) as pool:
+                times = [(timed(1), timed(2), max(pool.map(timed, [1, 1]))) for _ in range(3)]
+            self._best[case] = [min(column) for column in zip(*times, strict=True)]
+        return self._best[case]
 
-    @figure("microseconds a message, within one node")
-    def track_message(self, size: int) -> float:
-        return float(in_process(_PING_PONG.format(size=size), 2)[0]) * 1e6
+    @figure("times faster on two ranks", "1.85; 1.75 in partitions; 1.5 with a loop")
+    def track_ranks(self, case: str) -> float:
+        one, two, _ = self._seconds(case)
+        return one / two
+
+    @figure("times the work in the control")
+    def track_control(self, case: str) -> float:
+        one, _, side_by_side = self._seconds(case)
+        return 2 * one / side_by_side

@@ -8,6 +8,7 @@ import sys
 from . import (
     accuracy,
     classes,
+    cluster,
     distributions,
     features,
     figures,
@@ -47,6 +48,7 @@ def main() -> None:
         classes,
         shapes,
         parallel,
+        cluster,
         scale,
         startup,
         accuracy,

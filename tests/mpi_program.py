@@ -5,19 +5,45 @@ import pickle
 import signal
 import sys
 import warnings
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from runs import STEPPING, after_block, arrays, medley, mixture, services, tangle
 
 import qeuler_hpc as qe
+from qeuler_hpc.storage.draft import Draft
 
 # Every interval ends a block, so these runs have twenty blocks for each batch.
 OPTIONS = {"horizon": 5, "step": 0.05, "seed": 11, "interval": 0.25, "record": "flows"}
 OPTIONS["record_every"] = 0.1
 # Far more blocks than a signal takes to reach every rank.
 LONG = {"horizon": 25, "scheme": "average", "replications": 4, "record": "counts"}
+
+
+def circuit(classes=False, **changes):
+    """A loop of 6 layers of 32 large stations, with a station before it and two after it."""
+    rng = np.random.default_rng(5)
+    routing = np.zeros((195, 195))
+    for k in range(192):
+        routing[k, (k // 32 + 1) % 6 * 32 + rng.choice(32, 3, replace=False)] = 0.25
+        routing[k, k // 32 * 32 + (k + 1) % 32] += 0.05
+    routing[192, :192:7], routing[:192:5, 193], routing[192, 194] = 0.03, 0.1, 0.1
+    routing[193, 194] = 0.5
+    arguments = {"service_rate": 1, "routing": routing, "servers": 3200, "initial": 2900}
+    if classes:
+        own = qe.CustomerClass(arrival_rate=300, initial=1450)
+        first = qe.CustomerClass(arrival_rate=300, initial=1450, priority=-1, becomes={"a": 0.1})
+        arguments |= {"classes": {"a": own, "b": first}, "initial": 0}
+    return qe.Network(**arguments | ({} if classes else {"arrival_rate": 600}) | changes)
+
+
+@contextmanager
+def free_messages():
+    """So that it seems worth cutting even a small loop."""
+    with mock.patch("qeuler_hpc.engine.partition._TURN_SECONDS", 0):
+        yield
 
 
 def cases():
@@ -43,18 +69,39 @@ def cases():
         for scheme in STEPPING
         for name, network, replications in (("plain", tangle(), 5), ("schedules", varying, 1))
     }
-    return stepping | {
-        "data and abandonment": (impatient, {"replications": 3, "wait_limit": 0.1}, True),
-        "overtime": (finishing, {"replications": 3, "wait_limit": 0.4, "record": "totals"}, True),
-        "pools": (fabric, {"replications": 2, "record": "counts"}, True),
-        "totals": (tangle(), {"replications": 2, "record": "totals"}, True),
-        "backward, cut loop": (tangle(loop=True), {"scheme": "backward", "replications": 3}, True),
-        "adaptive, loop": (tangle(loop=True), {"replications": 7}, False),
-        "distributions": (medley(), {"replications": 5, "wait_limit": 0.2}, False),
-        "bands": (mixture("interrupt"), {"replications": 3, "wait_limit": 0.2}, True),
-        "classes": (services("interrupt"), {"replications": 3, "wait_limit": 0.2}, True),
-        "exact": (impatient, {"scheme": "exact", "step": None, "replications": 5}, False),
+    shifts = qe.Schedule([0, 0.7], [3200, 2800], period=1.5)
+    lognormal = {"service_rate": None, "service_time": qe.Distribution("lognormal", mean=1, sd=1)}
+    brief = {"horizon": 2, "step": 0.25, "record_every": 0.5, "interval": 1, "replications": 2}
+    loops = {
+        "cut loop": (circuit(), brief | {"wait_limit": 0.01}, True),
+        "cut loop, rosters": (circuit(servers=shifts, shift_end="finish", patience=3), brief, True),
+        "cut loop, bands": (circuit(**lognormal), brief | {"wait_limit": 0.01}, True),
+        "cut loop, classes": (circuit(classes=True), brief | {"wait_limit": 0.01}, True),
     }
+    return (
+        stepping
+        | loops
+        | {
+            "data and abandonment": (impatient, {"replications": 3, "wait_limit": 0.1}, True),
+            "overtime": (
+                finishing,
+                {"replications": 3, "wait_limit": 0.4, "record": "totals"},
+                True,
+            ),
+            "pools": (fabric, {"replications": 2, "record": "counts"}, True),
+            "totals": (tangle(), {"replications": 2, "record": "totals"}, True),
+            "backward, cut loop": (
+                tangle(loop=True),
+                {"scheme": "backward", "replications": 3},
+                True,
+            ),
+            "adaptive, loop": (tangle(loop=True), {"replications": 7}, False),
+            "distributions": (medley(), {"replications": 5, "wait_limit": 0.2}, False),
+            "bands": (mixture("interrupt"), {"replications": 3, "wait_limit": 0.2}, True),
+            "classes": (services("interrupt"), {"replications": 3, "wait_limit": 0.2}, True),
+            "exact": (impatient, {"scheme": "exact", "step": None, "replications": 5}, False),
+        }
+    )
 
 
 def outcome(call, *arguments, **keywords):
@@ -71,7 +118,9 @@ def equal_runs(comm, folder):
             if (number + partitions + comm.size) % 2:  # over the three sizes, each goes both ways
                 keywords |= {"output": folder / f"{number}-{partitions}.h5", "threads": 2}
                 keywords["compression"] = number % 3 == 0
-            yield (name, partitions), outcome(qe.simulate, network, **keywords)
+            with free_messages():
+                found = outcome(qe.simulate, network, **keywords)
+            yield (name, partitions), found
 
 
 def mishaps(comm, folder):
@@ -88,6 +137,23 @@ def mishaps(comm, folder):
         yield "second signal", outcome(qe.resume, folder / "signal.h5", comm=comm, partitions=1)
     yield "resumed", outcome(qe.resume, folder / "signal.h5", comm=comm, partitions=2)
 
+    with free_messages():
+        network, options, _ = cases()["cut loop"]
+        with on_rank(1, lambda: 1 / 0):
+            keywords = {"output": folder / "loop.h5", "partitions": 2, "checkpoint_every": 0}
+            yield "error in a cut loop", run(network, **options | keywords | {"replications": 8})
+        yield (
+            "loop resumed",
+            outcome(qe.resume, folder / "loop.h5", comm=comm, partitions=comm.size),
+        )
+
+    fill = Draft.fill
+    failing = mock.patch.object(Draft, "fill", lambda *a: 1 / (a[2] - comm.size + 1) and fill(*a))
+    for name, compression in (("join", False), ("compressed join", True)):
+        with failing:
+            yield f"error in the {name}", run(output=folder / f"{name}.h5", compression=compression)
+        yield name, outcome(qe.resume, folder / f"{name}.h5", comm=comm)
+
     with on_rank(-1, lambda: 1 / 0):
         yield "error", run()
     with on_rank(-1, lambda: 1 / 0):
@@ -98,6 +164,8 @@ def mishaps(comm, folder):
     yield "impossible split", run(tangle(loop=True), partitions=2)
     yield "too many partitions", run(partitions=comm.size + 1)
     yield "different networks", run(tangle(servers=20 + comm.rank))
+    roster = qe.Schedule([0, 1], [20, 20 + comm.rank])
+    yield "different schedules", run(tangle(servers=roster))
     yield "different seeds", run(seed=comm.rank)
     yield "drawn seed", run(seed=None)
 

@@ -6,6 +6,7 @@ import signal
 import sys
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import mpi_program
 import pytest
@@ -25,6 +26,9 @@ from runs import (
 )
 
 import qeuler_hpc as qe
+from qeuler_hpc.design.design import design_run
+from qeuler_hpc.engine.partition import split_nodes
+from qeuler_hpc.record.option_checks import check_options
 from qeuler_hpc.run.ranks import is_first_process, launched_comm
 from qeuler_hpc.run.share import divide
 from qeuler_hpc.storage.checkpoints import Span
@@ -46,12 +50,18 @@ def test_ranks_give_the_serial_result_and_fail_together(size, tmp_path):
     ranks = [pickle.loads((tmp_path / f"rank{k}.pickle").read_bytes()) for k in range(size)]
 
     uninterrupted = qe.simulate(tangle(), **OPTIONS | LONG)
+    network, options, _ = mpi_program.cases()["cut loop"]
+    whole_loop = qe.simulate(network, **OPTIONS | options | {"replications": 8})
+    plain = qe.simulate(tangle(), replications=5, **OPTIONS)
     for rank, seen in enumerate(ranks):
         assert {case[0] for case in seen["equal"]} == set(mpi_program.cases())
         for case, found in seen["equal"].items():
             assert isinstance(found, dict), (case, found)
             assert_same(found, serial(case[0]), f"rank {rank} {case}")
         assert_same(seen["resumed"], uninterrupted)
+        assert_same(seen["loop resumed"], whole_loop)
+        assert_same(seen["join"], plain)
+        assert_same(seen["compressed join"], plain)
         assert_same(seen["drawn seed"], ranks[0]["drawn seed"])
         failure = "ZeroDivisionError" if rank == size - 1 else "RunError"
         for case, (kind, words) in {
@@ -59,6 +69,10 @@ def test_ranks_give_the_serial_result_and_fail_together(size, tmp_path):
             "second signal": ("Interrupted", "qeuler resume"),
             "error": (failure, "division by zero"),
             "error in a loop": (failure, "division by zero"),
+            "error in a cut loop": (("RunError", "ZeroDivisionError")[rank == 1], "by zero"),
+            "error in the join": (failure, "division by zero"),
+            "error in the compressed join": (failure, "division by zero"),
+            "different schedules": ("InputError", "the same network"),
             "exists": ("InputError", "exists already"),
             "no folder": ("InputError", "folder does not exist"),
             "impossible split": ("InputError", "loop"),
@@ -75,6 +89,37 @@ def test_ranks_give_the_serial_result_and_fail_together(size, tmp_path):
     assert_part_of(unfinished, arrays(expected))
     assert_same(qe.resume(tmp_path / "error.h5"), expected)
     assert not list(tmp_path.glob("*.h5.*"))
+
+
+@pytest.mark.parametrize("name", [name for name in mpi_program.cases() if name.startswith("cut")])
+@pytest.mark.parametrize("partitions", [2, 3, 4])
+def test_those_loops_were_cut(name, partitions):
+    network, options, _ = mpi_program.cases()[name]
+    design = design_run(network._model, check_options(network._model, **OPTIONS | options))
+    with mpi_program.free_messages():
+        split = split_nodes(design, partitions)
+    assert split.shared and split.partitions == partitions
+
+
+def test_sixteen_ranks_run_and_merge_as_commands(tmp_path):
+    """Only rank 0 reads the model, and only it holds the result."""
+    model = tmp_path / "model.toml"
+    model.write_text("[layered]\nlayers = 4\nwidth = 10\nservers = 50\nutilization = 0.8\n")
+    run = ["run", model, "--horizon", 20, "--replications", 10, "--seed", 5, "--interval", 5]
+    alone = execute(*QEULER, *run, "--format", "csv", "--output", tmp_path / "alone.h5")
+    expected = arrays(qe.load_result(tmp_path / "alone.h5"))
+
+    def job(ranks, *words):
+        done = execute(*mpiexec(ranks), *QEULER, *words, "--format", "csv")
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    job(16, *run, "--partitions", 3, "--part", "1/2", "--output", tmp_path / "1.h5")
+    execute(*QEULER, *run, "--part", "2/2", "--output", tmp_path / "2.h5")
+    merge = ["merge", tmp_path / "2.h5", tmp_path / "1.h5", "--output", tmp_path / "all.h5"]
+    assert job(3, *merge, "--compression") == alone.stdout
+    assert_same(qe.load_result(tmp_path / "all.h5"), expected)
+    assert job(5, *run, "--partitions", 2) == alone.stdout
 
 
 def ranks_of(launcher):
@@ -123,6 +168,29 @@ def test_a_launcher_that_does_not_match_the_library_is_an_error():
     job = execute(*QEULER, "run", "hospital", env=ENVIRONMENT | {"SLURM_STEP_NUM_TASKS": "2"})
     assert job.returncode == 1
     assert "does not match" in job.stderr and "Traceback" not in job.stderr
+
+
+@pytest.mark.parametrize("variable", ["PMI_ID", "PALS_RANKID", "PMIX_RANK"])
+def test_a_launcher_that_gives_only_a_rank_is_not_taken_for_none(variable, monkeypatch):
+    from_mpi = SimpleNamespace(COMM_WORLD=SimpleNamespace(size=4, rank=1))
+    monkeypatch.setitem(sys.modules, "mpi4py", SimpleNamespace(MPI=from_mpi))
+    monkeypatch.setenv(variable, "1")
+    assert not is_first_process() and launched_comm() is from_mpi.COMM_WORLD
+    from_mpi.COMM_WORLD.size, from_mpi.Get_library_version = 1, lambda: "Some MPI"
+    with pytest.raises(qe.RunError, match=f"{variable}=1.* does not match"):
+        launched_comm()
+
+
+def test_a_flag_forces_mpi_under_a_launcher_that_is_not_known(tmp_path):
+    program = (
+        "import sys; from qeuler_hpc.run import ranks; ranks._LAUNCHERS = ();"
+        "from qeuler_hpc.cli.main import main; sys.exit(main())"
+    )
+    run = ["run", "hospital", "--replications", 2, "--seed", 1, "--format", "csv"]
+    unknown = [*mpiexec(2), sys.executable, "-c", program, *run]
+    alone = execute(*QEULER, *run).stdout
+    assert len(execute(*unknown).stdout) == 2 * len(alone) > 0
+    assert execute(*unknown, "--mpi").stdout == alone
 
 
 def test_only_a_launcher_needs_an_mpi_library(tmp_path):

@@ -1,0 +1,118 @@
+"""What bounds a job of many ranks: its start, its end, its memory and its messages."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from pathlib import Path
+from typing import Any, ClassVar
+
+from .harness import Benchmark, figure, in_process
+
+_COMMAND = """
+import contextlib, io, json, time
+from mpi4py.MPI import COMM_WORLD as comm
+from qeuler_hpc.cli.main import main
+def status(file, name):
+    return int(open(f"/proc/self/{{file}}").read().split(name + ":")[1].split()[0])
+noted = [0.0]
+{watch}
+with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+    assert main({words!r}) == 0
+noted = comm.gather({figure})
+if comm.rank == 0:
+    print(json.dumps(noted))
+"""
+_WATCH_LOCKS = """
+import fcntl
+def flock(descriptor, how, real=fcntl.flock):
+    start = time.perf_counter()
+    real(descriptor, how)
+    noted[0] += time.perf_counter() - start
+fcntl.flock = flock
+"""
+_WATCH_JOIN = """
+from qeuler_hpc.run import join
+def finish_output(*arguments, real=join.finish_output):
+    before, start = status("io", "wchar"), time.perf_counter()
+    real(*arguments)
+    noted[:] = status("io", "wchar") - before, time.perf_counter() - start
+join.finish_output = finish_output
+"""
+PING_PONG = """
+import numpy as np
+from mpi4py.MPI import COMM_WORLD as comm
+from asv_benchmarks.harness import race
+data, peer = np.zeros({size} // 8), 1 - comm.rank
+def there_and_back():
+    for _ in range(100):
+        for move in (comm.Send, comm.Recv)[:: 1 - 2 * comm.rank]:
+            move(data, peer)
+seconds = race(there_and_back)[0] / 200
+if comm.rank == 0:
+    print(seconds)
+"""
+
+
+def _by_rank(ranks: int, words: list[Any], noted: str, watch: str = "") -> list[Any]:
+    """What each rank has noted by the end of a `qeuler` command."""
+    program = _COMMAND.format(words=[*map(str, words)], figure=noted, watch=watch)
+    return list(json.loads(in_process(program, ranks)[0]))
+
+
+class Start(Benchmark):
+    @figure("seconds: the longest wait for the cache among 16 ranks", "under 0.1")
+    def track_wait(self) -> float:
+        words = ["run", "layered", "--horizon", 2, "--warmup", 0]
+        _by_rank(1, words, "0")
+        return float(max(_by_rank(16, words, "noted[0]", _WATCH_LOCKS)))
+
+
+class Join(Benchmark):
+    """Of 8 ranks' shards, which hold 400 MB of counts."""
+
+    def setup(self) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            output = Path(folder, "run.h5")
+            words = ["run", "layered", "--horizon", 20, "--warmup", 0, "--replications", 512]
+            noted = _by_rank(
+                8, [*words, "--record-every", 0.1, "--output", output], "noted", _WATCH_JOIN
+            )
+            self.size, (self.written, self.seconds) = (
+                output.stat().st_size,
+                zip(*noted, strict=True),
+            )
+
+    @figure("of the result is the most that a rank writes at the end", "about 0.125")
+    def track_share(self) -> float:
+        return float(max(self.written) / self.size)
+
+    @figure("MB a second, all ranks together")
+    def track_rate(self) -> float:
+        return float(self.size / max(self.seconds) / 1e6)
+
+
+class RankMemory(Benchmark):
+    """`qeuler run` on 2 million stations, in four partitions."""
+
+    @figure("of a lone rank's peak memory, in the other ranks", "at most 0.4")
+    def track_memory(self) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            model = Path(folder, "model.toml")
+            model.write_text(
+                "[layered]\nlayers = 20\nwidth = 100_000\nservers = 1000\nutilization = 0.8"
+            )
+            words = ["run", model, "--horizon", 1, "--step", 0.1, "--seed", 1, "--threads", 1]
+            peak = "status('status', 'VmHWM')"
+            _by_rank(1, ["compile", "layered"], "0")
+            alone, shared = _by_rank(1, words, peak), _by_rank(4, [*words, "--partitions", 4], peak)
+        return float(max(shared[1:]) / alone[0])
+
+
+class Messages(Benchmark):
+    param_names: ClassVar = ["bytes"]
+    params: ClassVar = [[8, 1_000_000]]
+
+    @figure("microseconds a message, within one node")
+    def track_message(self, size: int) -> float:
+        return float(in_process(PING_PONG.format(size=size), 2)[0]) * 1e6

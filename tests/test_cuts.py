@@ -1,0 +1,109 @@
+"""Where a network is cut, what a partition is given of it, and how ranks share the final file."""
+
+import math
+
+import h5py
+import numpy as np
+import pytest
+from runs import tangle
+from scipy import sparse
+
+import qeuler_hpc as qe
+from qeuler_hpc.design.design import design_run
+from qeuler_hpc.engine.excerpt import Excerpts
+from qeuler_hpc.engine.partition import split_nodes
+from qeuler_hpc.model.topologies import layered
+from qeuler_hpc.record.option_checks import check_options
+from qeuler_hpc.record.record import arrays_of
+from qeuler_hpc.storage import draft
+from qeuler_hpc.storage.slabs import boxes_between
+
+
+def design(network):
+    return design_run(network._model, check_options(network._model, 50))
+
+
+def regions(count, size):
+    """Loops that 1% of the routes join, with their stations listed in a random order."""
+    rng, stations = np.random.default_rng(1), count * size
+    source = np.repeat(np.arange(stations), 4)
+    target = source // size * size + rng.integers(size, size=len(source))
+    target = np.where(rng.random(len(source)) < 0.01, (target + size) % stations, target)
+    target[::4] = source[::4] // size * size + (source[::4] + 1) % size
+    names = rng.permutation(stations)
+    routing = sparse.csr_array((np.full(len(source), 0.15), (names[source], names[target])))
+    return qe.Network(arrival_rate=200, service_rate=1, servers=2000, routing=routing)
+
+
+def test_a_loop_is_cut_where_few_routes_cross_and_each_colour_evenly():
+    whole = design(regions(2, 20_000))
+    split, nodes, colour = split_nodes(whole, 2), whole.nodes, whole.methods.colour
+    assert (split.owner[nodes.source] != split.owner[nodes.target]).mean() < 0.2  # of 0.5 by chance
+    sizes = np.bincount(colour)
+    assert (abs(np.bincount(colour, split.owner) - sizes / 2) <= 0.05 * sizes + 2).all()
+
+
+def test_a_small_loop_is_not_worth_cutting():
+    routing = np.diag(np.ones(2), 1)
+    routing[1] = 0.5, 0, 0.5
+    network = qe.Network(arrival_rate=[1e3, 0, 0], service_rate=1, servers=3000, routing=routing)
+    assert split_nodes(design(network), 2).owner.tolist() == [0, 0, 1]
+
+
+def test_an_excerpt_holds_a_partition_and_its_neighbours():
+    whole = design(layered(layers=20, width=50))
+    split = split_nodes(whole, 4)
+    for partition in range(4):
+        own, _ = Excerpts(whole, split).of(partition)
+        assert 250 < own.model.size == own.nodes.size < 400
+        mine = np.flatnonzero(split.owner[own.origin.nodes] == partition)
+        expected = whole.nodes.routing[own.origin.nodes[mine]][:, own.origin.nodes]
+        assert (own.nodes.routing[mine] != expected).nnz == 0
+
+
+def test_boxes_cover_a_run_of_entries_in_order():
+    rng = np.random.default_rng(1)
+    for _ in range(300):
+        shape = tuple(rng.integers(1, 7, rng.integers(1, 5)).tolist())
+        entries, most = np.arange(math.prod(shape)).reshape(shape), int(rng.integers(1, 60))
+        start, stop = sorted(rng.integers(entries.size + 1, size=2).tolist())
+        found = []
+        for first, box in boxes_between(shape, start, stop, most):
+            assert first == start + len(found) and 0 < entries[box].size <= most
+            found += entries[box].ravel().tolist()
+        assert found == list(range(start, stop))
+
+
+@pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
+@pytest.mark.parametrize("compression", [False, True])
+def test_eight_writers_each_copy_an_eighth(compression, tmp_path):
+    options = {"replications": 150, "record_every": 0.001, "record": "counts", "seed": 1}
+    (record,) = records = qe.simulate(tangle(), 6, **options)._records
+    arrays, read = arrays_of(records), np.zeros(8)
+
+    class Watched(np.ndarray):
+        def __getitem__(self, box):
+            values = np.asarray(self)[box]
+            read[writer] += values.nbytes
+            return values
+
+    shared = draft.Draft.begin(tmp_path / "draft", record, arrays, compression, 8)
+    for writer in reversed(range(8)):
+        shared.fill({key: each.view(Watched) for key, each in arrays.items()}, writer, lambda: None)
+    assert read.sum() == sum(each.nbytes for each in arrays.values())
+    grain = draft.CHUNK_ITEMS if compression else 1  # A share is of whole chunks, or of entries.
+    assert read.max() <= sum(each.nbytes / 8 + grain * each.itemsize for each in arrays.values())
+
+    if compression:
+        content = (staged := tmp_path / "draft.7").read_bytes()
+        spared = {each: each.read_bytes() for each in tmp_path.glob("draft.*")}
+        staged.write_bytes(content[:-1])
+        with pytest.raises(OSError, match="cut short"):
+            shared.seal(arrays, lambda: None)
+        for each, own in spared.items():
+            each.write_bytes(own)
+    with h5py.File(shared.path) as file:
+        assert not file.attrs["complete"]
+    shared.seal(arrays, lambda: None)
+    with h5py.File(shared.path) as file:
+        assert all(np.array_equal(file[key], values) for key, values in arrays.items())
