@@ -24,7 +24,7 @@ def build(width):
     return qe.Network(**(yardstick.looped(layers) if {loops} else layers)._asdict())
 network, partitions = build({width}), comm.size if {replications} == 1 else 1
 options = dict(replications={replications}, comm=comm, partitions=partitions, record="totals")
-run(network, "adaptive", 0.5, **options)
+run(build(100), "adaptive", 25, **options)
 seconds = race(lambda: run(network, "adaptive", {horizon}, **options), rounds=1)[0]
 if comm.rank == 0:
     print(seconds)

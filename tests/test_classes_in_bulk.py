@@ -149,6 +149,12 @@ def test_a_deep_overload_keeps_the_impatient_from_the_front():
     assert_figures(found, {"mean_count": [45e3 * (1 + math.log(60) / 4)]}, {"mean_count": 0.01})
 
 
+def test_a_few_impatient_customers_in_an_endless_queue():
+    """None is ever served, so they are as many as at infinite servers."""
+    network = station([400, 100], (1, 1), [{"initial": 2000}, {"patience": 0.125}], servers=[200])
+    assert_figures(by_class(network, 100, 64)[1:], {"mean_count": [12.5]}, {"mean_count": 0.01})
+
+
 def test_a_backlog_whose_mix_changes_keeps_its_order():
     """The last of the first class starts at about 9.6, and before that nobody of the second."""
     rates = qe.Schedule([0, 4, 6], [9e4, 3e5, 0]), qe.Schedule([0, 6], [0, 9e4])

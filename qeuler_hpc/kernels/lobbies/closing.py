@@ -15,6 +15,7 @@ from .records import Lobby
 from .scouts import move_scouts
 from .windows import credit_round
 
+_FEW_WAITING = 8
 _PATH_SALT, _SCOUT_SALT = u64(0xD6E8FEB86659FD93), u64(0xA0761D6478BD642F)
 
 
@@ -83,9 +84,10 @@ def _open_sheet(crew: Struct, work: Struct, head: Struct, sheet: Struct, first: 
             )
             sheet.level_rate[level] += sheet.rate[i]
             sheet.moves += work.ups[i] + work.served[i]
-        rate, weight = 0.0, 1e-300
+        # The level's mix is that of its queue or, if hardly anybody waits, that of its arrivals.
+        rate, weight, guess = 0.0, 1e-300, 1 / (1 + (sheet.queue[level] / _FEW_WAITING) ** 2)
         for i in range(first, stop):
-            own = sheet.before[i] + sheet.share[i] / coming
+            own = sheet.before[i] + guess * sheet.share[i] / coming
             rate, weight = rate + own * crew.abandon_rate[i], weight + own
         sheet.theta[level], sheet.level_first[level] = rate / weight, first
         sheet.levels, first = level + 1, stop
