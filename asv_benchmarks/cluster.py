@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import os
+import shutil
 import tempfile
 from pathlib import Path
 from typing import Any, ClassVar
@@ -39,7 +41,7 @@ def finish_output(*arguments, real=join.finish_output):
     noted[:] = status("io", "wchar") - before, time.perf_counter() - start
 join.finish_output = finish_output
 """
-PING_PONG = """
+_PING_PONG = """
 import numpy as np
 from mpi4py.MPI import COMM_WORLD as comm
 from asv_benchmarks.harness import race
@@ -51,6 +53,24 @@ def there_and_back():
 seconds = race(there_and_back)[0] / 200
 if comm.rank == 0:
     print(seconds)
+"""
+_COUNTED_RUN = """
+from mpi4py.MPI import COMM_WORLD as comm
+from asv_benchmarks.harness import *
+from qeuler_hpc.run.channel import MpiChannel
+sizes = []
+def send(self, partition, array, *tag, real=MpiChannel.send):
+    sizes.append(array.nbytes)
+    real(self, partition, array, *tag)
+MpiChannel.send = send
+layers = yardstick.layered(width=1000)
+network = qe.Network(**(yardstick.looped(layers) if {loops} else layers)._asdict())
+def job():
+    sizes.clear()
+    run(network, "adaptive", 50, comm=comm, partitions=2, record="totals")
+seconds = race(job, rounds=4)[0]
+if comm.rank == 0:
+    print([seconds, len(sizes), sum(sizes)])
 """
 
 
@@ -109,10 +129,43 @@ class RankMemory(Benchmark):
         return float(max(shared[1:]) / alone[0])
 
 
-class Messages(Benchmark):
-    param_names: ClassVar = ["bytes"]
-    params: ClassVar = [[8, 1_000_000]]
+def _message_seconds(size: int, apart: bool) -> float:
+    return float(in_process(_PING_PONG.format(size=size), 2, apart)[0])
 
-    @figure("microseconds a message, within one node")
-    def track_message(self, size: int) -> float:
-        return float(in_process(PING_PONG.format(size=size), 2)[0]) * 1e6
+
+def _need_namespaces() -> None:
+    if os.geteuid() or not shutil.which("ip"):
+        raise NotImplementedError("network namespaces need root and iproute2")
+
+
+class Messages(Benchmark):
+    param_names: ClassVar = ["bytes", "way"]
+    params: ClassVar = [[8, 1_000_000], ["shared memory", "TCP between namespaces"]]
+
+    def setup(self, size: int, way: str) -> None:
+        if way.startswith("TCP"):
+            _need_namespaces()
+
+    @figure("microseconds a message")
+    def track_message(self, size: int, way: str) -> float:
+        return _message_seconds(size, way.startswith("TCP")) * 1e6
+
+
+class MessageModel(Benchmark):
+    """Over TCP, a run should take longer by its messages' further cost, as the ping-pong has it."""
+
+    param_names: ClassVar = ["network"]
+    params: ClassVar = [["layers", "one loop"]]
+
+    def setup(self, network: str) -> None:
+        _need_namespaces()
+
+    @figure("times the projected time, between namespaces", "about 1")
+    def track_ratio(self, network: str) -> float:
+        program = _COUNTED_RUN.format(loops=network == "one loop")
+        (near, messages, size), (far, _, _) = (
+            json.loads(in_process(program, 2, apart)[0]) for apart in (False, True)
+        )
+        each = max(round(size / messages), 8)
+        further = _message_seconds(each, True) - _message_seconds(each, False)
+        return float(far / (near + messages * further))

@@ -55,9 +55,14 @@ def race(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
     return [min(column) for column in zip(*times, strict=True)]
 
 
-def in_process(program: str, ranks: int | None = None, **options: Any) -> tuple[str, float]:
-    """The output and the wall time of a Python program."""
+def in_process(
+    program: str, ranks: int | None = None, apart: bool = False, **options: Any
+) -> tuple[str, float]:
+    """The output and the wall time of a Python program. Two ranks may be `apart`, as if on two
+    hosts, which needs root."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
+    if apart:
+        launcher = ["unshare", "--net", "--mount", "bash", "asv_benchmarks/two_hosts.sh"]
     command = [*launcher, sys.executable, "-c", program]
     start = time.perf_counter()
     output = subprocess.check_output(command, cwd=Path(__file__).parents[1], text=True, **options)

@@ -163,6 +163,25 @@ def test_the_command_is_killed_then_stopped_then_finished(tmp_path):
     assert_same(qe.load_result(path), expected)
 
 
+def test_the_launcher_passes_sigusr1_on_and_gives_75(tmp_path):
+    """Open MPI's would answer SIGTERM by killing the ranks, so the manual says to use this."""
+    run = [
+        "run",
+        "layered",
+        "--interval",
+        1,
+        "--checkpoint-every",
+        0,
+        "--output",
+        tmp_path / "a.h5",
+    ]
+    with started(*mpiexec(2), *QEULER, *run) as job:
+        wait_until(lambda: len(list(tmp_path.glob("*.shards/*.json"))) == 2, job)
+        job.send_signal(signal.SIGUSR1)
+        stopped = ended(job)
+    assert stopped.returncode == 75 and "stopped by SIGUSR1" in stopped.stderr
+
+
 def test_a_launcher_that_does_not_match_the_library_is_an_error():
     # What plain srun leaves behind: a step of two tasks, and no way for MPI to find the other.
     job = execute(*QEULER, "run", "hospital", env=ENVIRONMENT | {"SLURM_STEP_NUM_TASKS": "2"})
