@@ -9,11 +9,11 @@ from .harness import Benchmark, figure, in_process, layered, race, run
 
 # The width of the ten layers, and the replications.
 CASES = {"8 replications": (100, 8), "100,000 stations": (10_000, 1)}
-# The same, and whether the last layer sends customers back to the first.
+# The same, whether the last layer sends customers back to the first, and the horizon.
 RANK_CASES = {
-    "replications": (100, 128, False),
-    "partitions": (10_000, 1, False),
-    "partitions, one loop": (10_000, 1, True),
+    "replications": (100, 256, False, 100),
+    "partitions": (10_000, 1, False, 300),
+    "partitions, one loop": (30_000, 1, True, 25),
 }
 
 _TIMED_RANKS = """
@@ -52,30 +52,28 @@ class TwoRanks(Benchmark):
 
     param_names: ClassVar = ["case"]
     params: ClassVar = [list(RANK_CASES)]
-    _best: ClassVar[dict[str, list[float]]] = {}
 
-    def _seconds(self, case: str) -> list[float]:
-        """The best times of one rank, of two, and of the slower of the control's two."""
-        width, replications, loops = RANK_CASES[case]
-        program = _TIMED_RANKS.format(
-            width=width, replications=replications, loops=loops, horizon=25 if loops else 100
-        )
-
-        def timed(ranks: int) -> float:
-            return float(in_process(program, ranks if ranks > 1 else None)[0])
-
-        if case not in self._best:
-            with ThreadPoolExecutor(2) as pool:
-                times = [(timed(1), timed(2), max(pool.map(timed, [1, 1]))) for _ in range(3)]
-            self._best[case] = [min(column) for column in zip(*times, strict=True)]
-        return self._best[case]
+    def setup_cache(self) -> dict[str, list[float]]:
+        return {case: _best_seconds(*RANK_CASES[case]) for case in RANK_CASES}
 
     @figure("times faster on two ranks", "1.85; 1.75 in partitions; 1.5 with a loop")
-    def track_ranks(self, case: str) -> float:
-        one, two, _ = self._seconds(case)
+    def track_ranks(self, seconds: dict[str, list[float]], case: str) -> float:
+        one, two, _ = seconds[case]
         return one / two
 
     @figure("times the work in the control")
-    def track_control(self, case: str) -> float:
-        one, _, side_by_side = self._seconds(case)
+    def track_control(self, seconds: dict[str, list[float]], case: str) -> float:
+        one, _, side_by_side = seconds[case]
         return 2 * one / side_by_side
+
+
+def _best_seconds(width: int, replications: int, loops: bool, horizon: float) -> list[float]:
+    """Of one rank, of two, and of the slower of the control's two."""
+    program = _TIMED_RANKS.format(**locals())
+
+    def timed(ranks: int) -> float:
+        return float(in_process(program, ranks if ranks > 1 else None)[0])
+
+    with ThreadPoolExecutor(2) as pool:
+        times = [(timed(1), timed(2), max(pool.map(timed, [1, 1]))) for _ in range(3)]
+    return [min(column) for column in zip(*times, strict=True)]

@@ -24,6 +24,7 @@ from .harness import Benchmark
 def report(suite: type[Benchmark]) -> None:
     tracks = [method for name, method in vars(suite).items() if name.startswith("track_")]
     print(f"\n{suite.__name__}")
+    shared = [suite().setup_cache()] if hasattr(suite, "setup_cache") else []  # as asv has it
     for case in itertools.product(*getattr(suite, "params", [])):
         benchmark = suite()
         try:
@@ -32,7 +33,10 @@ def report(suite: type[Benchmark]) -> None:
             print(f"  skipped: {reason}")
             continue
         for track in tracks:
-            value, target = track(benchmark, *case), track.target and f" (target {track.target})"
+            value, target = (
+                track(benchmark, *shared, *case),
+                track.target and f" (target {track.target})",
+            )
             label = ", ".join(map(str, case))
             shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
             print(f"  {label:40} {shown:>7} {track.unit}{target}", flush=True)

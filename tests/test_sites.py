@@ -23,7 +23,7 @@ import sys, numpy as np
 from qeuler_hpc.kernels.jit import on_compile
 from qeuler_hpc.kernels.routing.exports import take_exports
 with on_compile(lambda: print("missed", flush=True)):
-    take_exports(np.ones(1), np.zeros(1, int), np.zeros(1, int), np.zeros(1))
+    take_exports(np.ones((1, 1, 1)), 0, np.zeros(1, int), np.zeros(1, int), np.zeros((1, 1, 1)))
 """
 
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
 
 from ..design.design import Design
 from ..kernels.routing.exports import take_exports
@@ -43,7 +42,7 @@ Key = tuple[int, int]  # a leg, and a colour
 
 
 class Border:
-    """One partition's cut routes. `mail` is [group, step, slot], for the steps to exchange."""
+    """One partition's cut routes. `mail` is [group, row, slot], with a row for each step."""
 
     def __init__(self, design: Design, split: Split, partition: int, copies: int) -> None:
         nodes, owner, leg = design.nodes, split.owner, split.leg
@@ -87,34 +86,38 @@ class Border:
             export = _Export(peer, targets, slots, entries)
             self._exports.setdefault((leg, colour), []).append(export)
 
-    def receive(self, exchange: Exchange, leg: int, mail: np.ndarray, replications: int) -> None:
-        groups, steps = mail.shape[:2]
+    def receive(
+        self, exchange: Exchange, leg: int, mail: np.ndarray, rows: range, replications: int
+    ) -> None:
+        groups, steps = len(mail), len(rows)
         for peer, targets, slots in self._imports.get((leg, BETWEEN_LEGS), ()):
             message = np.empty((steps, replications, targets))
             exchange.receive(peer, message)
             spare = groups * self._copies - replications
             message = np.pad(message, [(0, 0), (0, spare), (0, 0)]) if spare else message
-            mail[:, :, slots] = message.reshape(steps, groups, -1).swapaxes(0, 1)
+            by_group = message.reshape(steps, groups, -1).swapaxes(0, 1)
+            mail[:, rows.start : rows.stop, slots] = by_group
 
-    def send(self, exchange: Exchange, leg: int, mail: np.ndarray, replications: int) -> None:
+    def send(
+        self, exchange: Exchange, leg: int, mail: np.ndarray, rows: range, replications: int
+    ) -> None:
         for peer, targets, slots, entries in self._exports.get((leg, BETWEEN_LEGS), ()):
-            adding = sparse.csr_array((np.ones(len(slots)), (entries, np.arange(len(slots)))))
-            moved = adding @ mail[:, :, slots].T.reshape(len(slots), -1)  # [place, step and group]
-            mail[:, :, slots] = 0
-            message = moved.T.reshape(mail.shape[1], -1, targets)
+            message = np.zeros((len(rows), len(mail), self._copies * targets))
+            take_exports(mail, rows.start, slots, entries, message)
+            message = message.reshape(len(rows), -1, targets)
             exchange.send(peer, np.ascontiguousarray(message[:, :replications]))
 
-    def swap(self, exchange: Exchange, key: Key, row: np.ndarray) -> None:
-        """After a colour's turn in a shared leg, with the step's row of a lone replication's mail.
+    def swap(self, exchange: Exchange, mail: np.ndarray, key: Key, row: int) -> None:
+        """After a colour's turn in a shared leg, for a lone replication.
 
         Every station has collected its slots since that colour's last turn.
         """
         for peer, targets, slots, entries in self._exports.get(key, ()):
-            message = np.zeros(targets)
-            take_exports(row, slots, entries, message)
+            message = np.zeros((1, 1, targets))
+            take_exports(mail, row, slots, entries, message)
             exchange.send(peer, message)
         for peer, _, own in self._imports.get(key, ()):
-            exchange.receive(peer, row[own])
+            exchange.receive(peer, mail[0, row, own])
 
 
 def _targets_by(keys: list[np.ndarray], targets: np.ndarray) -> dict[tuple, np.ndarray]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -51,9 +52,13 @@ class Excerpts:
             Structure(graph[0], graph[1], graph[2], np.zeros(0, int)),
             None if whole.returning is None else whole.returning[stations],
         )
-        arrays = {name: getattr(design.model, name)[stations] for name in STATION_ARRAYS}
-        by_node = ("kind", "inner_step", "colour", "step_seconds", "time_seconds")
-        methods = {name: getattr(design.methods, name)[kept] for name in by_node}
+        arrays: dict[str, Any] = {
+            name: _at(getattr(design.model, name), stations) for name in STATION_ARRAYS
+        }
+        # The costs serve only to share the work out.
+        methods: dict[str, Any] = dict.fromkeys(["step_seconds", "time_seconds"], np.zeros(0))
+        for name in ("kind", "inner_step", "colour"):
+            methods[name] = getattr(design.methods, name)[kept]
         excerpt = replace(
             design,
             model=replace(design.model, names=None, routing=sparse.csr_array((0, 0)), **arrays),
@@ -64,3 +69,9 @@ class Excerpts:
         )
         vars(excerpt).update({name: getattr(design, name) for name in _OF_THE_WHOLE})
         return excerpt, split._replace(owner=split.owner[kept], leg=split.leg[kept])
+
+
+def _at(values: np.ndarray, stations: np.ndarray) -> np.ndarray:
+    """In the memory of one entry, if all are the same."""
+    own = values[stations]
+    return np.broadcast_to(own[:1].copy(), own.shape) if (own == own[:1]).all() else own

@@ -66,13 +66,13 @@ def take_turns(
     steps: Steps,
     is_plain: bool,
     run: Callable[[], None],
-    swap: Callable[[Key, np.ndarray], None],
-    mail: np.ndarray,
+    swap: Callable[[Key, int], None],
+    rows: range,
 ) -> None:
     """Take a block in a shared leg. `run` takes the part of it that the tile names, and finds the
-    scratch space as it left it. `mail` is [step, slot]."""
+    scratch space as it left it. `rows` are the steps' in the mail."""
     in_rounds, own_crews = tile["kind"] == ROUNDS, tile["own_crews"]
-    for step, row in enumerate(mail):
+    for step, row in enumerate(rows):
         tile["steps"] = step, step + 1
         length, surges = steps.duration[step] / tile["inner_step"], steps.cuts[step] and in_rounds
         substeps = int(count_substeps.py_func(length, surges, is_plain))  # type: ignore[attr-defined]

@@ -6,12 +6,15 @@ on which neighbours lie close together, and each colour is cut along it. Several
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
 from ..design.design import Design
 
 _SMOOTHINGS = 30
+_FEW_CROSSING = 0.01  # of the routes; no further line is then tried
 
 
 def line_up(
@@ -21,13 +24,9 @@ def line_up(
 
     The nodes of one of the `stations` stay together, and no piece is empty.
     """
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
     _, first, station = np.unique(stations, return_index=True, return_inverse=True)
     routes = design.nodes.routing[nodes][:, nodes].tocoo()
     source, target, size = station[routes.row], station[routes.col], len(first)
-    ends = np.r_[source, target].astype(np.int32), np.r_[target, source].astype(np.int32)
-    links = sparse.csr_array((np.ones(2 * len(source)), ends), shape=(size, size))
     colour, weight = design.methods.colour[nodes[first]], np.bincount(station, work) + 1e-300
 
     def pieces(line: np.ndarray) -> np.ndarray:
@@ -37,10 +36,22 @@ def line_up(
         cuts = np.maximum.accumulate((cuts - spare).clip(0, size - len(spare) - 1)) + spare
         return np.asarray(cuts.searchsorted(np.argsort(order), "right"))
 
-    by_search = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
-    lines = [_shares(line, colour, weight) for line in (np.arange(size), by_search)]
-    lines += [_smoothed(line, links, colour) for line in lines]
-    best = min(map(pieces, lines), key=lambda piece: (piece[source] != piece[target]).sum())
+    def lines() -> Iterator[np.ndarray]:
+        yield (listed := _shares(np.arange(size), colour, weight))
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        ends = np.r_[source, target].astype(np.int32), np.r_[target, source].astype(np.int32)
+        links = sparse.csr_array((np.ones(2 * len(source)), ends), shape=(size, size))
+        by_search = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
+        yield (searched := _shares(by_search, colour, weight))
+        yield from (_smoothed(line, links, colour) for line in (listed, searched))
+
+    best, fewest = station, np.inf
+    for piece in map(pieces, lines()):
+        if (crossing := (piece[source] != piece[target]).sum()) < fewest:
+            best, fewest = piece, crossing
+        if fewest <= _FEW_CROSSING * len(source):
+            break
     return np.asarray(best[station])
 
 

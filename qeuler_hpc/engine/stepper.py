@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 from ..design.design import Design
 from ..errors import RunError
 from ..kernels import records as layout
+from ..kernels.jit import typed_for
 from ..kernels.lanes import LANES
 from ..kernels.random.requests import REQUESTS
 from ..kernels.records import (
@@ -48,6 +49,7 @@ from .tiling import tile_lanes
 
 _LARGEST_LOOP_TILE = 8192  # stations; backward takes a larger loop in lockstep, on all threads
 _MOST_LAG = 63
+_NO_MAIL = np.zeros((0, 0, 0))
 _NO_TILES = np.zeros((0, 2), int), np.zeros(1, int)
 
 
@@ -138,6 +140,7 @@ class Stepper:
         if design.model.needs_halls:
             self.premises = Premises(*placed, neighbours, self._books)
         self._outlook = outlook_of(design)
+        self._typed: Callable[..., None] | None = None  # `advance`, for a leg that is shared
         self._buffers: dict[str, np.ndarray] = {}
 
     def start(self, replications: range, state: State | None = None) -> None:
@@ -186,14 +189,15 @@ class Stepper:
 
         if self.premises:
             self.premises.look_ahead(last)
-        if self._lockstep:
-            for step in range(last - first):
-                half = steps._replace(start=step, stop=step + 1)
-                self._run(groups, half._replace(phases=DEPART), output, receive=False)
-                steps = half._replace(opening=NOBODY)
-                self._run(groups, steps._replace(phases=ARRIVE), output, send=False)
-        else:
-            self._run(groups, steps, output)
+        with using_threads(self._threads):
+            if self._lockstep:
+                for step in range(last - first):
+                    half = steps._replace(start=step, stop=step + 1)
+                    self._run(groups, half._replace(phases=DEPART), output, receive=False)
+                    steps = half._replace(opening=NOBODY)
+                    self._run(groups, steps._replace(phases=ARRIVE), output, send=False)
+            else:
+                self._run(groups, steps, output)
         self.point = last
         if self.premises:
             self.premises.check(last, self.replications)
@@ -240,43 +244,65 @@ class Stepper:
         self, groups: int, steps: Steps, output: Output, receive: bool = True, send: bool = True
     ) -> None:
         packing, size, border = self._packing, len(self.replications), self._border
-        slots = max(packing.wiring.slots, 1)
-        rows = slice(packing.depth + steps.start, packing.depth + steps.stop)
-        crossing = self._mail[:groups].reshape(groups, -1, slots)[:, rows] if border else self._mail
+        rows = range(packing.depth + steps.start, packing.depth + steps.stop)
+        mail = (
+            self._mail[:groups].reshape(groups, -1, max(packing.wiring.slots, 1))
+            if border
+            else _NO_MAIL
+        )
         call = partial(self._call, groups, output)
         # Without halls, each call would give the credits that are due at the block's two ends.
         in_parts = (len(self._legs) > 1 or self._legs[0].colours) and not self.premises
         inner = steps._replace(opening=NOBODY, closes=False) if in_parts else steps
         if in_parts:
-            call(steps._replace(closes=False), *_NO_TILES)
+            call(steps._replace(closes=False), *_NO_TILES)()
         for leg in self._legs:
             if border and self._exchange and receive:
-                border.receive(self._exchange, leg.number, crossing, size)
-            run = partial(call, inner, *schedule(packing, leg.tiles, groups, self._threads))
+                border.receive(self._exchange, leg.number, mail, rows, size)
+            stages, strands = schedule(packing, leg.tiles, groups, self._threads)
+            run = call(inner, stages, strands, often=bool(leg.colours))
             if border and self._exchange and leg.colours:
-                tile, swap = packing.tiles[leg.tiles.start], partial(border.swap, self._exchange)
-                take_turns(leg, tile, inner, not self.premises, run, swap, crossing[0])
+                tile, swap = (
+                    packing.tiles[leg.tiles.start],
+                    partial(border.swap, self._exchange, mail),
+                )
+                take_turns(leg, tile, inner, not self.premises, run, swap, rows)
             else:
                 run()
             if border and self._exchange and send:
-                border.send(self._exchange, leg.number, crossing, size)
+                border.send(self._exchange, leg.number, mail, rows, size)
         if in_parts:
-            call(steps._replace(opening=NOBODY), *_NO_TILES)
+            call(steps._replace(opening=NOBODY), *_NO_TILES)()
 
     def _call(
-        self, groups: int, output: Output, steps: Steps, stages: np.ndarray, strands: np.ndarray
-    ) -> None:
+        self,
+        groups: int,
+        output: Output,
+        steps: Steps,
+        stages: np.ndarray,
+        strands: np.ndarray,
+        often: bool = False,
+    ) -> Callable[[], None]:
+        """The kernel with its arguments."""
         packing, crews, mail = self._packing, self._crews[:groups], self._mail[:groups]
         queues = np.zeros((len(stages), QUEUE_LENGTH), np.int64)
         halls = self.premises.halls if self.premises else None
         floors = self._storeys.floors if self._storeys else None
         lobbies = self._foyers.lobbies if self._foyers else None
         kept = (None, None, halls, lobbies, floors) if self._books else (halls, floors, *[None] * 3)
-        with using_threads(self._threads):
-            advance(
-                *self._methods, *kept, stages, queues, strands, packing.tiles, crews, mail,
-                packing.wiring, steps, output, self._scratch,
-            )  # fmt: skip
+        arguments = (
+            *self._methods, *kept, stages, queues, strands, packing.tiles, crews, mail,
+            packing.wiring, steps, output, self._scratch,
+        )  # fmt: skip
+        if often and self._typed is None:
+            self._typed = typed_for(advance, *arguments)
+        kernel = self._typed if often and self._typed else advance
+
+        def run() -> None:
+            queues.fill(0)
+            kernel(*arguments)
+
+        return run
 
 
 def _repeat(crews: np.ndarray, groups: int) -> np.ndarray:

@@ -90,7 +90,16 @@ def entry(function: Kernel, *, parallel: bool = False) -> Kernel:
             seen.add(kinds)
         return compiled(*arguments)
 
+    call.compiled = compiled  # type: ignore[attr-defined]
     return call
+
+
+def typed_for(function: Any, *arguments: Any) -> Kernel:
+    """An entry for arguments of just these types, which it then does not spend time to check."""
+    signature = tuple(map(numba.typeof, arguments))
+    if signature not in function.compiled.overloads:
+        _load_or_compile(function.compiled, signature, function.__name__)
+    return function.compiled.compile(signature)
 
 
 parallel_entry = functools.partial(entry, parallel=True)

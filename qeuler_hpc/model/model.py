@@ -7,7 +7,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,21 @@ STATION_ARRAYS = {
     **{"servers": np.float64, "roster": np.int32, "arrival_scale": np.float64, "profile": np.int32},
     "exit_probability": np.float64,
 }
+
+
+class _Repeated(NamedTuple):
+    """Is unpickled as an array of one value, which NumPy would have written out in full."""
+
+    value: np.ndarray
+    shape: tuple[int, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.broadcast_to, tuple(self)
+
+
+def _compact(value: Any) -> Any:
+    repeats = isinstance(value, np.ndarray) and value.strides == (0,)
+    return _Repeated(value[:1].copy(), value.shape) if repeats else value
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +86,7 @@ class Model:
         freeze(self.routing)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, tuple(getattr(self, each.name) for each in fields(self))
+        return Model, tuple(_compact(getattr(self, each.name)) for each in fields(self))
 
     @property
     def size(self) -> int:

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from .share import Share
 from .signals import Stop
 
 _FLOWS, _ORDERS = 1, 2  # message tags
+_QUICK_LOOKS = 30  # for a message, before the rank attends to anything else
 _MANY_SENDS = 64  # A cut unit sends far more than this in a block.
 
 
@@ -88,7 +90,9 @@ class MpiChannel(Channel):
 
     def receive(self, partition: int, array: np.ndarray, tag: int = _FLOWS) -> None:
         source = self._leader + partition
-        wait(lambda: self._comm.Iprobe(source, tag), self._poll)
+        has_come = partial(self._comm.Iprobe, source, tag)
+        if not any(has_come() for _ in range(_QUICK_LOOKS)):
+            wait(has_come, self._poll)
         self._comm.Recv(array, source, tag)
         if len(self._sends) > _MANY_SENDS:
             self._unreceived()

@@ -84,14 +84,19 @@ def _open_sheet(crew: Struct, work: Struct, head: Struct, sheet: Struct, first: 
             )
             sheet.level_rate[level] += sheet.rate[i]
             sheet.moves += work.ups[i] + work.served[i]
-        # The level's mix is that of its queue or, if hardly anybody waits, that of its arrivals.
-        rate, weight, guess = 0.0, 1e-300, 1 / (1 + (sheet.queue[level] / _FEW_WAITING) ** 2)
+        rate, weight, guess = 0.0, 1e-300, _guessed(sheet.queue[level])
         for i in range(first, stop):
             own = sheet.before[i] + guess * sheet.share[i] / coming
             rate, weight = rate + own * crew.abandon_rate[i], weight + own
         sheet.theta[level], sheet.level_first[level] = rate / weight, first
         sheet.levels, first = level + 1, stop
     sheet.level_first[sheet.levels] = first
+
+
+@inline
+def _guessed(queue: float) -> float:
+    """A level's mix is that of its queue, and of so many arrivals, in case hardly anybody waits."""
+    return 1 / (1 + (queue / _FEW_WAITING) ** 2)
 
 
 @inline
@@ -107,9 +112,10 @@ def _share_among_classes(
         return
     waited = _thin_cohorts(crew, work, head, sheet, level)
     weights, rates, rooms = 1e-300, 0.0, 0.0
+    guess = _guessed(sheet.queue[level]) / waited
     for i in range(first, stop):
         left = greater(sheet.part[i] - sheet.share[i], 0.0)  # about its queue at the end
-        sheet.coming[i] = sheet.before[i] + left + sheet.coming[i] / waited
+        sheet.coming[i] = sheet.before[i] + left + guess * sheet.coming[i]
         sheet.room[i] = sheet.before[i] + sheet.admitted[i]
         weights += sheet.coming[i]
         rooms += sheet.room[i] if crew.abandon_rate[i] > 0 else 0.0
