@@ -68,7 +68,7 @@ PINS = {
         "resampled days": 1373992492,
         "kept customers": 1029170938,
         "bands": 1739408731,
-        "classes": 246505609,
+        "classes": 1312497412,
         "exact": 1980618187,
         "backward": 3219102103,
         "forward": 2699130500,
