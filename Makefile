@@ -57,7 +57,7 @@ bench: $(DEV)/ready
 # Runs every asv benchmark once, to show that the suite works. asv keeps a file in the home folder.
 bench-check: $(DEV)/ready
 	mkdir -p .asv/home
-	export HOME="$(CURDIR)/.asv/home" PATH="$(CURDIR)/$(DEV)/bin:$$PATH"; \
+	export QEULER_BENCH_ONCE=1 HOME="$(CURDIR)/.asv/home" PATH="$(CURDIR)/$(DEV)/bin:$$PATH"; \
 		asv machine --yes && asv run --python=same --quick --show-stderr --dry-run
 
 $(DEMO)/ready: pyproject.toml

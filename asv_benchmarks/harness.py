@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import time
@@ -49,9 +50,14 @@ def run(network: qe.Network, scheme: str, horizon: float = HORIZON, **options: A
         return qe.simulate(network, horizon, scheme=scheme, **options)
 
 
+def repeats(wanted: int) -> range:
+    """`make bench-check` shows only that the benchmarks run, so it takes each timing once."""
+    return range(1 if os.environ.get("QEULER_BENCH_ONCE") else wanted)
+
+
 def race(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
     """Each job's best time. They take turns, so that a slow spell hits them alike."""
-    times = [[yardstick.best_seconds(job, 1) for job in jobs] for _ in range(rounds)]
+    times = [[yardstick.best_seconds(job, 1) for job in jobs] for _ in repeats(rounds)]
     return [min(column) for column in zip(*times, strict=True)]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from concurrent.futures import ThreadPoolExecutor
 from typing import ClassVar
 
-from .harness import Benchmark, figure, in_process, layered, race, run
+from .harness import Benchmark, figure, in_process, layered, race, repeats, run
 
 # The width of the ten layers, and the replications.
 CASES = {"8 replications": (100, 8), "100,000 stations": (10_000, 1)}
@@ -75,5 +75,5 @@ def _best_seconds(width: int, replications: int, loops: bool, horizon: float) ->
         return float(in_process(program, ranks if ranks > 1 else None)[0])
 
     with ThreadPoolExecutor(2) as pool:
-        times = [(timed(1), timed(2), max(pool.map(timed, [1, 1]))) for _ in range(3)]
+        times = [(timed(1), timed(2), max(pool.map(timed, [1, 1]))) for _ in repeats(3)]
     return [min(column) for column in zip(*times, strict=True)]

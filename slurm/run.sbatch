@@ -24,7 +24,7 @@ shift 2
 
 if [[ -e $output ]]; then
     command=(resume "$output")
-    qeuler compile "$output"
+    qeuler compile "$output" "$@"
 else
     command=(run "$model" --output "$output" "$@")
     qeuler compile "$model" "$@" || exit

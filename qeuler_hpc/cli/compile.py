@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     # All the flags of qeuler run, so that a script can give both commands the same.
     add_run_options(parser)
     add_report_arguments(parser)
+    parser.add_argument("--mpi", action="store_true", help=argparse.SUPPRESS)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -34,6 +34,7 @@ class Draft(NamedTuple):
     def begin(
         cls, path: Path, record: Record, arrays: Arrays, compression: bool, writers: int
     ) -> Draft:
+        path.unlink(missing_ok=True)  # A rank of a job that was killed may still have it open.
         with open_to_write(path) as file:
             write_header(file, record)
             allocate(file, arrays, compression)
