@@ -19,5 +19,5 @@ folder=${1:?give the folder of the parts} output=${2:?give an output file}
 shift 2
 
 launcher=()
-((${SLURM_NTASKS:-1} == 1)) || launcher=(srun --mpi="$MPI" --wait=60)
+((${SLURM_NTASKS:-1} == 1)) || launcher=(srun --mpi="$MPI" --wait=60 --kill-on-bad-exit=0)
 ${launcher[@]+"${launcher[@]}"} qeuler merge "$folder"/part*.h5 --output "$output" "$@"

@@ -139,7 +139,7 @@ def test_the_scaling_study_ends_in_a_table_and_a_plot(slurm, tmp_path):
 
 def test_srun_without_the_librarys_plugin_is_one_clear_error(slurm, tmp_path):
     run = ["qeuler", "run", "model.toml", "--horizon", 1, "--output", "run.h5"]
-    job = slurm("srun", "--mpi=none", "--ntasks=2", *run, check=False)
+    job = slurm("srun", "--kill-on-bad-exit=0", "--mpi=none", "--ntasks=2", *run, check=False)
     assert job.returncode == 1
     assert job.stderr.count("does not match") == 1
     assert not list(tmp_path.glob("run.h5*"))
@@ -151,7 +151,7 @@ def test_a_disk_that_fills_ends_the_job_with_one_message(left, slurm, tmp_path):
     (tmp_path / "disk").mkdir()
     slurm("mount", "-t", "tmpfs", "-o", "size=40m", "tmpfs", "disk")
     fill = f"until [ -e disk/run.h5 ]; do sleep .01; done; fallocate -l {40 - left}m disk/other"
-    srun = "srun --mpi=pmi2 --nodes=2 --ntasks=2 qeuler"
+    srun = "srun --kill-on-bad-exit=0 --mpi=pmi2 --nodes=2 --ntasks=2 qeuler"
     flags = " ".join(map(str, [*FLAGS, *SLOWLY]))
     command = f"({fill}) & {srun} run model.toml {flags} --output disk/run.h5"
     job = slurm("bash", "-c", command, check=False)
