@@ -36,7 +36,7 @@ def test_a_file_holds_the_run_and_opens_in_xarray(scheme, record, compression, t
         with xr.open_dataset(path, group=group or None) as dataset:
             np.testing.assert_array_equal(dataset[name], values)
             assert dataset[name].dims[0] == "replication"
-            assert dataset[name].encoding["zlib"] == compression
+            assert dataset[name].encoding.get("zlib", False) == compression
 
 
 def test_plain_h5py_and_xarray_see_names_scales_and_provenance(tmp_path):

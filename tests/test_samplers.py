@@ -146,6 +146,15 @@ def test_the_single_precision_normal_is_inside_its_allowance():
     assert np.abs(normals(special.ndtr(w)) - w).max() < 0.5 * shortcuts._NORMAL_ROUNDING
 
 
+def summed_cdf(mean, p, k):
+    """From the ratios of the terms. SciPy 1.14's can be off by 5e-9 of a jump."""
+    reach = 20 * mean**0.5 + 60
+    j = np.arange(max(int(mean - reach), 0), int(mean + reach), dtype=np.longdouble)
+    ratios = (np.rint(mean / p) - j).clip(0) * p / (1 - np.longdouble(p)) if p else mean
+    sums = np.cumsum(np.append(1, np.cumprod(ratios / (j + 1))))
+    return (sums[k.astype(int) - int(j[0])] / sums[-1]).astype(float)
+
+
 @pytest.mark.parametrize("nudge", [1e-9, 3e-7, 1e-5, 1e-3])
 def test_uniforms_beside_a_jump_fall_on_the_right_side(nudge):
     """Where a shortcut could be wrong, on both sides of each branch."""
@@ -153,7 +162,8 @@ def test_uniforms_beside_a_jump_fall_on_the_right_side(nudge):
     for mean, p, exact in distributions(means):
         k = np.unique(exact.ppf(special.ndtr(np.linspace(-6, 6, 200))))
         k = k[exact.sf(k) > 1e-6]
-        below, above = exact.cdf(k) - nudge * exact.pmf(k), exact.cdf(k) + nudge * exact.pmf(k + 1)
+        cdf = summed_cdf(mean, p, k)
+        below, above = cdf - nudge * exact.pmf(k), cdf + nudge * exact.pmf(k + 1)
         clear = np.minimum(exact.pmf(k), exact.pmf(k + 1)) * nudge > 1e-13 * exact.cdf(k)
         assert (quantiles_at(mean, p, below[clear]) == k[clear]).all(), (mean, p)
         assert (quantiles_at(mean, p, above[clear]) == k[clear] + 1).all(), (mean, p)
