@@ -6,6 +6,7 @@ would depend on the lane that it happens to get.
 
 import contextlib
 import functools
+import gc
 import hashlib
 import threading
 import warnings
@@ -137,6 +138,8 @@ def _load_or_compile(compiled: Any, signature: tuple[Any, ...], name: str) -> No
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", ".* has been considered a subtype of ")
         compiled.compile(signature)
+    # Compiling leaves cycles that hold the callers' frames, and so would keep their files open.
+    gc.collect()
 
 
 class _FirstCompile(event.Listener):
