@@ -41,16 +41,22 @@ def finish_output(*arguments, real=join.finish_output):
     noted[:] = status("io", "wchar") - before, time.perf_counter() - start
 join.finish_output = finish_output
 """
-_PING_PONG = """
+# As the partitions do it: each send is synchronous, so that it is answered.
+_SWAPS = """
 import numpy as np
 from mpi4py.MPI import COMM_WORLD as comm
 from asv_benchmarks.harness import race
-data, peer = np.zeros({size} // 8), 1 - comm.rank
-def there_and_back():
-    for _ in range(100):
-        for move in (comm.Send, comm.Recv)[:: 1 - 2 * comm.rank]:
-            move(data, peer)
-seconds = race(there_and_back)[0] / 200
+from qeuler_hpc.run.channel import MpiChannel
+from qeuler_hpc.run.share import Share
+from qeuler_hpc.run.signals import Stop
+channel = MpiChannel(Stop(), lambda done: None, comm, Share(0, comm.rank, 2, [], 1, 1, 1))
+sent, taken, peer = *np.zeros((2, {size} // 8)), 1 - comm.rank
+def swap():
+    for _ in range(200):
+        channel.send(peer, sent)
+        channel.receive(peer, taken)
+seconds = race(swap)[0] / 200
+channel.close(False)
 if comm.rank == 0:
     print(seconds)
 """
@@ -130,7 +136,7 @@ class RankMemory(Benchmark):
 
 
 def _message_seconds(size: int, apart: bool) -> float:
-    return float(in_process(_PING_PONG.format(size=size), 2, apart)[0])
+    return float(in_process(_SWAPS.format(size=size), 2, apart)[0])
 
 
 def _need_namespaces() -> None:
@@ -146,13 +152,13 @@ class Messages(Benchmark):
         if way.startswith("TCP"):
             _need_namespaces()
 
-    @figure("microseconds a message")
+    @figure("microseconds for two ranks to swap a message")
     def track_message(self, size: int, way: str) -> float:
         return _message_seconds(size, way.startswith("TCP")) * 1e6
 
 
 class MessageModel(Benchmark):
-    """Over TCP, a run should take longer by its messages' further cost, as the ping-pong has it."""
+    """Over TCP, a run should take longer by its messages' further cost, as `Messages` has it."""
 
     param_names: ClassVar = ["network"]
     params: ClassVar = [["layers", "one loop"]]

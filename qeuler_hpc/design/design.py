@@ -64,6 +64,8 @@ class Design:
     def grid(self) -> Grid:
         return self.timetable.grid
 
+    # An excerpt takes over every cached property, so each must describe the whole run.
+
     @cached_property
     def flow_names(self) -> tuple[str, ...]:
         return tuple(name for name in FLOW_NAMES if name in self.tally_names)

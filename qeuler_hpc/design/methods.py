@@ -62,10 +62,13 @@ class Units:
     def __init__(self, component: np.ndarray) -> None:
         self.number = np.unique(component, return_inverse=True)[1]
 
-    def least(self, values: np.ndarray) -> np.ndarray:
+    def least_by_unit(self, values: np.ndarray) -> np.ndarray:
         found = np.full(self.number.max() + 1, np.inf)
-        np.minimum.at(found, self.number, values)
-        return np.asarray(found[self.number])
+        np.minimum.at(found, self.number, np.asarray(values, float))  # It is slow if it casts.
+        return found
+
+    def least(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(self.least_by_unit(values)[self.number])
 
     def most(self, values: np.ndarray) -> np.ndarray:
         return -self.least(-values)
@@ -137,12 +140,11 @@ def _choose_for_units(
 ) -> tuple[Methods, np.ndarray]:
     """Also gives each unit's further seconds for a lone replication."""
     stations, leap = np.flatnonzero(in_unit), longest_leap(options.tolerance)
-    _, unit = np.unique(nodes.graph.component[stations], return_inverse=True)
+    units = Units(nodes.graph.component[stations])
+    unit = units.number
 
     def least(values: np.ndarray) -> np.ndarray:
-        found = np.full(unit.max() + 1, np.inf)
-        np.minimum.at(found, unit, values[stations])
-        return found
+        return units.least_by_unit(values[stations])
 
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(unit, values[stations])

@@ -44,13 +44,16 @@ Key = tuple[int, int]  # a leg, and a colour
 class Border:
     """One partition's cut routes. `mail` is [group, row, slot], with a row for each step."""
 
-    def __init__(self, design: Design, split: Split, partition: int, copies: int) -> None:
+    def __init__(
+        self, design: Design, split: Split, partition: int, copies: int, exchange: Exchange
+    ) -> None:
         nodes, owner, leg = design.nodes, split.owner, split.leg
-        self._nodes, self._copies = nodes.size, copies
-        self.legs: list[int] = np.unique(leg[owner == partition]).tolist()
+        self._nodes, self._copies, self._exchange = nodes.size, copies, exchange
+        legs: list[int] = np.flatnonzero(np.bincount(leg[owner == partition])).tolist()
         cut = np.flatnonzero(np.repeat(owner, nodes.degree) != owner[nodes.target])
         source, target = nodes.routing.indptr.searchsorted(cut, "right") - 1, nodes.target[cut]
         colour = np.where(leg[source] == leg[target], design.methods.colour[source], BETWEEN_LEGS)
+        self.inland = _inland(design, split, np.r_[source, target])
 
         def messages(ours: np.ndarray, theirs: np.ndarray) -> dict[tuple, np.ndarray]:
             chosen = owner[ours] == partition
@@ -63,7 +66,7 @@ class Border:
         places, start, self.first_return = [np.zeros(0, int)], 0, 0
         for (within, sender, own, peer), targets in messages(target, source).items():
             # It is due before the first later leg. Only backward has routes to earlier ones.
-            later = next((each for each in self.legs if each > sender), self.legs[-1])
+            later = next((each for each in legs if each > sender), legs[-1])
             places.append(self._places(targets))
             slots, start = slice(start, start + len(places[-1])), start + len(places[-1])
             key = sender if within else later, own
@@ -86,38 +89,50 @@ class Border:
             export = _Export(peer, targets, slots, entries)
             self._exports.setdefault((leg, colour), []).append(export)
 
-    def receive(
-        self, exchange: Exchange, leg: int, mail: np.ndarray, rows: range, replications: int
-    ) -> None:
+    def receive(self, leg: int, mail: np.ndarray, rows: range, replications: int) -> None:
         groups, steps = len(mail), len(rows)
         for peer, targets, slots in self._imports.get((leg, BETWEEN_LEGS), ()):
             message = np.empty((steps, replications, targets))
-            exchange.receive(peer, message)
+            self._exchange.receive(peer, message)
             spare = groups * self._copies - replications
             message = np.pad(message, [(0, 0), (0, spare), (0, 0)]) if spare else message
             by_group = message.reshape(steps, groups, -1).swapaxes(0, 1)
             mail[:, rows.start : rows.stop, slots] = by_group
 
-    def send(
-        self, exchange: Exchange, leg: int, mail: np.ndarray, rows: range, replications: int
-    ) -> None:
+    def send(self, leg: int, mail: np.ndarray, rows: range, replications: int) -> None:
         for peer, targets, slots, entries in self._exports.get((leg, BETWEEN_LEGS), ()):
             message = np.zeros((len(rows), len(mail), self._copies * targets))
             take_exports(mail, rows.start, slots, entries, message)
             message = message.reshape(len(rows), -1, targets)
-            exchange.send(peer, np.ascontiguousarray(message[:, :replications]))
+            self._exchange.send(peer, np.ascontiguousarray(message[:, :replications]))
 
-    def swap(self, exchange: Exchange, mail: np.ndarray, key: Key, row: int) -> None:
-        """After a colour's turn in a shared leg, for a lone replication.
-
-        Every station has collected its slots since that colour's last turn.
-        """
+    def send_turn(self, key: Key, mail: np.ndarray, row: int) -> None:
+        """After a colour's turn in a shared leg, for a lone replication."""
         for peer, targets, slots, entries in self._exports.get(key, ()):
             message = np.zeros((1, 1, targets))
             take_exports(mail, row, slots, entries, message)
-            exchange.send(peer, message)
+            self._exchange.send(peer, message)
+
+    def receive_turn(self, key: Key, mail: np.ndarray, row: int) -> None:
+        """Every station has collected its slots since that colour's last turn."""
         for peer, _, own in self._imports.get(key, ()):
-            exchange.receive(peer, mail[0, row, own])
+            self._exchange.receive(peer, mail[0, row, own])
+
+
+def _inland(design: Design, split: Split, ends: np.ndarray) -> np.ndarray:
+    """The nodes in shared legs whose stations have none of these ends of cut routes.
+
+    They may take their turn after the rest of their colour, unless a colour can feed itself.
+    """
+    nodes = design.nodes
+    if not split.shared or design.colours_feed_themselves:
+        return np.zeros(nodes.size, bool)
+    station = np.arange(nodes.size)
+    if nodes.buffer is not None:
+        station = nodes.buffer // design.model.class_count
+    touched = np.zeros(nodes.size, bool)
+    touched[station[ends]] = True
+    return np.asarray(~touched[station] & np.isin(split.leg, list(split.shared)))
 
 
 def _targets_by(keys: list[np.ndarray], targets: np.ndarray) -> dict[tuple, np.ndarray]:

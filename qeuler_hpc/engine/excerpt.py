@@ -36,14 +36,19 @@ class Excerpts:
         firsts = whole.routing.indptr[own]
         degree = whole.routing.indptr[own + 1] - firsts
         links = np.repeat(firsts - (np.cumsum(degree) - degree), degree) + np.arange(degree.sum())
-        links = np.sort(np.append(links, self._cut[self._receiver == partition]), kind="stable")
-        source, target = whole.routing.indptr.searchsorted(links, "right") - 1, whole.target[links]
+        entering = self._cut[self._receiver == partition]
+        senders = whole.routing.indptr.searchsorted(entering, "right") - 1
+        places = links.searchsorted(entering)
+        source = np.insert(own.repeat(degree), places, senders)
+        links = np.insert(links, places, entering)
+        target = whole.target[links]
         held = split.owner == partition
         held[source] = held[target] = True
         kept = np.flatnonzero(held).astype(np.int32)
         stations, size = kept[kept < design.model.size], len(kept)
 
-        indptr = np.append(source.searchsorted(kept), len(links)).astype(np.int32)
+        degree = np.bincount(source, minlength=whole.size)[kept]
+        indptr = np.append(0, degree.cumsum()).astype(np.int32)
         indices = np.cumsum(held, dtype=np.int32)[target] - 1
         graph = [each[kept] for each in whole.graph[:3]]
         nodes = Nodes(

@@ -100,7 +100,8 @@ class _Line:
         allowed = [self.borders]
         for unit in np.flatnonzero(can_cut & (shares > 1)):
             start, stop = self.borders[unit : unit + 2]
-            pieces = min(whole(float(shares[unit])), len(np.unique(self._stations(start, stop))))
+            stations = int(np.count_nonzero(np.bincount(self._stations(start, stop))))
+            pieces = min(whole(float(shares[unit])), stations)
             allowed.append(start + (stop - start) * np.arange(1, pieces) // pieces)
         if len(allowed) == 1:
             return None

@@ -37,7 +37,7 @@ from .books import Books
 from .borders import Border, Exchange
 from .floors import Storeys
 from .inputs import Inputs
-from .legs import list_legs, schedule, take_turns
+from .legs import Itinerary
 from .lobbies import Foyers
 from .outlook import outlook_of
 from .packing import Packing, pack
@@ -49,8 +49,6 @@ from .tiling import tile_lanes
 
 _LARGEST_LOOP_TILE = 8192  # stations; backward takes a larger loop in lockstep, on all threads
 _MOST_LAG = 63
-_NO_MAIL = np.zeros((0, 0, 0))
-_NO_TILES = np.zeros((0, 2), int), np.zeros(1, int)
 
 
 class Block(NamedTuple):
@@ -91,7 +89,7 @@ class Stepper:
         neighbours: int = 1,
         most_steps: int | None = None,
     ) -> None:
-        self._design, self._exchange, nodes = design, exchange, design.nodes
+        self._design, nodes = design, design.nodes
         scheme = SCHEMES[run]
         own = np.ones(nodes.size, bool) if split is None else split.owner == partition
         # Both are numbered as in the whole network, and the second as in the design.
@@ -105,20 +103,23 @@ class Stepper:
         self._threads = usable_threads(threads)
         share = math.ceil(bundle / self._threads)
         self._copies = math.ceil(share / math.ceil(share / filling_copies(design)))
-        self._border = split and Border(design, split, partition, self._copies)
+        border = legs = inland = None
+        if split and exchange:
+            border = Border(design, split, partition, self._copies, exchange)
+            legs, inland = (split.leg, border.inland) if split.shared else (None, None)
         self._lockstep = scheme.lands_last and (
             design.largest_loop > _LARGEST_LOOP_TILE or bool(split and split.runs_back)
         )
         self._most_steps = most_steps or block_steps(design, bundle)
         most_lag = min(self._most_steps // 3, _MOST_LAG)
-        legs = split.leg if split and split.shared else None
+        lanes = np.flatnonzero(own)
         tiling = tile_lanes(
-            design, scheme, np.flatnonzero(own), legs, self._copies, most_lag, self._lockstep
+            design, scheme, lanes, legs, inland, self._copies, most_lag, self._lockstep
         )
-        packing = pack(design, tiling, self._stations, own, self._border)
-        self._legs = list_legs(design, tiling, split)
-        if self._border:
-            self._border.find_exports(packing.slot_places)
+        packing = pack(design, tiling, self._stations, own, border)
+        self._itinerary = Itinerary(design, tiling, packing, split, border, self._threads)
+        if border:
+            border.find_exports(packing.slot_places)
 
         groups = math.ceil(bundle / self._copies)
         self._crews = packing.crews[None] if groups == 1 else _repeat(packing.crews, groups)
@@ -189,15 +190,17 @@ class Stepper:
 
         if self.premises:
             self.premises.look_ahead(last)
+        take = partial(self._itinerary.take, partial(self._bind, groups, output))
+        mail = self._mail[:groups]
         with using_threads(self._threads):
             if self._lockstep:
                 for step in range(last - first):
                     half = steps._replace(start=step, stop=step + 1)
-                    self._run(groups, half._replace(phases=DEPART), output, receive=False)
+                    take(half._replace(phases=DEPART), mail, size, receive=False)
                     steps = half._replace(opening=NOBODY)
-                    self._run(groups, steps._replace(phases=ARRIVE), output, send=False)
+                    take(steps._replace(phases=ARRIVE), mail, size, send=False)
             else:
-                self._run(groups, steps, output)
+                take(steps, mail, size)
         self.point = last
         if self.premises:
             self.premises.check(last, self.replications)
@@ -240,41 +243,7 @@ class Stepper:
             self._buffers[name] = np.empty(size, np.int64)
         return self._buffers[name][:size].reshape(shape)
 
-    def _run(
-        self, groups: int, steps: Steps, output: Output, receive: bool = True, send: bool = True
-    ) -> None:
-        packing, size, border = self._packing, len(self.replications), self._border
-        rows = range(packing.depth + steps.start, packing.depth + steps.stop)
-        mail = (
-            self._mail[:groups].reshape(groups, -1, max(packing.wiring.slots, 1))
-            if border
-            else _NO_MAIL
-        )
-        call = partial(self._call, groups, output)
-        # Without halls, each call would give the credits that are due at the block's two ends.
-        in_parts = (len(self._legs) > 1 or self._legs[0].colours) and not self.premises
-        inner = steps._replace(opening=NOBODY, closes=False) if in_parts else steps
-        if in_parts:
-            call(steps._replace(closes=False), *_NO_TILES)()
-        for leg in self._legs:
-            if border and self._exchange and receive:
-                border.receive(self._exchange, leg.number, mail, rows, size)
-            stages, strands = schedule(packing, leg.tiles, groups, self._threads)
-            run = call(inner, stages, strands, often=bool(leg.colours))
-            if border and self._exchange and leg.colours:
-                tile, swap = (
-                    packing.tiles[leg.tiles.start],
-                    partial(border.swap, self._exchange, mail),
-                )
-                take_turns(leg, tile, inner, not self.premises, run, swap, rows)
-            else:
-                run()
-            if border and self._exchange and send:
-                border.send(self._exchange, leg.number, mail, rows, size)
-        if in_parts:
-            call(steps._replace(opening=NOBODY), *_NO_TILES)()
-
-    def _call(
+    def _bind(
         self,
         groups: int,
         output: Output,
@@ -283,7 +252,6 @@ class Stepper:
         strands: np.ndarray,
         often: bool = False,
     ) -> Callable[[], None]:
-        """The kernel with its arguments."""
         packing, crews, mail = self._packing, self._crews[:groups], self._mail[:groups]
         queues = np.zeros((len(stages), QUEUE_LENGTH), np.int64)
         halls = self.premises.halls if self.premises else None

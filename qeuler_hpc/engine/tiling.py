@@ -98,13 +98,14 @@ def tile_lanes(
     scheme: Scheme,
     own: np.ndarray,
     legs: np.ndarray | None,
+    inland: np.ndarray | None,
     copies: int,
     most_lag: int,
     lockstep: bool,
 ) -> Tiling:
     """Tile `copies` of the nodes `own`. No lane lags by more than `most_lag` steps.
 
-    `legs` is by node, and no tile has two.
+    `legs` is by node, and no tile has two. The `inland` nodes of a colour get its last crews.
     """
     line = _Line(design, own, legs, copies, lockstep)
     lag = np.zeros(len(line.node), np.int32)
@@ -125,7 +126,7 @@ def tile_lanes(
 
         first_crew = len(crew_sizes)
         done = start
-        for size in _sort_by_colour(line, tile) if kind in LOCKSTEP else [stop - start]:
+        for size in _sort_by_colour(line, tile, inland) if kind in LOCKSTEP else [stop - start]:
             crew_sizes += _crew_sizes(design, line.node[done : done + size], kind in LOCKSTEP)
             done += size
             colour_stops += [len(crew_sizes) - first_crew] * (len(crew_sizes) - len(colour_stops))
@@ -196,8 +197,11 @@ def _repeat_runs(key: np.ndarray, copies: int) -> tuple[np.ndarray, np.ndarray]:
     return index, copy.astype(np.int32)
 
 
-def _sort_by_colour(line: _Line, tile: slice) -> list[int]:
+def _sort_by_colour(line: _Line, tile: slice, inland: np.ndarray | None) -> list[int]:
     """Put a tile's lanes in the order of their colours, and give how many have each."""
-    order = np.argsort(line.colour[tile], kind="stable")
+    colour = line.colour[tile]
+    if inland is not None:
+        colour = 2 * colour + inland[line.node[tile]]
+    order = np.argsort(colour, kind="stable")
     line.node[tile], line.copy[tile] = line.node[tile][order], line.copy[tile][order]
-    return np.bincount(line.colour[tile]).tolist()
+    return np.bincount(colour).tolist()

@@ -48,7 +48,12 @@ class Columns(NamedTuple):
 
     def of(self, key: str) -> np.ndarray | None:
         """The partition's place on an array's last axis. It has a term of every total."""
-        return {"station": self.stations, "link": self.links}.get(DIMENSIONS[array_name(key)][-1])
+        return getattr(self, field) if (field := self.field_of(key)) else None
+
+    @staticmethod
+    def field_of(key: str) -> str | None:
+        """It is also the name of a shard's dataset."""
+        return {"station": "stations", "link": "links"}.get(DIMENSIONS[array_name(key)][-1])
 
 
 class Shapes(NamedTuple):

@@ -10,14 +10,13 @@ import numpy as np
 
 from ..record.grid import Timetable
 from ..record.record import Record, with_arrays
-from ..record.shapes import DIMENSIONS, array_keys, array_name
+from ..record.shapes import Columns, array_keys, array_name
 from .checkpoints import Ledger, folder_of, read_ledgers, spans_reached
 from .header import Pending
 from .pieces import Assembly, Piece
 from .result_format import open_to_read
 
 Types = set[tuple[str, np.dtype]]  # an array's key, and a type that some shard gives it
-_COLUMNS = {"station": "stations", "link": "links"}  # a partition's datasets, by dimension
 
 
 def shard_types(path: Path, ledgers: Sequence[Ledger], keys: Sequence[str]) -> Types:
@@ -87,7 +86,7 @@ def _pieces(timetable: Timetable, key: str, folder: Path, ledgers: Sequence[Ledg
             times=range(
                 timetable.extent(name, stretch.first), timetable.extent(name, stretch.last)
             ),
-            columns=_COLUMNS.get(DIMENSIONS[name][-1]) if ledger.partitions > 1 else None,
+            columns=Columns.field_of(name) if ledger.partitions > 1 else None,
             add=partition > 0 and name == "totals",
         )
         for ledger in ledgers

@@ -96,6 +96,8 @@ def flows(
 
 def _within(routing: sparse.csr_array, stations: np.ndarray) -> sparse.csr_array:
     """The routes among `stations`, at a cost that does not depend on the rest of the network."""
+    if len(stations) > routing.shape[0] // 8:  # This way costs a little for every station.
+        return routing[stations][:, stations].sorted_indices()
     rows = routing[stations].tocoo()
     order = np.argsort(stations)
     column = order[np.searchsorted(stations, rows.col, sorter=order) % len(stations)]
