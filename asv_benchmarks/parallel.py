@@ -25,7 +25,7 @@ def build(width):
 network, partitions = build({width}), comm.size if {replications} == 1 else 1
 options = dict(replications={replications}, comm=comm, partitions=partitions, record="totals")
 run(build(100), "adaptive", 25, **options)
-seconds = race(lambda: run(network, "adaptive", {horizon}, **options), rounds=1)[0]
+seconds = race(lambda: run(network, "adaptive", {horizon}, **options), rounds=2)[0]
 if comm.rank == 0:
     print(seconds)
 """
