@@ -27,6 +27,13 @@ mkdir -p -- "$folder"
 output=$folder/part$SLURM_ARRAY_TASK_ID.h5 note=$folder/parts.txt
 if [[ -e $output ]]; then
     command=(resume "$output")
+    while (($#)); do  # The result holds every option but these.
+        case $1 in
+        --threads | --checkpoint-every) command+=("$1" "${2-}") ;;
+        --threads=* | --checkpoint-every=*) command+=("$1") ;;
+        esac
+        shift
+    done
     qeuler compile "$output"
 else
     if [[ ! -e $note ]]; then

@@ -24,7 +24,14 @@ shift 2
 
 if [[ -e $output ]]; then
     command=(resume "$output")
-    qeuler compile "$output" "$@"
+    while (($#)); do  # The result holds every option but these.
+        case $1 in
+        --threads | --checkpoint-every) command+=("$1" "${2-}") ;;
+        --threads=* | --checkpoint-every=*) command+=("$1") ;;
+        esac
+        shift
+    done
+    qeuler compile "$output"
 else
     command=(run "$model" --output "$output" "$@")
     qeuler compile "$model" "$@" || exit

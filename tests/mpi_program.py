@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 import sys
+import time
 import warnings
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from runs import STEPPING, after_block, arrays, medley, mixture, services, tangle
 
 import qeuler_hpc as qe
+from qeuler_hpc.design.design import design_run
 from qeuler_hpc.storage.draft import Draft
 
 # Every interval ends a block, so these runs have twenty blocks for each batch.
@@ -37,6 +39,20 @@ def circuit(classes=False, **changes):
         first = qe.CustomerClass(arrival_rate=300, initial=1450, priority=-1, becomes={"a": 0.1})
         arguments |= {"classes": {"a": own, "b": first}, "initial": 0}
     return qe.Network(**arguments | ({} if classes else {"arrival_rate": 600}) | changes)
+
+
+def belt(classes=False, **changes):
+    """A loop of 4 layers of 64 large stations, in which most lie far from a cut."""
+    routing = np.kron(np.roll(np.eye(4), 1, 1), np.eye(64) + np.roll(np.eye(64), 1, 1)) * 0.45
+    entering = np.repeat([1000.0, 0, 0, 0], 64)
+    arguments = {"service_rate": 1, "routing": routing, "servers": 3000}
+    if not classes:
+        return qe.Network(**arguments | {"arrival_rate": entering, "initial": 2900} | changes)
+    kinds = {
+        name: qe.CustomerClass(arrival_rate=entering / 2, initial=1450, priority=priority)
+        for priority, name in enumerate("ab")
+    }
+    return qe.Network(**arguments, classes=kinds)
 
 
 @contextmanager
@@ -76,6 +92,9 @@ def cases():
         "cut loop": (circuit(), brief | {"wait_limit": 0.01}, True),
         "cut loop, rosters": (circuit(servers=shifts, shift_end="finish", patience=3), brief, True),
         "cut loop, bands": (circuit(**lognormal), brief | {"wait_limit": 0.01}, True),
+        "cut belt": (belt(), brief | {"wait_limit": 0.01}, True),
+        "cut belt, bands": (belt(**lognormal), brief | {"horizon": 1}, True),
+        "cut belt, classes": (belt(classes=True), brief | {"horizon": 1}, True),
         "cut loop, classes": (circuit(classes=True), brief | {"wait_limit": 0.01}, True),
     }
     return (
@@ -146,6 +165,15 @@ def mishaps(comm, folder):
             "loop resumed",
             outcome(qe.resume, folder / "loop.h5", comm=comm, partitions=comm.size),
         )
+
+    def slow_design(*arguments, pids=comm.allgather(os.getpid())):  # noqa: B008
+        time.sleep(0.1)  # so that the last rank is waiting for this one
+        os.kill(pids[-1], signal.SIGINT)
+        time.sleep(0.1)
+        return design_run(*arguments)
+
+    with mock.patch.object(sys.modules["qeuler_hpc.run.simulate"], "design_run", slow_design):
+        yield "Ctrl-C before the start", run()
 
     fill = Draft.fill
     failing = mock.patch.object(Draft, "fill", lambda *a: 1 / (a[2] - comm.size + 1) and fill(*a))

@@ -8,6 +8,7 @@ import sys
 from contextlib import contextmanager
 
 import h5py
+import numpy as np
 import pytest
 from runs import (
     QEULER,
@@ -194,6 +195,29 @@ def test_a_harmed_checkpoint_is_an_error_and_never_zeros(pattern, harm, unfinish
     for ledger in file.parent.glob("*.json"):  # the way out that the messages give
         ledger.unlink()
     assert_same(qe.resume(unfinished), qe.simulate(tangle(), **OPTIONS))
+
+
+@pytest.mark.parametrize("harm", ["earlier", "zeros at the end"])
+def test_an_earlier_or_partial_copy_of_a_shard_is_refused(harm, tmp_path):
+    path, copies = tmp_path / "run.h5", []
+    shard = tmp_path / "run.h5.shards/job0-team0.0.h5"
+    with after_block(2, lambda: copies.append(shard.read_bytes())), stopped_after(5):
+        qe.simulate(tangle(), output=path, checkpoint_every=0, **OPTIONS)
+    whole = shard.read_bytes()
+    shard.write_bytes(copies[0] if harm == "earlier" else whole[:-200] + bytes(200))
+    for use in (qe.resume, qe.load_result):
+        with pytest.raises(qe.InputError, match=r"earlier or a partial copy|is damaged"):
+            use(path)
+    shard.write_bytes(whole)
+    assert_same(qe.resume(path), qe.simulate(tangle(), **OPTIONS))
+
+
+def test_a_word_may_be_a_numpy_string(tmp_path):
+    demand = qe.Arrivals([3, 4], interval=1, mode=np.str_("replay"))
+    law = qe.Distribution(np.str_("fixed"), value=1)
+    network = qe.Network(servers=5, service_time=law, arrival_rate=demand)
+    qe.simulate(network, 2, scheme=np.str_("exact"), output=tmp_path / "run.h5")
+    assert qe.load_result(tmp_path / "run.h5").network._model.digest() == network._model.digest()
 
 
 @contextmanager

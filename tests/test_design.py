@@ -123,7 +123,7 @@ def test_partitions_are_balanced_and_follow_the_flow():
     assert (owner[source] <= owner[target]).all()
     assert np.bincount(owner) == pytest.approx(70, rel=0.2)
     assert np.bincount(split_nodes(design(ring(8), scheme="backward"), 2).owner).tolist() == [4, 4]
-    with pytest.raises(ValueError, match="only if its stations are large"):
+    with pytest.raises(ValueError, match="only where it goes in bulk"):
         split_nodes(design(ring(8)), 2)
 
 

@@ -27,6 +27,7 @@ from runs import (
 
 import qeuler_hpc as qe
 from qeuler_hpc.design.design import design_run
+from qeuler_hpc.engine.borders import Border
 from qeuler_hpc.engine.partition import split_nodes
 from qeuler_hpc.record.option_checks import check_options
 from qeuler_hpc.run.ranks import is_first_process, launched_comm
@@ -67,6 +68,7 @@ def test_ranks_give_the_serial_result_and_fail_together(size, tmp_path):
         for case, (kind, words) in {
             "signal": ("Interrupted", "qeuler resume"),
             "second signal": ("Interrupted", "qeuler resume"),
+            "Ctrl-C before the start": ("KeyboardInterrupt", ""),
             "error": (failure, "division by zero"),
             "error in a loop": (failure, "division by zero"),
             "error in a cut loop": (("RunError", "ZeroDivisionError")[rank == 1], "by zero"),
@@ -99,6 +101,8 @@ def test_those_loops_were_cut(name, partitions):
     with mpi_program.free_messages():
         split = split_nodes(design, partitions)
     assert split.shared and split.partitions == partitions
+    inland = Border(design, split, 0, 1, None).inland[split.owner == 0]
+    assert (0.5 < inland.mean() < 1) == ("belt" in name)
 
 
 def test_sixteen_ranks_run_and_merge_as_commands(tmp_path):
@@ -180,6 +184,22 @@ def test_the_launcher_passes_sigusr1_on_and_gives_75(tmp_path):
         job.send_signal(signal.SIGUSR1)
         stopped = ended(job)
     assert stopped.returncode == 75 and "stopped by SIGUSR1" in stopped.stderr
+
+
+def test_sigusr1_before_the_start_is_not_lost():
+    program = (
+        "import os, signal, sys\n"
+        "from qeuler_hpc.cli import main, run\n"
+        "run.run = lambda args: os.kill(os.getpid(), signal.SIGUSR1) or 0\n"
+        "sys.exit(main.main(['run', 'layered']))"
+    )
+    assert execute(*mpiexec(2), sys.executable, "-c", program).returncode != 0
+    harmless = program.replace("signal.SIGUSR1", "0")
+    assert execute(*mpiexec(2), sys.executable, "-c", harmless).returncode == 0
+
+
+def test_the_version_is_printed_once():
+    assert execute(*mpiexec(2), *QEULER, "--version").stdout == f"qeuler {qe.__version__}\n"
 
 
 def test_a_launcher_that_does_not_match_the_library_is_an_error():

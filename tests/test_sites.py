@@ -53,7 +53,8 @@ def test_only_a_miss_in_the_cache_waits_for_its_lock(tmp_path):
 def test_the_compile_command_leaves_a_run_nothing_to_compile(tmp_path):
     flags = ["hospital", "--scheme", "exact", "--replications", 2, "--output", tmp_path / "run.h5"]
     env = ENVIRONMENT | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert execute(*QEULER, "compile", *flags, env=env).stdout.endswith("compiling... ready\n")
+    first = execute(*QEULER, "compile", *flags, env=env)
+    assert first.stdout.endswith("compiling...\nKernels for this run: ready\n")
     assert os.listdir(tmp_path) == ["cache"]
     run = execute(*QEULER, "run", *flags, env=env)
     assert run.returncode == 0 and "Compiling" not in run.stderr

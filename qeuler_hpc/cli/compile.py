@@ -2,7 +2,7 @@
 
 Given a model and the options of its run, or an unfinished result, it compiles
 what that run needs, in a minute or so. Given nothing, it compiles every kind of
-run, in about ten minutes. It writes nothing but the cache.
+run, in about six minutes. It writes nothing but the cache.
 
 The cache is kept for each type of processor, so run this on a compute node.
 
@@ -12,6 +12,7 @@ examples:
 """
 
 import argparse
+from functools import partial
 
 from ..errors import InputError
 from .arguments import add_model, add_run_options, given_flags, load_run
@@ -34,8 +35,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--{next(iter(flags)).replace('_', '-')} needs a MODEL to compile for")
     runs = every_kind() if args.model is None else [("this run", *load_run(args))]
     for name, network, keywords in runs:
-        print(f"Kernels for {name}: ", end="", flush=True)
-        with on_compile(lambda: print("compiling... ", end="", flush=True)):
+        with on_compile(partial(print, f"Kernels for {name}: compiling...", flush=True)):
             take_one_step(network, **keywords)
-        print("ready", flush=True)
+        print(f"Kernels for {name}: ready", flush=True)
     return 0

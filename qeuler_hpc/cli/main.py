@@ -66,15 +66,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("default", QeulerWarning)
         warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-        if words and words[0] in COMMANDS and not {"-h", "--help"} & set(words):
-            from ..run.ranks import is_first_process
+        from ..run.ranks import is_first_process
 
-            if not is_first_process(words[0] in PARALLEL and "--mpi" in words):
-                if words[0] not in PARALLEL:
-                    return 0
-                nowhere = stack.enter_context(open(os.devnull, "w", encoding="utf-8"))
-                stack.enter_context(contextlib.redirect_stdout(nowhere))
-                stack.enter_context(contextlib.redirect_stderr(nowhere))
+        is_parallel = bool(words) and words[0] in PARALLEL and not {"-h", "--help"} & set(words)
+        if not is_first_process(is_parallel and "--mpi" in words):
+            if not is_parallel:
+                return 0
+            nowhere = stack.enter_context(open(os.devnull, "w", encoding="utf-8"))
+            stack.enter_context(contextlib.redirect_stdout(nowhere))
+            stack.enter_context(contextlib.redirect_stderr(nowhere))
         return _exit_code(words)
 
 
@@ -109,7 +109,7 @@ def _dispatch(words: list[str]) -> int:
 
         args.comm = launched_comm(args.mpi)
     try:
-        return int(args.run(args))
+        return _run_on_ranks(args) if args.comm else int(args.run(args))
     except (InputError, RunError, KeyboardInterrupt, BrokenPipeError):
         raise  # the ranks raise these together, or after their last exchange
     except Exception:
@@ -117,6 +117,14 @@ def _dispatch(words: list[str]) -> int:
             traceback.print_exc(file=sys.__stderr__)
             args.comm.Abort(FAILED)
         raise
+
+
+def _run_on_ranks(args: argparse.Namespace) -> int:
+    from ..run.signals import deferred_interrupt, restore_stop_signal
+
+    restore_stop_signal()
+    with deferred_interrupt(args.comm):
+        return int(args.run(args))
 
 
 def _parse(words: list[str]) -> argparse.Namespace:

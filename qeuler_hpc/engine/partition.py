@@ -57,7 +57,10 @@ def split_nodes(design: Design, partitions: int) -> Split | None:
     if not (possible := [cuts for cuts in plans if cuts is not None]):
         reason = "each needs a station"
         if most < line.size:
-            reason = "a loop can be cut only if its stations are large, or under backward"
+            reason = (
+                "a loop can be cut only where it goes in bulk, or under backward. One goes event "
+                "by event if its stations are small, or for a reason that qeuler check gives"
+            )
         raise InputError(
             f"partitions is {partitions}, and may be at most {most} for this network: {reason}"
         )

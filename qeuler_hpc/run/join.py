@@ -76,7 +76,7 @@ def write_result(
     path: Path,
     compression: bool,
     advice: str,
-    between: Callable[[], None] = lambda: None,
+    between: Callable[[], None],
 ) -> None:
     """Copy the arrays into a draft, an equal share for each rank, and rename that to `path`."""
     arrays, draft = {key: each.array() for key, each in assemblies.items()}, None

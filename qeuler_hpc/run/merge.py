@@ -19,6 +19,7 @@ from ..storage.pieces import Assembly, Piece
 from ..storage.result_file import open_result
 from .join import write_result
 from .ranks import Ranks
+from .signals import heed_interrupt
 
 
 def merge_parts(
@@ -46,7 +47,8 @@ def merge_parts(
                 found = [shares[k % ranks.size][k // ranks.size] for k in range(len(paths))]
                 record, arrays = _whole(found)
         draft, advice = path.with_name(f"{path.name}.draft"), ". The parts are untouched"
-        write_result(ranks, record, ranks.broadcast(arrays), draft, path, compression, advice)
+        arrays = ranks.broadcast(arrays)
+        write_result(ranks, record, arrays, draft, path, compression, advice, heed_interrupt)
 
 
 class _Part(NamedTuple):

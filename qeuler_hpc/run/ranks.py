@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from ..engine.cores import available_threads, quotas, usable_cores
 from ..errors import InputError, Interrupted, RunError
 from ..system import give_way
+from .signals import heed_interrupt
 
 # mpiexec comes first, because under SLURM it starts its own daemons with srun, one a node.
 # SLURM_NTASKS is left out: a lone process in a bundle script has it too.
@@ -187,6 +188,7 @@ class Ranks:
         """Raise on every rank what the body raises on any. The body must not need its peers."""
         try:
             yield
+            heed_interrupt()
         except (Exception, KeyboardInterrupt) as error:
             self.gather(self._portable(error))
             raise

@@ -23,6 +23,7 @@ from ..storage.result_file import open_result
 from .job import Job
 from .ranks import Ranks
 from .share import part_replications
+from .signals import deferred_interrupt
 
 
 def simulate(
@@ -84,7 +85,8 @@ def simulate(
 
 def run_network(network: Network, **given: Any) -> Result:
     """`simulate`, for callers in the package, who may give `marks` or keep the warnings `quiet`."""
-    return Result(*run_records(network, everywhere=True, **given))
+    with deferred_interrupt(given.get("comm")):
+        return Result(*run_records(network, everywhere=True, **given))
 
 
 def run_records(
@@ -146,7 +148,8 @@ def resume(
     The options are those of `simulate`, and may differ from the first job's: the counts will be
     the same. By default `partitions` stays as it was, or is 1 if there are now too few ranks.
     """
-    return Result(*resume_records(everywhere=True, **locals()))
+    with deferred_interrupt(comm):
+        return Result(*resume_records(everywhere=True, **locals()))
 
 
 def resume_records(

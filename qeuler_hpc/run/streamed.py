@@ -32,7 +32,7 @@ class StreamStore:
         self._design, self._path, self._pending, self._share = design, path, pending, share
         self._folder, self._every = folder_of(path), every
         self._ledger = Ledger(
-            pending.run, job, share.team, share.partitions, share.replications.start, 0, []
+            pending.run, job, share.team, share.partitions, share.replications.start, 0, [], True
         )
         self._shard: ShardWriter | None = None
         self._saved_at, self._unsaved = time.monotonic(), False
@@ -68,7 +68,7 @@ class StreamStore:
         ledger, share = self._ledger, self._share
         ledger.saves += 1
         with writing(self._path, safe_advice(self._path)):
-            self._shard.sync()
+            self._shard.save(ledger.saves)
             if ledger.stretches[-1].last < self._pending.grid.steps:
                 states = [stepper.state() for stepper in steppers]
                 file = self._folder / ledger.state(share.partition)

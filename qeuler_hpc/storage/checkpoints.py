@@ -57,6 +57,7 @@ class Ledger:
     start: int  # the replication in its shards' first row
     saves: int
     stretches: list[Stretch]  # only the last can stop short of the horizon
+    marked: bool = False  # its shards are: see `shards.py`. Those of release 1.0.0 are not.
 
     @property
     def name(self) -> str:
@@ -88,8 +89,8 @@ class Ledger:
 
     def problem(self, file: Path, fault: str) -> InputError:
         return InputError(
-            f"{file} {fault}. Restore it, or delete {self.name}.json and the ledgers of later "
-            "jobs from that folder, and resume will do their work again"
+            f"{file} {fault}. Restore it as the job left it, or delete {self.name}.json and the "
+            "ledgers of later jobs from that folder, and resume will do their work again"
         )
 
 

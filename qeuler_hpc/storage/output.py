@@ -12,7 +12,7 @@ from ..words import format_bytes
 from .checkpoints import folder_of
 from .header import Pending
 from .lock import publish, writing
-from .result_format import open_to_write, write_header
+from .result_format import open_to_read, open_to_write, write_header
 
 
 def begin_output(record: Record, path: Path, pending: Pending, size: int, merged: bool) -> None:
@@ -49,9 +49,10 @@ def safe_advice(path: Path) -> str:
 
 def mark_complete(shard: Path) -> bool:
     """Mark a shard as the finished result, if it was laid out as one."""
-    with open_to_write(shard, "r+") as file:
+    with open_to_read(shard) as file:  # To open it for writing would cut its mark off.
         if "format" not in file.attrs:
             return False
+    with open_to_write(shard, "r+") as file:
         file.attrs.modify("complete", 1)
     return True
 

@@ -2,6 +2,9 @@
 
 HDF5 lays out contiguous datasets and closes the file. The values then go to their places by plain
 writes, so the file's structure never changes, and a full disk is an ordinary OSError.
+
+After HDF5's own bytes comes a *mark* with the number of the last save. It tells the shard that a
+ledger speaks of from an earlier copy of it, whose later values would read as zeros.
 """
 
 from __future__ import annotations
@@ -23,6 +26,15 @@ from .result_format import allocate, drop_pending, open_to_write
 _LARGE_WRITE = 2**16  # bytes; shorter runs of a replication's values are collected first
 _MOST_COLLECTED = 2**22
 _WORTH_SYNCING = 2**22
+_MARK, _MARK_SIZE = b"qeuler saves", 20
+
+
+def saves_marked(path: Path) -> int:
+    """0 if the shard has no mark."""
+    with open(path, "rb") as file:
+        file.seek(-_MARK_SIZE, os.SEEK_END)
+        mark = file.read()
+    return int.from_bytes(mark[len(_MARK) :], "little") if mark.startswith(_MARK) else 0
 
 
 class ShardWriter:
@@ -46,6 +58,7 @@ class ShardWriter:
             allocate(file, blanks)
             offsets = {key: file[key].id.get_offset() for key in blanks}
         self._file = open(path, "r+b", buffering=0)  # noqa: SIM115
+        self._end = os.fstat(self._file.fileno()).st_size
         self._arrays = {
             key: _Array(self._file.fileno(), offsets[key], blanks[key]) for key in blanks
         }
@@ -64,9 +77,11 @@ class ShardWriter:
             self._syncing = self._background.submit(os.fsync, self._file.fileno())
             self._unsynced = 0
 
-    def sync(self) -> None:
+    def save(self, number: int) -> None:
         for array in self._arrays.values():
             array.flush()
+        mark = _MARK + number.to_bytes(_MARK_SIZE - len(_MARK), "little")
+        write_at(self._file.fileno(), np.frombuffer(mark, np.uint8), self._end)
         self._await_background()
         os.fsync(self._file.fileno())
 

@@ -15,6 +15,7 @@ from .checkpoints import Ledger, folder_of, read_ledgers, spans_reached
 from .header import Pending
 from .pieces import Assembly, Piece
 from .result_format import open_to_read
+from .shards import saves_marked
 
 Types = set[tuple[str, np.dtype]]  # an array's key, and a type that some shard gives it
 
@@ -29,6 +30,9 @@ def shard_types(path: Path, ledgers: Sequence[Ledger], keys: Sequence[str]) -> T
                     if file.attrs.get("shard") != f"{ledger.run} {name.name}":
                         raise ledger.problem(name, "is not the shard that this run wrote there")
                     types |= {(key, file[key].dtype) for key in keys}
+                    is_checked = ledger.marked and not file.attrs.get("complete")
+                if is_checked and saves_marked(name) < ledger.saves:
+                    raise ledger.problem(name, "is an earlier or a partial copy")
             except (OSError, KeyError) as error:
                 fault = "is damaged" if name.exists() else "is missing"
                 raise ledger.problem(name, fault) from error

@@ -25,6 +25,7 @@ from ..results.result import records_of
 from ..results.show.report import cautions
 from ..run.progress import Progress
 from ..run.ranks import Ranks
+from ..run.signals import collective
 from ..run.simulate import run_network
 from .outcomes import Outcome, chosen_rows, difference, outcome, row_labels
 
@@ -36,6 +37,7 @@ class Convergence(NamedTuple):
     table: pd.DataFrame  # indexed by station, figure and step
 
 
+@collective
 def converge(
     network: Network,
     horizon: Any,
@@ -70,7 +72,7 @@ def converge(
             bar.update((2 ** (level + 1) - 1) / (2 ** len(levels) - 1))
     if ranks.rank == 0:  # What holds at the shortest step puts the comparison itself in doubt.
         for message in [*records_of(result)[0].warnings, *cautions(records_of(result))]:
-            warnings.warn(message, QeulerWarning, stacklevel=2)
+            warnings.warn(message, QeulerWarning, stacklevel=3)
     return Convergence(replace(first, seed=seed), _table(row_labels(model, rows), steps, outcomes))
 
 

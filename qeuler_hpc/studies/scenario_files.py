@@ -55,7 +55,10 @@ def check_count(folder: Path, scenarios: int) -> None:
 
 def check_same_run(path: Path, model: Model, options: Options) -> None:
     """Refuse to take a file for a scenario that it is not."""
-    record = open_result(path)[0][0]
+    try:
+        record = open_result(path)[0][0]
+    except InputError as error:
+        raise InputError(f"{error}. To run that scenario again, delete the file") from None
     stored = asdict(record.options)
     reasons = [
         f"has {key} {stored[key]}, not {value}"

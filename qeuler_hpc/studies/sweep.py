@@ -21,7 +21,7 @@ from ..results.result import Result, records_of
 from ..results.show.report import cautions
 from ..run.progress import Progress
 from ..run.ranks import Ranks
-from ..run.signals import Stop, catch_signals
+from ..run.signals import Stop, catch_signals, collective
 from ..run.simulate import resume, run_network
 from ..storage.lock import locked
 from ..words import and_more
@@ -37,6 +37,7 @@ _MOST_WARNINGS = 5
 Finished = dict[int, tuple[Outcome, Outcome, list[str]]]  # by scenario: in all, by class, warnings
 
 
+@collective
 def sweep(
     network: Network,
     horizon: float | str,
@@ -186,4 +187,4 @@ def _warn(scenarios: Scenarios, finished: Finished) -> None:
     if len(lines) > _MOST_WARNINGS + 1:
         lines[_MOST_WARNINGS:] = [f"the scenarios have {len(lines) - _MOST_WARNINGS} more warnings"]
     for line in lines:
-        warnings.warn(line, QeulerWarning, stacklevel=3)
+        warnings.warn(line, QeulerWarning, stacklevel=4)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..kernels.graph import circulate, hops, push_flows
+from ..kernels.jit import read_only
 from ..model.graph import structure
 from ..model.model import Model
 from ..model.time.curve import Curve
@@ -73,9 +74,8 @@ def flows(
     limits = np.full(model.size, np.inf) if most is None else np.array(most)
 
     def push(stations: np.ndarray) -> None:
-        push_flows(
-            routing.indptr, routing.indices, routing.data, graph.component, stations, limits, flow
-        )
+        given = routing.indptr, routing.indices, routing.data, graph.component, stations, limits
+        push_flows(*map(read_only, given), flow)
 
     # Loops on one level do not feed each other, so they are solved together.
     loop_levels = np.unique(graph.level[graph.in_loop & ~closed])

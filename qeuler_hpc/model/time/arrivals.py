@@ -73,7 +73,7 @@ class Arrivals(Profile):
         level_variance: float = 0.0,
         level_period: Any = None,
     ) -> None:
-        check_choice(mode, "arrivals: mode", MODES)
+        mode = check_choice(mode, "arrivals: mode", MODES)
         if gaps is not None:
             check_choice(gaps, "arrivals: gaps", GAP_RULES)
         if mode == "resample" and period is None:

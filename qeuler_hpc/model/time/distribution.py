@@ -51,7 +51,7 @@ class Distribution(Profile):
     """
 
     def __init__(self, kind: str, **parameters: Any) -> None:
-        check_choice(kind, "distribution: kind", PUBLIC_KINDS)
+        kind = check_choice(kind, "distribution: kind", PUBLIC_KINDS)
         self._set(kind, parameters)
 
     def _set(self, kind: str, parameters: dict[str, Any]) -> None:
