@@ -9,8 +9,8 @@ import numbers
 import os
 import reprlib
 import secrets
-from collections.abc import Callable, Collection, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,15 @@ def shown(value: object) -> str:
     if isinstance(value, np.generic):
         value = value.item()
     return f"{value:.12g}" if isinstance(value, float) else _SHORT.repr(value)
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put the place before the message of any bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def nearest_word(word: object, known: Iterable[str], likeness: float = 0.6) -> str | None:

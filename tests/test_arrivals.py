@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 from qeuler_hpc import Arrivals, InputError, Network, QeulerWarning, Schedule
+from qeuler_hpc.design.span_warnings import span_warnings
 from qeuler_hpc.model.network import network_of, with_changes
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -80,8 +81,8 @@ def test_nobody_arrives_after_the_data_and_a_run_is_told():
     assert arrivals.amounts(1, range(2), 0, 30).tolist() == [[0, 40, 41, 42, 0]] * 2
     assert arrivals.amounts(1, range(1), 0, 9.2).tolist() == [[0, 40]]
     assert arrivals.amounts(1, range(1), 0, 2).tolist() == [[0]]
-    assert model.data_warnings(10.5) == []
-    assert "ends at 2024-03-04 10:30" in model.data_warnings(11)[0]
+    assert span_warnings(model, 10.5) == []
+    assert "ends at 2024-03-04 10:30" in span_warnings(model, 11)[0]
 
 
 def test_a_period_repeats_the_mean_of_the_whole_observed_periods():

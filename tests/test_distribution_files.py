@@ -77,11 +77,11 @@ def test_a_sample_from_a_file(tmp_path, column, calls):
         ('service_rate = { distribution = "fixed", value = 3 }', "", "goes under service_time"),
         ("service_time = 1\ninterarrival_time = 4", "", "is 4, and must be a distribution"),
         (SAMPLE % "", "3\n4\n", "one column of times, with a heading"),
-        (SAMPLE % "", "talk\n3:20\n", "line 2: talk is '3:20', which may be minutes or hours"),
+        (SAMPLE % "", "stay\n3:20\n", "line 2: stay is '3:20', which may be minutes or hours"),
         (SAMPLE % "", "id,time\n1,4\n", "name just one with column"),
         (SAMPLE % ', column = "tme"', "id,time\n1,4\n", "did you mean 'time'"),
         (SAMPLE % ', column = "time"', "id,time\n1,4\n2,-3\n", "line 3: time is '-3'"),
-        (SAMPLE % ', column = "time"', "id,time\n1,4\n2,\n", "line 3: time is ''"),
+        (SAMPLE % ', column = "time"', "id,time\n1,\n2,\n", "no times under 'time'"),
     ],
 )
 def test_a_bad_key_names_its_station(tmp_path, keys, calls, message):

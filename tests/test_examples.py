@@ -5,6 +5,7 @@ import pytest
 
 import qeuler_hpc as qe
 from qeuler_hpc.cli.main import main
+from qeuler_hpc.design.span_warnings import span_warnings
 from qeuler_hpc.reading.model_file import load_model
 
 NAMES = ["callcenter", "datacenter", "emergency", "helpdesk", "hospital", "layered"]
@@ -33,7 +34,7 @@ def test_the_stationary_ones_are_feedforward_and_stable(name):
 def test_the_call_centre_asks_for_half_hours_and_a_service_level():
     network, run = load_model("callcenter")
     assert (network.time_unit, run["interval"], run["wait_limit"]) == ("minute", 30, 1 / 3)
-    assert not network._model.data_notes + network._model.data_warnings(run["horizon"])
+    assert not network._model.data_notes + span_warnings(network._model, run["horizon"])
 
 
 def test_listing(capsys):

@@ -166,7 +166,7 @@ def test_a_code_page_is_named_in_the_file(tmp_path):
         ('"hour"', '"huor"', "time_unit is 'huor'"),
         ('time_unit = "hour"', 'encoding = "zip"', "encoding is 'zip'"),
         ('time_unit = "hour"', 'decimal = ";"', "decimal is ';'"),
-        ("= 168", "= " + "[" * 5000, "too deeply nested"),
+        ("= 168", "= " + "[" * 5000, "line 4: brackets nest more deeply"),
     ],
     ids=lambda text: text[:20],
 )

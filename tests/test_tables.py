@@ -4,16 +4,16 @@ import csv
 import io
 import math
 import random
-from pathlib import Path
+from collections import deque
 
 import numpy as np
 import pytest
 from model_files import load
 
 import qeuler_hpc as qe
-from qeuler_hpc.reading import network_tables
-from qeuler_hpc.reading.cells import split_cells
-from qeuler_hpc.reading.numbers import AmbiguousNumber, parse_number
+from qeuler_hpc.reading import station_table
+from qeuler_hpc.reading.tables.cells import split_cells
+from qeuler_hpc.reading.tables.numbers import AmbiguousNumber, parse_number
 
 MODEL = 'time_unit = "minute"\nstations = "stations.csv"\nroutes = "routes.csv"\n'
 STATIONS = "name,servers,service_time,arrival_rate\nNA,10,0.5,12\n007,2600,2.125,\n7,inf,4,1.5\n"
@@ -151,7 +151,7 @@ def test_a_table_of_many_chunks(tmp_path, monkeypatch):
     for ending in ("s1,nobody,1", "\n" * 3 + "s1,nobody,1"):
         with pytest.raises(qe.InputError, match=f"line {size + 1 + ending.count(chr(10))}: to is"):
             load(tmp_path, MODEL, routes=routes + ending)
-    monkeypatch.setattr(network_tables, "MAX_STATION_ROWS", 1000)
+    monkeypatch.setattr(station_table, "MAX_STATION_ROWS", 1000)
     with pytest.raises(qe.InputError, match="may have 1,000 rows"):
         load(tmp_path, MODEL)
 
@@ -166,7 +166,7 @@ def test_cells_are_split_as_the_csv_module_splits_them():
             expected = list(csv.reader(io.StringIO(text), strict=True))
         except csv.Error:
             expected = None
-        chunks = split_cells(text, ",", 3, 0, Path("table.csv"))
+        chunks = split_cells(deque([text]), ",", 3, 0, "table.csv")
         if expected is None or any(any(row[3:]) for row in expected):
             with pytest.raises(qe.InputError):
                 list(chunks)

@@ -13,6 +13,7 @@ from ..record.options import OPTIONS, Option
 
 if TYPE_CHECKING:
     from ..model.network import Network
+    from ..reading.tables.shelf import Account
 
 
 def time_value(text: str) -> float | str:
@@ -80,9 +81,16 @@ def given_flags(args: argparse.Namespace) -> dict[str, Any]:
     return {key: value for key in args.run_flags if (value := getattr(args, key)) is not None}
 
 
-def load_run(args: argparse.Namespace, need_horizon: bool = True) -> tuple[Network, dict[str, Any]]:
-    """The network, and `simulate`'s keywords: the file's own, overridden by the flags."""
-    network, keywords = _load(args.model)
+def load_run(
+    args: argparse.Namespace, need_horizon: bool = True, accounts: list[Account] | None = None
+) -> tuple[Network, dict[str, Any]]:
+    """The network, and `simulate`'s keywords: the file's own, overridden by the flags.
+
+    How each table was read is added to the `accounts`.
+    """
+    network, keywords, own = _load(args.model)
+    if accounts is not None:
+        accounts += own
     given = given_flags(args)
     if "tolerance" in given:  # or the file's step would silently win over the flag
         keywords.pop("step", None)
@@ -94,13 +102,13 @@ def load_run(args: argparse.Namespace, need_horizon: bool = True) -> tuple[Netwo
     return network, keywords
 
 
-def _load(source: str) -> tuple[Network, dict[str, Any]]:
+def _load(source: str) -> tuple[Network, dict[str, Any], list[Account]]:
     from ..model.network import network_of
-    from ..reading.model_file import load_model
+    from ..reading.model_file import read_model
     from ..storage.result_file import is_result_file, open_result
 
     if not is_result_file(source):
-        return load_model(source)
+        return read_model(source)
     record = open_result(check_path(source, "the result's path"))[0][0]
     options = {key: value for key, value in asdict(record.options).items() if value is not None}
-    return network_of(record.model), options
+    return network_of(record.model), options, []

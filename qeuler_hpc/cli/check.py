@@ -1,7 +1,7 @@
-"""Validate a model and its run options without simulating. Show the structure,
-each station's load, the step, and the memory that the run would take. If times
-follow distributions, or there are classes or other rules, show which stations go in
-bulk, and why the others do not.
+"""Validate a model and its run options without simulating. Show the structure, how
+each table was read, each station's load, the step, and the memory that the run would
+take. If times follow distributions, or there are classes or other rules, show which
+stations go in bulk, and why the others do not.
 
 The load is the work that arrives over the work that the servers can do, on
 average over the horizon, as if nobody gave up or were turned away.
@@ -15,12 +15,14 @@ examples:
 from __future__ import annotations
 
 import argparse
+from collections import Counter
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from ..record.option_checks import check_handling, check_options
 from ..record.options import HANDLING_OPTIONS
 from ..results.show.page import Page
-from ..words import counted
+from ..words import and_more, counted
 from .arguments import add_format, add_model, add_run_options, load_run
 from .output import note, print_table, terminal_width
 
@@ -29,8 +31,10 @@ if TYPE_CHECKING:
 
     from ..design.design import Design
     from ..model.model import Model
+    from ..reading.tables.shelf import Account
 
 _MOST_STATIONS = 25
+_MOST_USES, _MOST_UNUSED = 8, 12  # that are shown of one table: readings, and unused columns
 BUSIEST = 10
 
 
@@ -44,7 +48,8 @@ def run(args: argparse.Namespace) -> int:
     from ..model.display import headline
     from ..model.network import model_of
 
-    network, keywords = load_run(args, need_horizon=False)
+    accounts: list[Account] = []
+    network, keywords = load_run(args, need_horizon=False, accounts=accounts)
     model = model_of(network)
     design = _design(model, keywords) if "horizon" in keywords else None
     loads = _loads(model, design.options.horizon if design else None)
@@ -52,6 +57,8 @@ def run(args: argparse.Namespace) -> int:
     if args.format == "table":
         page = Page()
         page.add("\n".join([headline(model), _structure(model), *model.data_notes]))
+        for paragraph in _readings(accounts):
+            page.add(paragraph)
         if model.stations <= _MOST_STATIONS:
             page.add("Load", loads)
         else:
@@ -75,6 +82,22 @@ def _design(model: Model, keywords: dict[str, Any]) -> Design:
     design = design_run(model, check_options(model, **keywords))
     split_nodes(design, check_handling(**keywords).partitions)  # which refuses too many
     return design
+
+
+def _readings(accounts: list[Account]) -> Iterator[str]:
+    uses: Counter[str] = Counter()
+    for account in accounts:
+        uses[account.name] += 1
+        if uses[account.name] <= _MOST_USES:
+            lines = [f"{label}: {role}" for label, role in account.roles if role]
+            if unused := [label for label, role in account.roles if not role]:
+                more = and_more(max(len(unused) - _MOST_UNUSED, 0))
+                lines.append(f"not used: {', '.join(unused[:_MOST_UNUSED])}{more}")
+            title = f"Read for {account.use}: {account.name}"
+            yield "\n- ".join([title, *lines, *account.facts])
+    for name, count in uses.items():
+        if count > _MOST_USES:
+            yield f"{name} is read in {counted(count - _MOST_USES, 'more way')}"
 
 
 def _structure(model: Model) -> str:

@@ -17,6 +17,7 @@ from ..theory.pooled import pooled
 from ..theory.shares import Shares, unblocked_servers
 from ..theory.traffic import closed_components, flows
 from ..words import counted, two_digits
+from .span_warnings import span_warnings
 
 # Interruptions matter if they add both these shares: of the other waiting, and of a service.
 _OF_WAITING, _OF_SERVICE = 0.1, 0.01
@@ -25,9 +26,9 @@ _MOST_EXAMINED, _MOST_PIECES = 100, 500_000  # stations with deep falls, and pie
 
 def model_warnings(model: Model, options: Options, loads: Loads) -> list[str]:
     if model.has_rules:
-        return [*model.data_warnings(options.horizon), *_with_rules(model, options)]
+        return [*span_warnings(model, options.horizon), *_with_rules(model, options)]
     return [
-        *model.data_warnings(options.horizon),
+        *span_warnings(model, options.horizon),
         *_overload(model, loads, options.horizon),
         *_closed_losses(model, options.horizon),
         *_interruptions(model, options, loads),

@@ -266,15 +266,6 @@ class Model:
         """What was done about gaps and the like in the arrival data."""
         return [f"{label}: {note}" for label, data in self.arrival_data() for note in data.notes]
 
-    def data_warnings(self, horizon: float) -> list[str]:
-        """A word on arrival data that ends before a run does."""
-        return [
-            f"{label}: the arrival data ends at {self.clock.format(data.end)}, and nobody "
-            f"arrives from it between then and the horizon, {self.clock.format(horizon)}"
-            for label, data in self.arrival_data()
-            if data.end < horizon * (1 - 1e-9)
-        ]
-
     def arrival_data(self) -> list[tuple[str, ArrivalData]]:
         """The data of each `Arrivals` in use, with the label of its first station."""
         if all(profile.is_schedule for profile in self.profiles):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import check_whole, shown, suggestion
+from ..checks import check_whole, shown, suggestion, within
 from ..errors import InputError
 from ..model.classes import MAX_PRIORITY, check_class_count
 from .station_keys import (
@@ -18,8 +18,8 @@ from .station_keys import (
     ModelFile,
     unknown_station,
 )
-from .text import clean_name
-from .toml_file import as_number, check_table, within
+from .tables.text import clean_name
+from .toml_file import as_number, check_table
 
 _EVERYWHERE_KEYS = tuple(key for key in CLASS_KEYS if key not in ROUTE_KEYS)
 
@@ -105,7 +105,7 @@ def read_becomes(own: ListedStations, classes: list[str], source: ModelFile) -> 
                 if other not in chances:
                     chances[other] = np.zeros(len(own.names))
                 what = f"the chance of becoming {shown(name)}"
-                chances[other][station] += as_number(chance, what, decimal=source.dialect.decimal)
+                chances[other][station] += as_number(chance, what, decimal=source.shelf.decimal)
     return chances
 
 

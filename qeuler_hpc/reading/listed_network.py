@@ -6,27 +6,30 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..checks import shown
+from ..checks import shown, within
 from ..errors import InputError
 from ..model.classes import CustomerClass
 from ..model.network import Network, model_of, network_of
 from ..model.routing import checked_routing
 from .class_keys import ListedClass, class_tables, read_becomes, read_class
-from .network_tables import Routes, read_routes, read_stations
 from .profiles import read_profiles
+from .route_table import Routes, read_routes
 from .station_keys import ROUTE_KEYS, STATION_KEYS, ListedStations, ModelFile, unknown_station
-from .text import clean_name
-from .toml_file import as_number, check_table, file_path, within
+from .station_table import read_stations
+from .tables.shelf import TableFile
+from .tables.text import clean_name
+from .toml_file import as_number, check_table, table_file
 
 
 def listed_network(document: dict[str, Any], source: ModelFile) -> Network:
     path, listed = source.path, document["stations"]
     with within(path):
         tables = class_tables(document)
-    if isinstance(listed, str):
-        with within(path):
-            path = file_path(listed, "stations", path.parent)
-        stations, own = read_stations(path, source, list(tables))
+    if isinstance(listed, str) or (
+        isinstance(listed, dict) and isinstance(listed.get("file"), str)
+    ):
+        file = _named_file(document, "stations", source)
+        path, (stations, own) = file.path, read_stations(file, source, list(tables))
     else:
         with within(path):
             stations = _stations(listed, source)
@@ -54,6 +57,15 @@ def listed_network(document: dict[str, Any], source: ModelFile) -> Network:
     routes = _all_routes(document, source, place, [stations, *own])
     with within(place):
         return _with_classes(stations, classes, routes, source)
+
+
+def _named_file(document: dict[str, Any], key: str, source: ModelFile) -> TableFile:
+    with within(source.path):
+        if isinstance(given := document[key], dict) and "file" in given:
+            check_table(given, key, ("file", "sheet"))
+        elif not isinstance(given, str):
+            raise InputError(f"{key} is {shown(given)}, and must be the name of a file")
+        return table_file(given, key, source.path.parent)
 
 
 def _with_classes(
@@ -107,9 +119,8 @@ def _all_routes(
         with within(where := place):
             listed = [_own_routes(each, key, source, index) for each in owners]
         if key in document:
-            with within(source.path):
-                where = file_path(document[key], key, source.path.parent)
-            rows = read_routes(where, key, source, index, classes)
+            file = _named_file(document, key, source)
+            where, rows = file.path, read_routes(file, key, source, index, classes)
             with within(source.path):
                 listed = [_one_kind(*each, key) for each in zip(listed, rows, owners, strict=True)]
         shared, what = listed[0].matrix, key.removesuffix("s").replace("_", " ")
@@ -156,7 +167,7 @@ def _own_routes(
                 sources.append(station)
                 targets.append(index[clean_name(name)])
                 what = f"the {kind.partition(' ')[2]} to {shown(name)}"
-                chances.append(as_number(chance, what, decimal=source.dialect.decimal))
+                chances.append(as_number(chance, what, decimal=source.shelf.decimal))
     listed = np.zeros(size, bool)
     listed[list(given)] = True
     return Routes(sparse.csr_array((chances, (sources, targets)), (size, size), float), listed)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import check_switch, shown
+from ..checks import check_switch, shown, within
 from ..errors import InputError
 from ..examples import model_path
 from ..model.network import Network, model_of, network_of
@@ -17,9 +17,9 @@ from ..record.option_checks import check_option, check_options
 from ..record.options import OPTIONS
 from .listed_network import listed_network
 from .station_keys import ModelFile
-from .table import Dialect
-from .text import check_encoding
-from .toml_file import as_number, check_table, file_path, keyword, read_toml, within
+from .tables.shelf import Account, Shelf
+from .tables.text import check_encoding
+from .toml_file import as_number, check_table, file_path, keyword, read_toml
 
 _LAYERED_KEYS = ("layers", "width", "servers", "utilization", "fan_out", "seed")
 _RUN_KEYS = tuple(name for name, option in OPTIONS.items() if option.in_files)
@@ -32,12 +32,17 @@ def load_network(path: str | os.PathLike[str]) -> Network:
 
 def load_model(path: str | os.PathLike[str]) -> tuple[Network, dict[str, Any]]:
     """The network, and the file's [run] as keywords of `simulate`, in model time."""
+    return read_model(path)[:2]
+
+
+def read_model(path: str | os.PathLike[str]) -> tuple[Network, dict[str, Any], list[Account]]:
+    """As `load_model`, and how each table was read."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the model is {shown(path)}, and must be a path or an example's name")
     file = model_path(os.fspath(path))
     document = read_toml(file)
     with within(file):
-        source = ModelFile(file, Clock(document.get("time_unit")), _dialect(document))
+        source = ModelFile(file, Clock(document.get("time_unit")), _shelf(document))
         check_table(document.get("run", {}), "[run]", _RUN_KEYS)
         if ("layered" in document) == ("stations" in document):
             raise InputError(
@@ -46,14 +51,15 @@ def load_model(path: str | os.PathLike[str]) -> tuple[Network, dict[str, Any]]:
     read = _layered_network if "layered" in document else listed_network
     network = read(document, source)
     with within(f"{file}: [run]"):
-        return network, _run_options(document.get("run", {}), network, source)
+        run = _run_options(document.get("run", {}), network, source)
+    return network, run, source.shelf.accounts
 
 
-def _dialect(document: dict[str, Any]) -> Dialect:
+def _shelf(document: dict[str, Any]) -> Shelf:
     encoding, decimal = document.get("encoding"), document.get("decimal")
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal is {shown(decimal)}, and must be "." or ","')
-    return Dialect(None if encoding is None else check_encoding(encoding), decimal)
+    return Shelf(None if encoding is None else check_encoding(encoding), decimal)
 
 
 def _layered_network(document: dict[str, Any], source: ModelFile) -> Network:
@@ -84,9 +90,9 @@ def _as_keyword(key: str, value: Any, clock: Clock, source: ModelFile) -> Any:
     """A value under [run] as `simulate` would be given it."""
     match OPTIONS[key].kind:
         case "moment":
-            return as_number(value, key, clock.moment, source.dialect.decimal)
+            return as_number(value, key, clock.moment, source.shelf.decimal)
         case "duration":
-            return as_number(value, key, clock.duration, source.dialect.decimal)
+            return as_number(value, key, clock.duration, source.shelf.decimal)
         case "choice":
             return keyword(value)
         case "path":

@@ -1,25 +1,24 @@
 """The values of a model file that are tables: schedules, arrivals from data, and distributions."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..checks import check_choice, check_counts, require, sequence, shown
+from ..checks import sequence, shown, within
 from ..errors import InputError
 from ..model.parameters import BATCHES, DRAWN_TIMES, GAPS, MEAN_TIMES, PARAMETERS
 from ..model.time.arrivals import Arrivals, is_random
 from ..model.time.schedule import Schedule
 from .distributions import read_batch, read_distribution
-from .series_file import TIME_FORMATS, TimedRows, WantedColumns, read_series
+from .file_keys import TIMED_FILE_KEYS, read_once
+from .series.counts import read_counts
+from .series.schedules import read_schedule
 from .station_keys import NUMBER_KEYS, ListedStations, ModelFile
-from .toml_file import as_number, check_table, file_path, keyword, within
+from .toml_file import as_number, check_table, keyword
 
-_FILE_KEYS = ("file", "time", "time_format", "timezone")
 _LEVEL_KEYS = ("level_variance", "level_period")
-_DATA_KEYS = (*_FILE_KEYS, "count", "mode", "period", "interval", "gaps", *_LEVEL_KEYS)
+_DATA_KEYS = (*TIMED_FILE_KEYS, "count", "mode", "period", "interval", "gaps", *_LEVEL_KEYS)
 _SCHEDULE_KEYS = ("times", "values", "period", "interpolate")
 
 
@@ -60,17 +59,15 @@ def _profile(given: Any, key: str, source: ModelFile) -> Any:
 
 
 def _schedule(given: dict[str, Any], key: str, source: ModelFile) -> Schedule:
-    convert, decimal = source.converter(key), source.dialect.decimal
+    convert, decimal = source.converter(key), source.shelf.decimal
     if key == "arrival_rate" and ("mode" in given or "count" in given):
         raise InputError("arrival_rate: counts from a file go under the key arrivals")
+    period, interpolate = given.get("period"), keyword(given.get("interpolate", "step"))
     if "file" in given:
-        check_table(given, key, (*_FILE_KEYS, "value", "period", "interpolate"))
-        times, values, place = _rows(given, key, "value", source, convert)
-        require(~np.isnan(values), [""] * len(values), place, "a number")
-        if key == "servers":
-            check_counts(values, place, infinite=True)
-        order = np.argsort(times)
-        times, values = times[order], values[order]
+        check_table(given, key, (*TIMED_FILE_KEYS, "value", "period", "interpolate"))
+        rate = convert if key == "arrival_rate" else None
+        steps = read_once(read_schedule, given, key, "value", source, rate, interpolate == "linear")
+        times, values, period = steps.times, steps.values, steps.period or period
     else:
         check_table(given, key, (*_SCHEDULE_KEYS, "file"), required=("times", "values"))
         times, listed = given["times"], sequence(given["values"], f"{key}: values")
@@ -78,8 +75,7 @@ def _schedule(given: dict[str, Any], key: str, source: ModelFile) -> Schedule:
             [as_number(v, f"{key}: values[{k}]", convert, decimal) for k, v in enumerate(listed)]
         )
     with within(key):
-        interpolate = keyword(given.get("interpolate", "step"))
-        return Schedule(times, values, given.get("period"), interpolate)
+        return Schedule(times, values, period, interpolate)
 
 
 def _arrivals(given: Any, source: ModelFile) -> Arrivals:
@@ -99,44 +95,7 @@ def _arrivals(given: Any, source: ModelFile) -> Arrivals:
         rate = as_number(rate, "arrivals: rate", source.converter("arrival_rate"))
         return Arrivals.from_rate(rate, **options)
     check_table(given, "arrivals", _DATA_KEYS, required=("file",))
-    times, counts, place = _rows(given, "arrivals", "count", source, None)
-    if options.get("mode") in ("replay", "resample"):
-        check_counts(np.nan_to_num(counts), place)
+    whole = options.get("mode") in ("replay", "resample")
+    counts, times, interval = read_once(read_counts, given, "arrivals", "count", source, whole)
+    options["interval"] = interval
     return Arrivals(counts, times, **options)
-
-
-def _rows(
-    given: dict[str, Any],
-    what: str,
-    value_key: str,
-    source: ModelFile,
-    convert: Callable[[str, str], float] | None,
-) -> TimedRows:
-    """The rows of the file that a table of keys describes."""
-    with within(what):
-        path = file_path(given["file"], "file", source.path.parent)
-        time, value = given.get("time", []), given.get(value_key)
-        time = time if isinstance(time, list) else [time]
-        if len(time) > 2 or not all(isinstance(name, str) for name in time):
-            raise InputError(
-                f"time is {shown(given['time'])}, and must be a heading, "
-                'or two such as ["date", "time"]'
-            )
-        if not isinstance(value, str | None):
-            raise InputError(f"{value_key} is {shown(value)}, and must be a heading in quotes")
-        form = keyword(given.get("time_format"))
-        if form is not None:
-            check_choice(form, "time_format", TIME_FORMATS)
-        columns = WantedColumns(tuple(time), value, value_key, form, _zone(given.get("timezone")))
-    if (key := (what, path, columns)) not in source.series:
-        source.series[key] = read_series(path, columns, source, convert, what == "servers")
-    return source.series[key]
-
-
-def _zone(name: Any) -> ZoneInfo | None:
-    try:
-        return None if name is None else ZoneInfo(name)
-    except (KeyError, ValueError, TypeError, OSError):
-        raise InputError(
-            f'timezone is {shown(name)}, and must be a zone\'s name such as "Europe/London"'
-        ) from None

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats, check_rates, require, shown, suggestion
+from ..checks import Floats, check_rates, require, shown, suggestion, within
 from ..errors import InputError
 from ..model.classes import CLASS_ARGUMENTS, ENTRY_ARGUMENTS, ONLY_CLASSES
 from ..model.parameters import (
@@ -25,8 +25,8 @@ from ..model.parameters import (
     Parameter,
 )
 from ..model.time.clock import Clock
-from .table import Dialect
-from .toml_file import as_number, as_switch, keyword, within
+from .tables.shelf import Shelf
+from .toml_file import as_number, as_switch, keyword
 
 NUMBER_KEYS = (*(each.name for each in PARAMETERS if not each.words), *DRAWN, "arrival_scale")
 ROUTE_KEYS = {"routes": "routing", "unserved_routes": "unserved_routing"}  # and their arguments
@@ -42,15 +42,13 @@ WHOLE_KEYS = (*(each.name for each in PARAMETERS if each.whole), BATCHES)
 _RATE = re.compile(r"\s*([-+\d.eE]+)\s*(?:[^\W\d]+\s*| 1)??(?:/|\bper\b)(.*)", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ModelFile:
     """A model file, and what its top-level keys settle for everything in it."""
 
     path: Path
     clock: Clock
-    dialect: Dialect
-    # The files over time that have been read, so that many stations can name one.
-    series: dict[Hashable, Any] = field(default_factory=dict)
+    shelf: Shelf
 
     def converter(self, key: str) -> Callable[[Any, str], float] | None:
         """What reads this key's values when they have a unit."""
@@ -96,7 +94,7 @@ class ListedStations:
             return
         if key not in self.numbers:
             self.numbers[key] = np.full(len(self.names), np.nan)
-        convert, decimal = source.converter(key), source.dialect.decimal
+        convert, decimal = source.converter(key), source.shelf.decimal
         self.numbers[key][stations] = as_number(value, key, convert, decimal)
 
     def has(self, key: str, station: int) -> bool:

@@ -3,15 +3,16 @@
 import math
 import re
 import tomllib
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from ..checks import as_float, is_number, shown, suggestion
+from ..checks import as_float, is_number, shown, suggestion, within
 from ..errors import InputError
-from .numbers import parse_number
-from .text import NAME_THE_ENCODING, UNREADABLE, check_encoding, decode, read_bytes
+from .nesting import check_nesting
+from .tables.numbers import parse_number
+from .tables.shelf import TableFile
+from .tables.text import NAME_THE_ENCODING, UNREADABLE, check_encoding, decode, read_bytes
 
 MAX_MODEL_BYTES = 50_000_000
 TOP_KEYS = (
@@ -46,12 +47,19 @@ def read_toml(path: Path) -> dict[str, Any]:
         if UNREADABLE in re.sub(r"#[^\"']*$|^\s*#.*", "", line):
             raise InputError(f"{path}, line {number}: {NAME_THE_ENCODING}")
     text = "\n".join(lines)
+
+    def parsed(text: str) -> dict[str, Any]:
+        check_nesting(text, lambda line: f"{path}, line {line}")
+        return tomllib.loads(text)
+
     try:
         try:
-            document = tomllib.loads(text)
+            document = parsed(text)
         except tomllib.TOMLDecodeError:
-            document = tomllib.loads(text.translate(_TYPOGRAPHY))
-    except (ValueError, RecursionError) as error:
+            document = parsed(text.translate(_TYPOGRAPHY))
+    except InputError:
+        raise
+    except ValueError as error:
         raise InputError(_syntax_message(path, lines, error)) from None
     with within(path):
         return check_table(document, "", TOP_KEYS)
@@ -59,19 +67,11 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def inline_table(text: str, key: str) -> dict[str, Any]:
     """A TOML inline table that stands in a cell."""
+    check_nesting(text, lambda _: key)
     try:
         return tomllib.loads(f"cell = {text}")["cell"]
-    except (ValueError, RecursionError):
+    except ValueError:
         raise InputError(f"{key} is {shown(text)}, which is not a TOML inline table") from None
-
-
-@contextmanager
-def within(place: object) -> Iterator[None]:
-    """Put the place before the message of any bad input."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def check_table(
@@ -136,10 +136,22 @@ def file_path(value: Any, key: str, folder: Path) -> Path:
     return folder / value.replace("\\", "/")
 
 
+def table_file(given: Any, key: str, folder: Path) -> TableFile:
+    """From a file's name, or from a table of keys that has `file` and perhaps `sheet`."""
+    if not isinstance(given, dict):
+        return TableFile(file_path(given, key, folder))
+    sheet = given.get("sheet")
+    if not isinstance(sheet, str | int | None):
+        raise InputError(f"sheet is {shown(sheet)}, and must be a sheet's name in quotes")
+    return TableFile(
+        file_path(given["file"], "file", folder), None if sheet is None else str(sheet)
+    )
+
+
 def _syntax_message(path: Path, lines: list[str], error: Exception) -> str:
     found = re.fullmatch(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", str(error))
     if not found:
-        return f"{path}: is not a model file: its values are too long or too deeply nested"
+        return f"{path}: is not a model file: one of its numbers has too many digits"
     last = max(k for k, line in enumerate(lines, 1) if line.strip())
     at = int(found[2] or last)
     line = lines[at - 1].strip()

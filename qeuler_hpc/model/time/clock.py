@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...checks import as_float, is_number, shown, suggestion
-from ...errors import InputError
+from ...errors import InputError, QeulerWarning
 from ...words import counted, number
 
 DAY = 86_400
@@ -82,6 +83,9 @@ class Clock:
                 f"{place} is {shown(value)}, and must be a number or a duration such as '20 s', "
                 "'3 min', '1.5 h' or '2 days'"
             )
+        if self.time_unit and (readings := both_readings(value)):
+            message = f"{place} is {shown(value)}, {readings}. Write it with its units to say which"
+            warnings.warn(message, QeulerWarning, stacklevel=2)
         return self._from_seconds(seconds, value, place)
 
     def moment(self, value: Any, place: str, *, past: bool = False) -> float:
@@ -154,6 +158,18 @@ class Clock:
                 "give a clock time ('08:00') or the time since the start"
             )
         return (stamp - origin).total_seconds()
+
+
+def both_readings(length: object) -> str | None:
+    """What to say of a length such as "4:30". None for any other, and for "24:00" and "0:00"."""
+    match = re.fullmatch(r"\s*(\d{1,3}):([0-5]\d)\s*", length) if isinstance(length, str) else None
+    if not match or (parts := (int(match[1]), int(match[2]))) in ((0, 0), (24, 0)):
+        return None
+    taken, other = (
+        " ".join(f"{part} {unit}" for part, unit in zip(parts, units, strict=True) if part)
+        for units in (("h", "min"), ("min", "s"))
+    )
+    return f"which is read as {taken}, and not as {other}"
 
 
 def timestamp(value: Any) -> datetime | None:

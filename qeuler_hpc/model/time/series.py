@@ -106,7 +106,7 @@ def to_slots(series: Series, interval: Any, clock: Clock) -> Slots:
         assert width is not None
         return Slots(0.0, width, series.counts, [])
     times = _model_times(series.times, clock)
-    start, width = float(times.min()), width or _commonest_spacing(times)
+    start, width = float(times.min()), width or commonest_spacing(times)
 
     position = (times - start) / width
     if position.max() >= MAX_CHANGES:
@@ -141,10 +141,10 @@ def to_slots(series: Series, interval: Any, clock: Clock) -> Slots:
     return Slots(start, width, counts, notes)
 
 
-def positive_duration(value: Any, key: str, clock: Clock) -> float:
-    duration = clock.duration(value, f"arrivals: {key}")
+def positive_duration(value: Any, key: str, clock: Clock, owner: str = "arrivals: ") -> float:
+    duration = clock.duration(value, owner + key)
     if not 0 < duration < math.inf:
-        raise InputError(f"arrivals: {key} is {shown(value)}, and must be above 0 and finite")
+        raise InputError(f"{owner}{key} is {shown(value)}, and must be above 0 and finite")
     return duration
 
 
@@ -170,7 +170,7 @@ def _model_times(times: NDArray[Any], clock: Clock) -> Floats:
     return moments
 
 
-def _commonest_spacing(times: Floats) -> float:
+def commonest_spacing(times: Floats) -> float:
     spacings = np.diff(np.unique(times))
     if not len(spacings):
         raise InputError("arrivals: the rows have only one time, so give their `interval`")

@@ -1,17 +1,15 @@
-"""Timestamps as people write them. A column has few distinct dates, so each is read once."""
+"""Dates and weekdays as people write them. A column has few distinct ones, so each is read once."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats, Place, require, shown
-from ..errors import InputError
+from ...checks import Floats, Place, require, shown
+from ...errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 # Times that are plain numbers: the seconds in one, the seconds from 1970 to their zero, and
@@ -21,45 +19,44 @@ SERIALS = {
     "unix": (1.0, 0, (5e8, 5e9)),
     "unix_ms": (1e-3, 0, (5e11, 5e12)),
 }
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
+_DAY_NUMBERS = {
+    name: day
+    for day, whole in enumerate(WEEKDAYS)
+    for name in (*(whole[:size] for size in range(2, 10)), f"{whole}s")
+}
+_DAY_SETS = {
+    **dict.fromkeys(["weekday", "weekdays", "m-f"], 0b0011111),
+    **dict.fromkeys(["weekend", "weekends"], 0b1100000),
+    **dict.fromkeys(["daily", "every day", "everyday", "all days"], 0b1111111),
+}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
-_STAMP = re.compile(
-    r"(.*?)[\s,t]*(?<![\d:+])(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(z|utc|gmt)?(?:([-+\u2013]) ?(\d\d?):?(\d\d)?)?"
-)
 _DATE = re.compile(r"(\d{1,4})[-/.年년] ?(\d{1,2})[-/.月월] ?(\d{1,4})[.日일]?|(\d{4})(\d\d)(\d\d)")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
-class Stamp(NamedTuple):
-    date: str  # empty for a time of day alone
-    seconds: float  # since midnight
-    offset: float  # seconds ahead of UTC; NaN if not given
+@lru_cache(maxsize=4096)
+def weekdays(text: str) -> int:
+    """A bit for each day that text in lower case names, from Monday up; 0 for any other text."""
+    if text.strip(" .,") in _DAY_SETS:
+        return _DAY_SETS[text.strip(" .,")]
+    bits = 0
+    for item in filter(None, map(str.strip, re.split(r"[,;/&+]|\band\b", text))):
+        names = re.split(r"\s*(?:[-\u2013\u2014]|\bto\b|\bthrough\b)\s*", item)
+        days = [_DAY_NUMBERS.get(name.rstrip("."), -1) for name in names]
+        if -1 in days or len(days) > 2:
+            return 0
+        for day in range(days[0], days[0] + (days[-1] - days[0]) % 7 + 1):
+            bits |= 1 << day % 7
+    return bits
 
 
-def split_stamp(cell: str) -> Stamp | None:
-    """The parts of a date, a time of day or both. None if the cell is none of these."""
-    text = unicodedata.normalize("NFKC", cell[:100]).strip().lower()
-    match = _STAMP.fullmatch(text)
-    if not match:
-        return Stamp(text, 0.0, np.nan) if _days(text) else None
-    day, hours, minutes, seconds, half, utc, sign, ahead, ahead_minutes = match.groups()
-    if int(hours) > (12 if half else 24) or (day and not _days(day)):
-        return None
-    hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
-    offset = 0.0 if utc else np.nan
-    if sign:
-        offset = (1 if sign == "+" else -1) * (3600 * int(ahead) + 60 * int(ahead_minutes or 0))
-    since = 3600 * hour + 60 * int(minutes) + float((seconds or "0").replace(",", "."))
-    return Stamp(day, since, offset)
-
-
-def day_numbers(dates: Sequence[str], order: str | None, place: Place) -> Floats:
+def day_numbers(distinct: Sequence[str], order: str | None, place: Place) -> Floats:
     """Days since 1970. Without an `order`, it is the only one that fits all the dates."""
-    distinct = list(dict.fromkeys(dates))
     readings = {
-        key: np.array([_days(text).get(key, np.nan) for text in distinct])
+        key: np.array([date_readings(text).get(key, np.nan) for text in distinct])
         for key in ([order] if order else DATE_ORDERS)
     }
     fits = {key: days for key, days in readings.items() if not np.isnan(days).any()}
@@ -67,7 +64,7 @@ def day_numbers(dates: Sequence[str], order: str | None, place: Place) -> Floats
         key = min(readings, key=lambda key: np.isnan(readings[key]).sum())
         text = distinct[int(np.isnan(readings[key]).argmax())]
         raise InputError(
-            f"{place(dates.index(text))} has the date {shown(text)}, "
+            f"{place(distinct.index(text))} has the date {shown(text)}, "
             f"which does not fit the column's order ({key})"
         )
     if not order and "mdy" in fits and "dmy" in fits and all("." in text for text in distinct):
@@ -80,12 +77,11 @@ def day_numbers(dates: Sequence[str], order: str | None, place: Place) -> Floats
         if (days != other_days).any():
             k = int((days != other_days).argmax())
             raise InputError(
-                f"{place(dates.index(distinct[k]))} has the date {shown(distinct[k])}, which is "
+                f"{place(k)} has the date {shown(distinct[k])}, which is "
                 f'ambiguous: set time_format = "{key}" for {_iso(days[k])}, '
                 f'or time_format = "{other}" for {_iso(other_days[k])}'
             )
-    lookup = dict(zip(distinct, days.tolist(), strict=True))
-    return np.fromiter(map(lookup.__getitem__, dates), np.float64, len(dates))
+    return days
 
 
 def as_timestamps(seconds: Floats, place: Place) -> NDArray[np.datetime64]:
@@ -98,8 +94,8 @@ def _iso(day: float) -> str:
     return date.fromordinal(int(day) + _EPOCH).isoformat()
 
 
-@lru_cache(maxsize=4096)
-def _days(text: str) -> dict[str, int]:
+@lru_cache(maxsize=16384)
+def date_readings(text: str) -> dict[str, int]:
     """The days since 1970, under each order in which the text is a date."""
     text = _WEEKDAY.sub("", text).strip(" ,.")
     if match := _DATE.fullmatch(text):

@@ -1,14 +1,20 @@
 """Turn a user's file into text. Every model file and table is decoded here."""
 
 import codecs
+import gzip
 import re
 import unicodedata
 import warnings
+import zlib
+from collections import deque
 from pathlib import Path
+from typing import BinaryIO
 
-from ..checks import shown
-from ..errors import InputError, QeulerWarning
+from ...checks import shown
+from ...errors import InputError, QeulerWarning
 
+MAX_UNPACKED_BYTES = 500_000_000
+_PIECE = 1 << 22  # bytes
 # Stands where bytes could not be decoded. That matters only in a name or a value.
 UNREADABLE = "\ufffd"
 NAME_THE_ENCODING = (
@@ -24,8 +30,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x1f\x8b": "compressed; unpack it first",
     b"\x89HDF": "an HDF5 file, such as a result",
 }
@@ -41,18 +47,64 @@ _FENCED = re.compile(r"\s*```\w*(?=[\r\n])")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The file's content, or an error if it has more than `limit` bytes."""
+    return b"".join(read_pieces(path, limit))
+
+
+def read_pieces(path: Path, limit: int) -> deque[bytes]:
+    """The file's content, unpacked if it is gzip's, or an error if it has over `limit` bytes."""
+    too_large = InputError(f"{path}: is larger than the limit of {limit / 1e6:,.0f} MB")
     try:
-        size = path.stat().st_size
-        if size <= limit:
-            with path.open("rb") as file:
-                data = file.read((size or limit) + 1)  # a pipe has no size, and may have no end
-            size = len(data)
+        if (size := path.stat().st_size) > limit:
+            raise too_large
+        with path.open("rb") as file:
+            if not file.peek(2).startswith(b"\x1f\x8b"):
+                return _pieces(file, limit, too_large)
+            limit = min(limit, MAX_UNPACKED_BYTES)
+            if size > 4:  # The file ends with its unpacked size, which may be untrue.
+                file.seek(-4, 2)
+                declared = int.from_bytes(file.read(4), "little")
+                file.seek(0)
+                if limit < declared < 1032 * size and size < declared / 100:
+                    raise unpacks_too_far(path, limit)
+            with gzip.open(file) as unpacked:
+                return _pieces(unpacked, limit, unpacks_too_far(path, limit))
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: is a gzip file that is damaged or cut short ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if size > limit:
-        raise InputError(f"{path}: is larger than the limit of {limit / 1e6:,.0f} MB")
-    return data
+
+
+def unpacks_too_far(path: Path, limit: int = MAX_UNPACKED_BYTES) -> InputError:
+    return InputError(f"{path}: unpacks to more than the limit of {limit / 1e6:,.0f} MB")
+
+
+def _pieces(file: BinaryIO | gzip.GzipFile, limit: int, too_large: InputError) -> deque[bytes]:
+    pieces = deque([file.read(_PIECE)])
+    while piece := file.read(_PIECE):  # a pipe has no size, and may have no end
+        if len(pieces) * _PIECE + len(piece) > limit:
+            raise too_large
+        pieces.append(piece)
+    return pieces
+
+
+def decode_pieces(pieces: deque[bytes], path: Path, encoding: str | None) -> deque[str]:
+    """As `decode`. It uses the pieces up, so that a large table is in memory only once."""
+    if len(pieces) == 1 or not _is_plain_utf8(pieces):
+        data = b"".join(pieces)
+        pieces.clear()
+        return deque([decode(data, path, encoding)])
+    decoder = codecs.getincrementaldecoder("utf-8-sig")()
+    return deque(decoder.decode(pieces.popleft()) for _ in range(len(pieces)))
+
+
+def _is_plain_utf8(pieces: deque[bytes]) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8-sig")()
+    try:
+        plain = not any("\0" in decoder.decode(piece) for piece in pieces)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
+    return plain and b"```" not in pieces[0][:100]
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:

@@ -3,12 +3,12 @@
 import csv
 import io
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
-from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
 
 MAX_LINE = 1_000_000  # characters
 _BLOCK = 1 << 17  # characters
@@ -44,10 +44,15 @@ def first_rows(text: str, separator: str, count: int) -> tuple[list[list[str]], 
     return rows, lines
 
 
-def split_cells(text: str, separator: str, width: int, skip: int, path: Path) -> Iterator[Chunk]:
-    """The rows after the first `skip` lines, each filled up to `width` cells."""
-    ends = [end.end() for end in islice(_LINE_END.finditer(text), skip)]
-    blocks = _blocks(text, max(ends, default=0) if len(ends) == skip else len(text), path)
+def split_cells(
+    pieces: deque[str], separator: str, width: int, skip: int, path: str
+) -> Iterator[Chunk]:
+    """The rows after the first `skip` lines, each filled up to `width` cells.
+
+    It uses up the pieces of the text.
+    """
+    ends = [end.end() for end in islice(_LINE_END.finditer(pieces[0]), skip)]
+    blocks = _blocks(pieces, max(ends, default=0) if len(ends) == skip else len(pieces[0]), path)
     for block in blocks:
         columns = _split_regular(block, separator, width)
         if columns is None:
@@ -56,9 +61,13 @@ def split_cells(text: str, separator: str, width: int, skip: int, path: Path) ->
         yield Chunk(columns, range(skip + 1, (skip := skip + len(columns[0])) + 1))
 
 
-def _blocks(text: str, start: int, path: Path) -> Iterator[str]:
+def _blocks(pieces: deque[str], start: int, path: str) -> Iterator[str]:
     """Whole lines, a block at a time."""
-    while start < len(text):
+    text = pieces.popleft()
+    while start < len(text) or pieces:
+        if pieces and len(text) - start < 2 * (_BLOCK + MAX_LINE):
+            text, start = text[start:] + pieces.popleft(), 0
+            continue
         cut = _LINE_END.search(text, start + _BLOCK)
         end = cut.end() if cut else len(text)
         if end - start > _BLOCK + MAX_LINE:
@@ -92,7 +101,7 @@ def _split_regular(block: str, separator: str, width: int) -> list[Sequence[str]
 
 
 def _split_any(
-    blocks: Iterator[str], separator: str, width: int, skip: int, path: Path
+    blocks: Iterator[str], separator: str, width: int, skip: int, path: str
 ) -> Iterator[Chunk]:
     lines = chain.from_iterable(io.StringIO(block, newline="") for block in blocks)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)

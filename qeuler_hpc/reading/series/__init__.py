@@ -1,0 +1,1 @@
+"""Tables over time: counts, logs, rosters, rates and handle times."""

@@ -1,0 +1,205 @@
+"""Arrivals from a table of counts or rates by interval, or from a log of customers."""
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...checks import MAX_CHANGES, Floats, check_counts, require, shown
+from ...model.time.clock import Clock
+from ...model.time.series import commonest_spacing
+from ...words import counted, number
+from ..tables.shelf import Shelf
+from .frame import Column
+from .headings import COUNT_WORDS, rate_span
+from .logs import count_log, is_irregular, is_log
+from .opening import free_numbers, given_value, open_series
+from .repeats import one_for_each_time
+from .roles import Roles, only
+from .times import DAILY, PLAIN, RowTimes
+from .unused import name_unused
+from .use import Request, Use
+
+_NOT_A_COUNT = re.compile(r"cumulative|running total|thousand|million|\b'?000'?s?\b|\(k\)")
+_ENDING = re.compile(r"\b(interval|period|hour)s?[ -]end(ing|ed|s)?\b")
+
+
+class Counts(NamedTuple):
+    """The arguments of `Arrivals`."""
+
+    counts: Floats  # NaN where missing
+    times: Any
+    interval: float | None
+
+
+def read_counts(request: Request, shelf: Shelf, clock: Clock, whole: bool) -> Counts:
+    """They must be `whole` for the modes that play exact counts."""
+    use, roles, times = open_series(request, shelf, clock)
+    column = given_value(use)
+    width = None if request.interval is None else request.interval * times.unit
+    if column is None and is_log(use, times):
+        weights = None
+    else:
+        titled = [
+            it for it in use.frame.columns if it.heading.has(COUNT_WORDS) and it not in use.roles
+        ]
+        column = column or only(use, free_numbers(use) or titled, "count")
+        times, weights = _without_days_totals(use, roles, times, _values(use, column, times, whole))
+    rows, has_days = times.rows, times.kind not in (DAILY, PLAIN) or roles.day is not None
+    as_log = weights is None or (width is not None and is_irregular(times, width))
+    if as_log:
+        for unused in filter(None, (roles.end, roles.end_day)):
+            del use.roles[unused]
+        if roles.gives_ends:
+            use.warn(f"{use.name}: the customers are taken to arrive at {roles.clock.label}")
+        rule = "a time of day, as in the other rows"
+        use.require(~times.is_bare | times.is_bare.all(), roles.clock, rows, "the time", rule)
+        starts, counts, width = count_log(use, times, weights, width)
+        interval: float | None = width / times.unit
+    else:
+        assert column is not None and weights is not None
+        times, counts = one_for_each_time(use, times, weights, adds=True)
+        starts, counts, width, interval = _intervals(use, roles, column, times, counts, whole)
+    if column is not None:
+        use.roles.setdefault(column, "the customers in each row" if as_log else "the count")
+    name_unused(use, rows, has_days, adds=True, is_log=as_log)
+    span = f"{times.text(starts[0])} to {times.text(starts[-1] + width)}"
+    use.note(f"{span}, in intervals of {times.length_text(width)}")
+    missing = round((starts[-1] - starts[0]) / width) + 1 - (~np.isnan(counts)).sum()
+    without = f"; {counted(missing, 'interval')} without data" * bool(missing)
+    use.note(f"{number(np.nansum(counts))} arrivals in all{without}")
+    use.close()
+    return Counts(counts, times.for_model(starts), interval)
+
+
+def _values(use: Use, column: Column, times: RowTimes, whole: bool) -> Floats:
+    values = use.numbers(column, times.rows, "count", "", None)
+    place = use.frame.places(times.rows, "count")
+    require(np.isnan(values) | (values >= 0), values, place, "0 or more")
+    require(~np.isinf(values), values, place, "finite")
+    if whole and not rate_span(use.unit_of(column.heading.title)):
+        check_counts(np.nan_to_num(values), place)
+    if _NOT_A_COUNT.search(column.heading.title.casefold()):
+        use.warn(
+            f"{use.name}: the numbers under {column.label} are read as they stand, as the arrivals "
+            "in each interval. Set arrival_scale if they are in thousands or the like"
+        )
+    return values
+
+
+def _without_days_totals(
+    use: Use, roles: Roles, times: RowTimes, values: Floats
+) -> tuple[RowTimes, Floats]:
+    """A day without a time of day is that day's total if it adds up, and otherwise its midnight."""
+    bare = times.is_bare
+    if not bare.any() or bare.all():
+        return times, values
+    day = np.unique(times.start // times.day, return_inverse=True)[1]
+    rest, others = np.bincount(day, np.nan_to_num(values) * ~bare), np.bincount(day, ~bare)[day]
+    own = np.bincount(day, np.nan_to_num(values) * bare)[day]
+    if roles.day:
+        is_total = bare & (np.isnan(values) | ((own >= 0.98 * rest[day]) & (others > 0)))
+    else:
+        adds_up = np.isclose(own, rest[day]) & (others > 1)
+        is_total = bare & adds_up & (adds_up[bare].mean() > 0.5) & own[bare].any()
+    if is_total.any():
+        use.note(f"left out: the days' totals ({use.lines(times.rows[is_total])})")
+    if roles.day and (bare & ~is_total).any():
+        use.warn(
+            f"{use.name}, {use.lines(times.rows[bare & ~is_total])}: {roles.clock.label} is empty, "
+            "and is read as 00:00. If the row is the day's total, write Total there"
+        )
+    return times.take(~is_total), values[~is_total]
+
+
+def _intervals(
+    use: Use, roles: Roles, column: Column, times: RowTimes, values: Floats, whole: bool
+) -> tuple[Floats, Floats, float, float | None]:
+    """Their starts, their counts, their length, and the `interval` that `Arrivals` needs."""
+    starts, interval, lengths = times.start, use.request.interval, times.length
+    if interval is not None:
+        width = interval * times.unit
+    elif len(starts) > 1:
+        width = commonest_spacing(starts)
+    elif lengths is None:
+        raise use.error(
+            'has only one time, so set the length of its interval, as in interval = "1 h"'
+        )
+    else:
+        width = 0.0
+    if lengths is not None:
+        # Where the clocks change, an interval seems an hour too long or too short.
+        moved = np.isin((lengths - width) % times.day, (3600, times.day - 3600))
+        lengths = np.where(moved & (moved.mean() < 0.05), width, lengths)
+        use.require(lengths > 0, roles.end or roles.clock, times.rows, "the end", "after the start")
+    counts = values * _rate_factor(use, column, times, width if lengths is None else lengths)
+    if lengths is not None and not np.allclose(lengths, width):
+        starts, counts, width = _evened(use, roles, replace(times, length=lengths), counts, whole)
+        interval = width / times.unit
+    elif roles.gives_ends and lengths is None:
+        starts = starts - width
+        if times.kind == PLAIN:
+            starts[np.isclose(starts, 0, atol=1e-9 * width)] = 0
+        rule = f"the end of an interval of {times.length_text(width)} that starts at 0 or later"
+        use.require(starts >= 0, roles.clock, times.rows, "the time", rule)
+    elif _ENDING.search(title := " ".join(map(" ".join, use.frame.above)).casefold()):
+        use.warn(
+            f"{use.name}: the times are read as the intervals' starts, though {shown(title)} stands "
+            'above them. If they are ends, put "end" in their heading'
+        )
+    if whole:
+        counts = np.where(np.isclose(counts, np.rint(counts)), np.rint(counts), counts)
+        rule = "a rate that makes a whole number in its interval, for this mode"
+        good = np.isnan(counts) | (counts % 1 == 0)
+        use.require(good, column, times.rows, "count", rule)
+    return starts, counts, width, interval
+
+
+def _rate_factor(use: Use, column: Column, times: RowTimes, lengths: Any) -> Any:
+    """What turns the column's values into counts."""
+    said = use.unit_of(column.heading.title if rate_span(column.heading.title) else "")
+    span, given = rate_span(said), bool(use.request.unit)
+    if given and not span and said != "per interval":
+        raise use.error(f'unit is {shown(said)}, and must be like "per hour", or "per interval"')
+    if not span and not given:
+        span = next(filter(None, (rate_span(row[0]) for row in use.frame.above)), "")
+        span = span or str(use.clock.time_unit or "") * ("rate" in column.heading.words)
+    if not span or (use.clock.time_unit is None and not given):
+        return 1.0
+    length = use.clock.duration(span, f"{use.name}: the unit of {column.label}") * times.unit
+    if np.allclose(lengths, length):
+        return 1.0
+    # "Calls per day" beside half hours may be each half hour's mean over the days.
+    if not given and (not said or length >= times.day > np.max(lengths)):
+        use.warn(
+            f"{use.name}: the numbers under {column.label} are read as the arrivals in each "
+            f'interval. If they are rates, set unit = "per {span}"; if not, unit = "per interval"'
+        )
+        return 1.0
+    use.roles[column] = f"the rate, per {span}"
+    return lengths / length
+
+
+def _evened(
+    use: Use, roles: Roles, times: RowTimes, counts: Floats, whole: bool
+) -> tuple[Floats, Floats, float]:
+    """Intervals whose own ends give their lengths, cut into equal ones."""
+    assert times.length is not None
+    column, starts, lengths = roles.end or roles.clock, times.start, times.length
+    clear = np.append(starts[:-1] + lengths[:-1] <= starts[1:] + 1e-9 * lengths[:-1], True)
+    use.require(clear, column, times.rows, "the end", "no later than the next interval's start")
+    ticks = np.rint(np.r_[lengths, starts - starts[0]] * 1e6).astype(np.int64)
+    width = float(np.gcd.reduce(ticks)) / 1e6
+    if use.request.interval is not None and not np.isclose(
+        width, use.request.interval * times.unit
+    ):
+        raise use.error("its rows give their own ends, so leave interval out")
+    pieces = np.rint(lengths / width).astype(np.int64) if width else np.array([MAX_CHANGES + 1])
+    if pieces.sum() > MAX_CHANGES or (whole and pieces.max() > 1):
+        rule = "as long as the other intervals" + ", for a mode that plays exact counts" * whole
+        use.require(lengths == lengths[0], column, times.rows, "the time", rule)
+    if pieces.max() > 1:
+        use.note("the intervals differ in length, and each one's count is spread evenly over it")
+    within = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    return np.repeat(starts, pieces) + width * within, np.repeat(counts / pieces, pieces), width

@@ -1,0 +1,219 @@
+"""Which columns give a row's time.
+
+A column that the model file names is taken at its word. For the others, the rules here go by what
+the first rows hold, and then by the headings. Where they leave two candidates, the user is asked.
+"""
+
+from typing import NamedTuple
+
+from ...checks import shown
+from ...errors import InputError
+from .dates import DATE_ORDERS
+from .frame import Column
+from .headings import BREAK_WORDS, HOUR_WORDS, LENGTH_WORDS, START_WORDS, TIME_WORDS
+from .use import Use
+
+_DAY_NUMBERS = ("day", "day_number", "day_no", "day_of_month", "day_of_year")
+_WEEKDAY_NUMBERS = ("weekday", "dow", "day_of_week", "dayofweek")
+
+
+class Roles(NamedTuple):
+    """`clock` is a row's time, or the time of day on its `day`. It may hold plain numbers."""
+
+    clock: Column
+    day: Column | None = None
+    minute: Column | None = None
+    end: Column | None = None
+    end_day: Column | None = None
+    length: Column | None = None
+    is_numeric: bool = False
+    gives_ends: bool = False  # the times are the ends of the intervals
+
+
+def find_roles(use: Use, value: Column | None) -> Roles:
+    request, frame = use.request, use.frame
+    free = [it for it in frame.columns if it is not value and it not in use.roles]
+    free += [it for it in use.picked if it is not value]
+    named = [frame.named(name) for name in request.time]
+    if value in named:
+        raise use.error(f"time and {request.value_key} are one column, and must be two")
+    if named and frame.across:
+        named += [it for it in frame.across if it is not value and it not in named]
+    if request.time_format not in (None, "hhmm", *DATE_ORDERS):
+        roles = Roles(named[0] if named else _numeric(use, free, value).clock, is_numeric=True)
+    else:
+        roles = _written(use, named or free, bool(named)) or _numeric(use, named or free, value)
+    if unused := [it for it in named if it not in roles]:
+        raise use.error(
+            f"time names {unused[0].label}, which is not a day, a time of day or an end to go "
+            f"with {roles.clock.label}"
+        )
+    roles = _with_end(use, roles, [it for it in free if it not in roles])
+    parts = {
+        "day": "the day",
+        "clock": "the end of each interval" if roles.gives_ends else "the time",
+        "minute": "the minute",
+        "end": "the end",
+        "end_day": "the day of the end",
+        "length": "the length",
+    }
+    use.roles |= {it: role for name, role in parts.items() if (it := getattr(roles, name))}
+    return roles
+
+
+def only(use: Use, candidates: list[Column], key: str) -> Column:
+    """The one that is headed by the key itself, or the only one with a heading, or the only one.
+
+    Beside columns with headings, one without is a row number.
+    """
+    found = (
+        [it for it in candidates if it.heading.key == key]
+        or [it for it in candidates if it.heading.key]
+        or candidates
+    )
+    if not found:
+        kind = "times, such as 2024-03-04 08:00 or 08:00" if key == "time" else "numbers"
+        titles = shown([it.heading.title for it in use.frame.columns])
+        raise use.error(f'no column among {titles} holds {kind}: mend it, or set {key} = "HEADING"')
+    if len(found) > 1:
+        among = shown([it.heading.title for it in found])
+        raise use.error(f'the {key} column is unclear among {among}: set {key} = "HEADING"')
+    return found[0]
+
+
+def _written(use: Use, pool: list[Column], named: bool) -> Roles | None:
+    """If the times are more than plain numbers."""
+    timed = [it for it in pool if it.has_clocks]
+    days = [it for it in pool if it.has_dates and not it.has_clocks]
+    if any(not it.has_dates for it in timed):  # A spreadsheet may give its dates as midnights.
+        days += [it for it in timed if it.has_dates and _all_midnight(use, it)]
+    days = days or [it for it in pool if it.has_weekdays and not it.has_clocks]
+    timed = [it for it in timed if it not in days]
+    if not named:
+        likely = [it for it in timed if not (it.heading.is_length or it.heading.has(BREAK_WORDS))]
+        timed = likely if likely or days or _titled(pool) else timed
+    ranges = [it for it in pool if it.may_have_clocks and not it.has_numbers]
+    is_sure = named or not days or use.frame.across
+    timed = timed or [it for it in ranges if is_sure or it.heading.is_time_of_day]
+    if timed and not (timed[0] in ranges and _titled(pool)):
+        starts = [it for it in timed if not it.heading.is_end] or timed
+        if len(starts) == 2 and (named or use.request.key == "servers") and _alike(*starts):
+            clock, end = starts
+        else:
+            clock, end = _start(use, starts), None
+        end = end or next((it for it in timed if named and it is not clock), None)
+        day = None if clock.has_dates or clock.has_weekdays else _day(use, days, pool)
+        return Roles(clock, day, end=end)
+    numbers = [it for it in pool if it.has_numbers and not it.has_dates]
+    hours = [it for it in numbers if (named and days) or it.heading.is_time_of_day]
+    hours = hours or [it for it in numbers if use.frame.across and not it.heading.key]  # a corner
+    hours = [it for it in hours if it.heading.key != "minute" and _within_a_day(use, it)]
+    hours = [it for it in hours if not it.heading.is_end] or hours
+    if hours and (day := _day(use, days, [it for it in pool if it not in hours])):
+        minute = next((it for it in numbers if it.heading.key in ("minute", "min")), None)
+        end = hours[1] if named and len(hours) > 1 else None
+        return Roles(hours[0] if named else _start(use, hours), day, minute, end, is_numeric=True)
+    if days and (days[0].has_dates or not _titled(pool)):
+        return Roles(_start(use, [it for it in days if not it.heading.is_end] or days))
+    if named and not numbers:
+        return Roles(pool[0])  # whose first cell will be refused
+    return None
+
+
+def _numeric(use: Use, pool: list[Column], value: Column | None) -> Roles:
+    """The times are plain numbers. Their heading says so or, of two columns, they are the first."""
+    numeric = [it for it in pool if it.has_numbers and it not in use.picked]
+    free = [it for it in numeric if it.heading.key != use.request.value_key]
+    titled = _titled(free) or [it for it in free if it.heading.is_time_of_day]
+    titled = [it for it in titled if not it.heading.is_length] or titled
+    titled = [it for it in titled if not it.heading.is_end] or titled
+    if [it.heading.has(HOUR_WORDS) for it in titled] == [True, False] and titled[
+        1
+    ].heading.key == "minute":
+        return Roles(titled[0], minute=titled[1], is_numeric=True)
+    if use.request.time:
+        return Roles(pool[0], end=next(iter(pool[1:]), None), is_numeric=True)
+    # A column headed "time" that cannot be read is refused, and no other stands in for it.
+    for column in () if titled else pool:
+        if (
+            column.heading.key in TIME_WORDS
+            and not column.has_numbers
+            and len(numeric) != 2 - bool(value)
+        ):
+            return Roles(column)
+    is_first = len(numeric) + (value is not None) == 2
+    if not titled and len(numeric) + (value is not None) < 2 and len(use.frame.columns) > 1:
+        return Roles(only(use, [it for it in pool if it not in numeric][:1], "time"))
+    return Roles(_start(use, titled or (free[:1] if is_first else free)), is_numeric=True)
+
+
+def _with_end(use: Use, roles: Roles, rest: list[Column]) -> Roles:
+    rest = [it for it in rest if not it.heading.has(BREAK_WORDS) and it not in use.picked]
+    ends = [it for it in rest if it.heading.is_end]
+    days = [it for it in ends if it.has_dates and not it.has_clocks]
+    if roles.is_numeric:
+        clocks = [it for it in ends if it.has_numbers and not it.has_dates]
+    else:
+        clocks = [it for it in ends if it.has_clocks or it.may_have_clocks]
+    if roles.clock.has_dates and not roles.clock.has_clocks:
+        clocks, days = clocks or days, days if clocks else []
+    if roles.end is None and len(clocks) == 1:
+        roles = roles._replace(end=clocks[0])
+    if roles.end is not None:
+        return roles._replace(end_day=days[0] if len(days) == 1 else None)
+    if roles.clock.heading.is_end:
+        return roles._replace(gives_ends=True)
+    lengths = [
+        it
+        for it in rest
+        if it.heading.has(LENGTH_WORDS - {"wait", "waiting"}) or it.heading.key in ("hours", "hrs")
+        if it.has_numbers or it.has_clocks
+    ]
+    is_shift = (
+        use.request.key == "servers" and roles.clock.heading.has(START_WORDS) and len(lengths) == 1
+    )
+    return roles._replace(length=lengths[0]) if is_shift else roles
+
+
+def _start(use: Use, candidates: list[Column]) -> Column:
+    dated = [it for it in candidates if it.has_dates]
+    starts = [it for it in candidates if it.heading.has(START_WORDS)]
+    plain = [it for it in candidates if it.heading.key in ("time", "timestamp", "date")]
+    likely = next((each for each in (plain, starts, dated) if len(each) == 1), candidates)
+    return only(use, likely, "time")
+
+
+def _day(use: Use, days: list[Column], pool: list[Column]) -> Column | None:
+    if days:
+        return _start(use, [it for it in days if not it.heading.is_end] or days)
+    for column in pool:
+        if column.has_numbers and column not in use.picked:
+            if column.heading.key in _DAY_NUMBERS:
+                return column
+            if column.heading.key in _WEEKDAY_NUMBERS and not use.frame.labels(column, 1):
+                raise InputError(
+                    f"{use.name}: {column.label} numbers the days, and a week may begin on Sunday "
+                    "or on Monday: write their names, such as Mon"
+                )
+    return None
+
+
+def _titled(pool: list[Column]) -> list[Column]:
+    return [it for it in pool if it.has_numbers and not it.has_dates and it.heading.has(TIME_WORDS)]
+
+
+def _alike(first: Column, second: Column) -> bool:
+    return first.has_dates or not second.has_dates
+
+
+def _all_midnight(use: Use, column: Column) -> bool:
+    return not (use.frame.stamps(column, use.request.timezone).rows["seconds"] > 0).any()
+
+
+def _within_a_day(use: Use, column: Column) -> bool:
+    """Unlike the hours of a week, or since a start."""
+    labels = use.frame.labels(column, 1500)
+    whole = [int(text) for text in labels.texts if text.strip().isdecimal()] if labels else [9999]
+    return all(it <= 24 for it in whole) or all(
+        it <= 2400 and it % 100 < 60 and it % 5 == 0 for it in whole
+    )

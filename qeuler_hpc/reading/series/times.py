@@ -1,0 +1,321 @@
+"""The time of each row, from the columns that have a part in it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...checks import Floats, require, shown
+from ...errors import InputError
+from ...model.time.clock import DAY, Clock
+from .dates import DATE_ORDERS, SERIALS, WEEKDAYS, as_timestamps, day_numbers
+from .extras import states
+from .frame import BLANK, READ, STAMP, Column, Indices
+from .numeric_times import numeric_times
+from .roles import Roles
+from .stamps import split_stamp
+from .use import Use
+from .zones import AMBIGUOUS_ZONES, wall_clock
+
+WEEK = 7 * DAY
+# The times are seconds since 1970, since a Monday or since a midnight; or they are model time.
+DATED, WEEKLY, DAILY, PLAIN = "dated", "weekly", "daily", "plain"
+
+
+@dataclass(frozen=True)
+class RowTimes:
+    """Arrays with an entry for each row, or for each weekday that it names."""
+
+    kind: str
+    clock: Clock
+    rows: Indices
+    start: Floats  # on the wall clock
+    instant: Floats  # the same, but that it does not repeat when the clocks go back
+    length: Floats | None  # if the rows have ends
+    is_bare: NDArray[np.bool_]  # it has a day, and no time of day
+
+    @property
+    def unit(self) -> float:
+        """One unit of model time, in these times."""
+        return 1.0 if self.kind == PLAIN else self.clock.unit_seconds
+
+    @property
+    def day(self) -> float:
+        """NaN if the model has no unit."""
+        return DAY / self.clock.unit_seconds * self.unit
+
+    def take(self, chosen: NDArray[Any]) -> RowTimes:
+        arrays = {key: it[chosen] for key, it in vars(self).items() if isinstance(it, np.ndarray)}
+        return replace(self, **arrays)
+
+    def for_model(self, times: Floats) -> Any:
+        """As `Schedule` and `Arrivals` take them. Weekdays wait for the model's first date."""
+        if self.kind == DATED:
+            return np.rint(times * 1e3).astype(np.int64).astype("datetime64[ms]")
+        if self.kind == WEEKLY:
+            return [self.text(time, "06.3f") for time in times.tolist()]
+        return times / self.unit
+
+    def text(self, time: float, seconds_form: str = "02.0f") -> str:
+        if self.kind == PLAIN:
+            return f"{time:.10g}"
+        if self.kind == DATED:
+            text = str(np.datetime64(round(time), "s")).replace("T", " ")
+            return text.removesuffix(":00")
+        day = min(int(time // DAY), 6) if self.kind == WEEKLY else 0
+        minutes, seconds = divmod(time - day * DAY, 60)
+        text = f"{int(minutes // 60):02}:{int(minutes % 60):02}:{seconds:{seconds_form}}"
+        return f"{WEEKDAYS[day][:3].title()} " * (self.kind == WEEKLY) + text.removesuffix(":00")
+
+    def length_text(self, length: float) -> str:
+        clock = self.clock if self.kind == PLAIN else Clock("day" if length >= DAY else "hour")
+        return clock.format_duration(length if self.kind == PLAIN else length / clock.unit_seconds)
+
+
+def read_times(use: Use, roles: Roles, rows: Indices) -> RowTimes:
+    form, place = use.request.time_format, use.frame.places(rows, "the time")
+    if roles.is_numeric:
+        numbers, of_day = numeric_times(use, roles, rows)
+        if not of_day and form not in SERIALS:
+            return _plain(use, roles, rows, numbers)
+        start, *ends = (_from_numbers(each, form) for each in numbers)
+        days, end = np.zeros(len(rows)) if form in SERIALS else None, next(iter(ends), None)
+    else:
+        start, days = _stamps(use, roles.clock, rows, roles.day is not None)
+        end, end_days = _stamps(use, roles.end, rows, False) if roles.end else (None, None)
+    if use.clock.time_unit is None:
+        raise use.error('has dates or times of day, so the model needs a time_unit, such as "hour"')
+    seconds, weekdays, is_bare = start["seconds"], start["weekdays"], np.isnan(start["seconds"])
+    seconds = np.nan_to_num(seconds)
+    if roles.minute:
+        minutes = use.numbers(roles.minute, rows, "the minute", "", None)
+        use.require((minutes >= 0) & (minutes < 60), roles.minute, rows, "the minute", "0 to 59")
+        seconds += 60 * minutes
+    kind = DATED if days is not None else WEEKLY if weekdays.any() else DAILY
+    if roles.day:
+        kind, days, weekdays = _days(use, roles.day, rows)
+    elif kind == WEEKLY:
+        use.require(weekdays > 0, roles.clock, rows, "the time", "on a weekday, as in other rows")
+    _refuse_twelve_hours(use, roles, rows, seconds, days)
+
+    offsets, length = start["offset"], None
+    if end is not None:
+        if roles.is_numeric or end_days is None:
+            end_days = _days(use, roles.end_day, rows)[1] if roles.end_day else None
+        length = _lengths(use, roles, rows, seconds, days, end, end_days)
+    elif _are_ranges(use, roles.clock, start, kind):
+        is_both = ~np.isnan(start["end"]) & (offsets == -start["end"])
+        offsets = np.where(is_both, np.nan, offsets)
+        closes = start.copy()
+        closes["seconds"] = np.where(is_bare, DAY, start["end"])
+        length = _lengths(use, roles, rows, seconds, None, closes, None)
+    elif roles.length:
+        length = _given_lengths(use, roles.length, rows) * use.clock.unit_seconds
+    if roles.gives_ends and length is None:
+        seconds = _as_ends(seconds, days, weekdays, is_bare, roles.day is not None or kind != DATED)
+    instant = seconds = seconds if days is None else seconds + DAY * days
+    if kind == DATED:
+        as_timestamps(np.array([seconds.min(), seconds.max()]), lambda _: place(0))
+        cells, zone = use.cells(roles.clock, rows), use.request.timezone
+        if is_bare.any() and not is_bare.all():  # A day's own row has no offset.
+            offsets = np.where(is_bare, offsets[is_bare.argmin()], offsets)
+        seconds, instant = wall_clock(seconds, offsets, zone, cells, place)
+    times = RowTimes(kind, use.clock, rows, seconds, instant, length, is_bare)
+    return _by_weekday(use, roles, times, weekdays) if kind == WEEKLY else times
+
+
+def _plain(use: Use, roles: Roles, rows: Indices, numbers: list[Floats]) -> RowTimes:
+    start, place, length = numbers[0], use.frame.places(rows, "the time"), None
+    require((start >= 0) & np.isfinite(start), start, place, "finite and 0 or more")
+    if roles.end:
+        length, wrap = numbers[1] - start, use.request.period
+        if wrap is None and max(map(np.max, numbers)) * use.clock.unit_seconds <= DAY:
+            wrap = DAY / use.clock.unit_seconds
+        length = np.where(length < 0, length + (wrap or 0), length)
+        use.require((length > 0) & (length < np.inf), roles.end, rows, "the end", "after the start")
+    elif roles.length:
+        length = _given_lengths(use, roles.length, rows)
+    return RowTimes(PLAIN, use.clock, rows, start, start, length, np.zeros(len(rows), bool))
+
+
+def _from_numbers(numbers: Floats, form: str | None) -> NDArray[np.void]:
+    stamps = np.zeros(len(numbers), STAMP)
+    stamps["seconds"], stamps["end"], stamps["offset"] = numbers, np.nan, np.nan
+    if form in SERIALS:
+        unit, zero, _ = SERIALS[form]
+        stamps["seconds"] = numbers * unit + zero
+        if form == "excel":  # A spreadsheet writes too few digits for more.
+            stamps["seconds"] = np.rint(stamps["seconds"])
+        else:
+            stamps["offset"] = 0
+    return stamps
+
+
+def _stamps(
+    use: Use, column: Column, rows: Indices, may_be_blank: bool
+) -> tuple[NDArray[np.void], Floats | None]:
+    """With the days since 1970, if they have dates."""
+    frame, request = use.frame, use.request
+    every, dates = frame.stamps(column, request.timezone)
+    stamps = every if len(rows) == len(every) and (np.diff(rows) == 1).all() else every[rows]
+    good = (stamps["state"] == READ) | (may_be_blank & (stamps["state"] == BLANK))
+    if not good.all():
+        raise _unreadable(use, column, rows[good.argmin()])
+    if (stamps["date"] < 0).all():
+        return stamps, None
+    use.require(stamps["date"] >= 0, column, rows, "the time", "a date, as in the other rows")
+    order = request.time_format if request.time_format in DATE_ORDERS else None
+    if (column, "days", order) not in frame.kept:
+
+        def place(k: int) -> str:
+            return frame.places(np.flatnonzero(every["date"] == k), "the time")(0)
+
+        frame.kept[column, "days", order] = day_numbers(dates, order, place)
+    return stamps, frame.kept[column, "days", order][stamps["date"]]
+
+
+def _unreadable(use: Use, column: Column, row: int) -> InputError:
+    cell = use.frame.cells(column, [row])[0]
+    said = f"{use.frame.places(np.array([row]), 'the time')(0)} is {shown(cell)}"
+    if (stamp := split_stamp(cell, loose=True)) and stamp.zone in AMBIGUOUS_ZONES:
+        return InputError(
+            f"{said}, and {stamp.zone.upper()} stands for several zones: name yours, as in "
+            f'timezone = "{AMBIGUOUS_ZONES[stamp.zone]}"'
+        )
+    if not cell:
+        return InputError(
+            f"{said}. Fill it in or, if the row is a sum of others, write Total there"
+        )
+    form = "2024-03-04 08:00"
+    if not column.has_dates and (column.has_clocks or column.has_weekdays):
+        form = "08:00 or 08:00-16:00" if column.has_clocks else "Mon or Mon-Fri"
+    return InputError(f"{said}, and must be a time such as {form}")
+
+
+def _days(use: Use, column: Column, rows: Indices) -> tuple[str, Floats | None, NDArray[Any]]:
+    """From a column of their own: the kind of the times, the days' numbers and their weekdays."""
+    every = np.arange(len(use.frame.lines))
+    if (is_blank := states(use, column, rows) == BLANK).any():
+        above = np.maximum.accumulate(np.where(states(use, column, every) == BLANK, 0, every))
+        where = use.lines(rows[is_blank])
+        use.warn(f"{use.name}, {where}: {column.label} is empty, and is taken from the row above")
+        rows = above[rows]
+    if column.has_numbers and not column.has_dates:
+        days = use.numbers(column, rows, "the day", "", None)
+        use.require((days >= 0) & (days < 1e6) & (days % 1 == 0), column, rows, "the day", "whole")
+        use.note(f"day {days.min():g} is the first of the run")
+        return DAILY, days - days.min(), np.zeros(len(rows), np.uint8)
+    stamps, dates = _stamps(use, column, rows, False)
+    if dates is None:
+        use.require(stamps["weekdays"] > 0, column, rows, "the day", "a date or a weekday")
+    return WEEKLY if dates is None else DATED, dates, stamps["weekdays"]
+
+
+def _are_ranges(use: Use, column: Column, stamps: NDArray[np.void], kind: str) -> bool:
+    """ "08:00-09:00" may also be 8 o'clock in a zone that is nine hours behind UTC."""
+    ends, has_end = stamps["end"], ~np.isnan(stamps["end"])
+    if not has_end.any():
+        return False
+    if (stamps["offset"][has_end] != -ends[has_end]).any():
+        return True
+    ends, starts = ends[has_end], stamps["seconds"][has_end]
+    if kind != DATED:
+        return use.request.key == "servers" or np.ptp(ends) > 0 or len(ends) == 1
+    alike = np.ptp((ends - starts) % DAY) == 0 and np.ptp(ends) > 0
+    return bool(alike or np.ptp(ends) > 3600 or "shift" in column.heading.words)
+
+
+def _lengths(
+    use: Use,
+    roles: Roles,
+    rows: Indices,
+    starts: Floats,
+    days: Floats | None,
+    ends: NDArray[np.void],
+    end_days: Floats | None,
+) -> Floats:
+    column, seconds = roles.end or roles.clock, ends["seconds"].copy()
+    if end_days is not None and np.isnan(seconds).all():
+        seconds[:] = DAY  # The last day of a span of days counts.
+    elif end_days is not None:
+        seconds = np.nan_to_num(seconds)
+    rule = "a time of day" if roles.end else "a span with an end, as in the other rows"
+    use.require(~np.isnan(seconds), column, rows, "the end" if roles.end else "the time", rule)
+    # 08:00-08:29 and 08:00-08:29:59 end where the next interval starts.
+    if not (starts % 300).any():
+        seconds += np.select([seconds % 60 == 59, seconds % 300 == 240], [1, 60])
+    length = seconds - starts
+    if end_days is not None and days is not None:
+        return np.asarray(length + DAY * (end_days - days))
+    if ends["weekdays"].any() and roles.end:
+        first = use.frame.stamps(roles.day or roles.clock, use.request.timezone).rows["weekdays"]
+        with np.errstate(all="ignore"):
+            later = np.log2(ends["weekdays"] / first[rows])
+        use.require(later % 1 == 0, column, rows, "the end", "on one weekday, like its start")
+        return np.asarray((length + DAY * later - 1) % WEEK + 1)
+    use.require(
+        (length >= 0) | (seconds == 0) | (max(starts.max(), seconds.max()) >= 13 * 3600),
+        *(column, rows, "the end" if roles.end else "the time"),
+        "on the 24-hour clock, or have am or pm: as it stands it ends on the next day. "
+        "If it really does, split it into two rows at midnight",
+    )
+    if (length == 0).any() and use.request.key == "servers":
+        use.warn(
+            f"{use.name}, {use.lines(rows[length == 0])}: a shift ends when it starts, and is read "
+            "as 24 hours. For a day off, leave the times empty"
+        )
+    return np.where(length > 0, length, length + DAY)
+
+
+def _given_lengths(use: Use, column: Column, rows: Indices) -> Floats:
+    """In model time."""
+    unit = column.heading.time_unit or "hh:mm" * column.has_clocks
+    if not unit and use.clock.time_unit not in (None, "hour"):
+        raise use.error(f"{column.label} has no unit: put one in its heading, such as (hours)")
+    length = use.numbers(column, rows, "the length", unit, use.clock.duration)
+    use.require((length > 0) & (length < np.inf), column, rows, "the length", "above 0 and finite")
+    return length
+
+
+def _as_ends(
+    seconds: Floats, days: Floats | None, weekdays: NDArray[Any], is_bare: Any, by_day: bool
+) -> Floats:
+    """A day ends at its close, and so does a 00:00 that follows the rest of its day."""
+    day = weekdays if days is None else days
+    follows = np.append(False, (day[1:] == day[:-1]) & (seconds[:-1] > 0))
+    closes = (seconds == 0) & ((follows & by_day) | (not day.any()) | is_bare.all())
+    return np.where(closes, DAY, seconds)
+
+
+def _refuse_twelve_hours(
+    use: Use, roles: Roles, rows: Indices, seconds: Floats, days: Floats | None
+) -> None:
+    if seconds.max() < 13 * 3600:
+        falls = (seconds[:-1] >= 12 * 3600) & (seconds[1:] >= 3600) & (seconds[1:] < 2 * 3600)
+        falls &= True if days is None else days[1:] == days[:-1]
+        if (np.diff(seconds) > 0).mean() > 0.5 if len(seconds) > 1 else False:
+            rule = "on the 24-hour clock, or have am or pm, since it follows 12 o'clock"
+            use.require(np.append(True, ~falls), roles.clock, rows, "the time", rule)
+
+
+def _by_weekday(use: Use, roles: Roles, times: RowTimes, weekdays: NDArray[np.uint8]) -> RowTimes:
+    period = (use.request.period or 0) * times.unit
+    is_label = roles.day and not use.frame.across and (weekdays == weekdays[0]).all()
+    is_shifts = times.length is not None and use.request.key == "servers" and not period
+    if roles.day and is_label and period < WEEK and not is_shifts:
+        if weekdays[0] not in (1, 127) and roles.day not in use.picked:
+            use.warn(
+                f"{use.name}: every row has {shown(use.cells(roles.day, times.rows)[0])} under "
+                f"{roles.day.label}, and is read as a time on "
+                f"{'every day' if period else 'the first day of the run'}. "
+                'To keep it to that part of the week, set period = "1 week"'
+            )
+        return replace(times, kind=DAILY)
+    if period and round(period) != WEEK and use.request.key != "arrivals":
+        raise use.error('has several weekdays, so its period must be "1 week"')
+    index, day = np.nonzero(np.unpackbits(weekdays[:, None], axis=1, bitorder="little"))
+    times = times.take(index)
+    return replace(times, start=times.start + DAY * day, instant=times.start + DAY * day)

@@ -1,0 +1,1 @@
+"""Files as rows of cells: CSV, packed CSV and workbooks. Nothing here knows of models."""

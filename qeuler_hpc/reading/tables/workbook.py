@@ -1,0 +1,106 @@
+"""A sheet of an .xlsx, .xls or .ods workbook as CSV text, by way of python-calamine."""
+
+import csv
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from ...checks import shown, suggestion
+from ...errors import InputError
+from .survey import survey
+
+
+class Workbook:
+    def __init__(self, data: bytes, path: Path) -> None:
+        self._path = path
+        with self._reading():
+            self._faults = survey(data, path) if data.startswith(b"PK") else {}
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+
+    def choose(self, wanted: str | None, usual: str) -> str:
+        sheets = [it for it in self._book.sheets_metadata if it.typ == SheetTypeEnum.WorkSheet]
+        names = [it.name for it in sheets]
+        if wanted is None:
+            with self._reading():
+                names = [
+                    it.name
+                    for it in sheets
+                    if it.visible == SheetVisibleEnum.Visible
+                    and self._book.get_sheet_by_name(it.name).start is not None
+                ]
+            if len(names) == 1:
+                return names[0]
+            if not names:
+                raise InputError(f"{self._path}: the workbook is empty")
+        if wanted in names:
+            return wanted
+        for name in names:
+            if name.strip().casefold() == (wanted or usual).strip().casefold():
+                return name
+        if wanted is not None:
+            hint = suggestion(wanted, names) or f"; its sheets are {shown(names)}"
+            raise InputError(f"{self._path}: has no sheet {shown(wanted)}{hint}")
+        raise InputError(
+            f"{self._path}: has the sheets {shown(names)}; name one, as in "
+            f"{{ file = {shown(self._path.name)}, sheet = {shown(names[0])} }}"
+        )
+
+    def as_csv(self, name: str, place: str, decimal: str) -> str:
+        """A line for each row, with tabs between its cells."""
+        with self._reading():
+            sheet = self._book.get_sheet_by_name(name)
+            rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+            merged = sheet.merged_cell_ranges or []
+        # The library gives these as empty, and an empty cell takes a default.
+        for (row, column), fault in self._faults.get(name, {}).items():
+            rows += ([] for _ in range(row + 1 - len(rows)))
+            rows[row] += [""] * (column + 1 - len(rows[row]))
+            rows[row][column] = fault
+        # A label that spans several rows belongs to each. A number may be their sum.
+        for (top, left), (bottom, right) in merged:
+            label = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
+            if left == right and label and not isinstance(label, int | float):
+                for cells in rows[top + 1 : bottom + 1]:
+                    cells[left : left + 1] = [label]
+        if not rows:
+            raise InputError(f"{place}: the sheet is empty")
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+        writer.writerows([_as_text(cell, decimal) for cell in row] for row in rows)
+        return text.getvalue()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+            raise
+        except BaseException as error:  # as a panic in the library's Rust is
+            raise InputError(
+                f"{self._path}: cannot be read as an .xlsx, .xls or .ods workbook "
+                f"({shown(str(error))}). If it has a password, or is a zip archive, save the table "
+                "as a file of its own"
+            ) from None
+
+
+def _as_text(cell: Any, decimal: str) -> str:
+    if isinstance(cell, str):
+        return cell if cell.isprintable() else " ".join(cell.replace("\0", " ").split())
+    if isinstance(cell, float):
+        return f"{cell:.15g}".replace(".", decimal)  # the digits that a spreadsheet keeps
+    if isinstance(cell, datetime) and cell.date().isoformat() in ("1900-01-01", "1904-01-02"):
+        cell = timedelta(days=1) + (cell - datetime.combine(cell.date(), time()))  # 24:00 and on
+    if isinstance(cell, time):
+        cell = datetime.combine(datetime.min, cell) - datetime.min
+    if isinstance(cell, timedelta):
+        minutes, milliseconds = divmod(round(abs(cell.total_seconds()) * 1000), 60_000)
+        text = f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
+        return "-" * (cell < timedelta()) + text.removesuffix(".000")
+    if isinstance(cell, datetime):  # A column of sums drifts by a few milliseconds.
+        return (cell + timedelta(milliseconds=500)).isoformat(" ", "seconds")
+    return str(cell)
