@@ -42,7 +42,8 @@ def test_the_shape_of_a_table_in_a_cell(tmp_path):
 
 def test_strings_comments_and_numbers_have_no_shape():
     deep = "[{." * 20_000
-    model = f"""a = "\\"{deep}"  # {deep}\nb = ['{deep}']\nc = '''\n{deep}'''\nd = \"\"\"{deep}\"\"\"\n"""
+    model = f"""a = "\\"{deep}"  # {deep}\nb = ['{deep}']\n"""
+    model += f"c = '''\n{deep}'''\n" + f'd = """{deep}"""\n'
     model += f"e = {[0.5] * 9000}"
     assert tomllib.loads(model)["b"] == [deep]
     check_nesting(model, str)

@@ -33,9 +33,9 @@ def _of_data(model: Model, horizon: float) -> Iterator[str]:
     for label, share, end in unused[:1]:
         yield (
             f"{label}{f' and {len(unused) - 1:,} more' * (len(unused) > 1)}: the horizon, "
-            f"{clock.format(horizon)}, takes in only {share:.0%} of the arrivals in the data, which "
-            f"runs to {clock.format(end)}. Lengthen it to use them all, or give the arrivals a "
-            'period, such as "1 day", for their average'
+            f"{clock.format(horizon)}, takes in only {share:.0%} of the arrivals in the data, "
+            f"which runs to {clock.format(end)}. Lengthen it to use them all, or give the "
+            'arrivals a period, such as "1 day", for their average'
         )
 
 

@@ -145,8 +145,8 @@ def _intervals(
         use.require(starts >= 0, roles.clock, times.rows, "the time", rule)
     elif _ENDING.search(title := " ".join(map(" ".join, use.frame.above)).casefold()):
         use.warn(
-            f"{use.name}: the times are read as the intervals' starts, though {shown(title)} stands "
-            'above them. If they are ends, put "end" in their heading'
+            f"{use.name}: the times are read as the intervals' starts, though {shown(title)} "
+            'stands above them. If they are ends, put "end" in their heading'
         )
     if whole:
         counts = np.where(np.isclose(counts, np.rint(counts)), np.rint(counts), counts)

@@ -36,6 +36,7 @@ GROUP_WORDS = _words(
     "station location unit ward service direction scenario"
 )
 PERSON_WORDS = _words("name agent employee person worker nurse operator badge")
+NOTE_WORDS = _words("note notes comment comments remark remarks")
 _IDENTITY = _words("id uuid ref index row caller phone ani ticket call customer patient shift")
 _MONEY = _words("cost pay wage price")
 _FILLING = _words("of the day local")

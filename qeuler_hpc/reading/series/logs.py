@@ -76,7 +76,8 @@ def count_log(
     if stop - first > MAX_CHANGES:
         raise use.error(
             f"from {times.text(moments.min())} to {times.text(moments.max())} are "
-            f"{stop - first:.3g} intervals, and there may be at most {MAX_CHANGES:,}: set a longer one"
+            f"{stop - first:.3g} intervals, and there may be at most {MAX_CHANGES:,}: "
+            "set a longer one"
         )
     index, numbers = (slots - first).astype(np.int64), np.arange(int(first), int(stop))
     counts = np.bincount(index, weights, len(numbers)).astype(float)

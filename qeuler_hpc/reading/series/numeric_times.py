@@ -110,7 +110,7 @@ def _are_clock_times(
     period, scale = use.request.period, use.clock.unit_seconds
     if period is not None and period * scale == DAY and numbers.max() > period:
         return True
-    if clocks.max() >= 6 * 3600 and minutes <= {0, 15, 30, 45}:
+    if scale >= 60 and clocks.max() >= 6 * 3600 and minutes <= {0, 15, 30, 45}:
         _doubt(use, roles, rows, float(clocks.max()), numbers.max(), 'time_format = "hhmm"', unit)
     return False
 
@@ -127,8 +127,8 @@ def _doubt(
 ) -> None:
     use.warn(
         f"{use.name}: under {roles.clock.label}, {number:g} is read as {number:g} "
-        f"{(unit or str(use.clock.time_unit)).removesuffix('s')}s from the start. If it is the time "
-        f"of day {int(seconds // 3600):02}:{int(seconds % 3600 // 60):02}, put {advice}; "
+        f"{(unit or str(use.clock.time_unit)).removesuffix('s')}s from the start. If it is the "
+        f"time of day {int(seconds // 3600):02}:{int(seconds % 3600 // 60):02}, put {advice}; "
         'if not, set time_format = "number"'
     )
 

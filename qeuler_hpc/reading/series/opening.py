@@ -46,11 +46,13 @@ def free_numbers(use: Use) -> list[Column]:
 
 
 def staff_columns(use: Use) -> list[Column]:
-    """Those that may hold a number of servers."""
+    """Those that may hold a number of servers. Beside headings, one without is a row number."""
+    has_header = any(it.heading.title for it in use.frame.columns)
     return [
         it
         for it in free_numbers(use)
         if not (it.heading.is_identity or it.heading.is_length or it.heading.is_money)
+        if it.heading.title or not has_header
     ]
 
 

@@ -4,12 +4,16 @@ A column that the model file names is taken at its word. For the others, the rul
 the first rows hold, and then by the headings. Where they leave two candidates, the user is asked.
 """
 
+import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...checks import shown
 from ...errors import InputError
+from ..tables.numbers import parse_number
 from .dates import DATE_ORDERS
 from .frame import Column
+from .header import is_number
 from .headings import BREAK_WORDS, HOUR_WORDS, LENGTH_WORDS, START_WORDS, TIME_WORDS
 from .use import Use
 
@@ -105,6 +109,8 @@ def _written(use: Use, pool: list[Column], named: bool) -> Roles | None:
         day = None if clock.has_dates or clock.has_weekdays else _day(use, days, pool)
         return Roles(clock, day, end=end)
     numbers = [it for it in pool if it.has_numbers and not it.has_dates]
+    if days and not (days[0].has_dates or named) and _only_label(use, days[0], numbers):
+        return None
     hours = [it for it in numbers if (named and days) or it.heading.is_time_of_day]
     hours = hours or [it for it in numbers if use.frame.across and not it.heading.key]  # a corner
     hours = [it for it in hours if it.heading.key != "minute" and _within_a_day(use, it)]
@@ -196,6 +202,25 @@ def _day(use: Use, days: list[Column], pool: list[Column]) -> Column | None:
                     "or on Monday: write their names, such as Mon"
                 )
     return None
+
+
+def _only_label(use: Use, weekdays: Column, numbers: list[Column]) -> bool:
+    """Whether weekdays stand beside a time that rises without them, as the hours of a week do."""
+    frame = use.frame
+    times = [it for it in numbers if it.heading.has(TIME_WORDS)] or numbers[: len(numbers) - 1]
+    times = times or numbers * isinstance(use.request.value, str)
+    days = frame.labels(weekdays)
+    if frame.across or not times or any(it.heading.is_end for it in numbers):
+        return False
+    if days and len(days.texts) == len(frame.lines) and not times[0].heading.has(TIME_WORDS):
+        return False
+    cells = [cell.strip() for cell in times[0].batches[0].split("\0", 500)[:500]]
+    if times[0].heading.has(HOUR_WORDS) and days and len(days.texts) > 1:
+        return False
+    if any(re.fullmatch(r"0\d\d\d|0\d\.\d\d", cell) for cell in cells):
+        return False
+    values = [parse_number(cell, ".")[0] for cell in cells if is_number(cell)]
+    return all(one < other for one, other in pairwise(values))
 
 
 def _titled(pool: list[Column]) -> list[Column]:

@@ -67,7 +67,7 @@ def read_schedule(
 def _amounts(use: Use, times: RowTimes, in_shifts: bool, convert: Convert | None) -> Floats:
     column, is_roster = given_value(use), convert is None
     if column is None and is_roster and in_shifts:
-        column = _staff(use)
+        column = _staff(use, times)
         if column is None:
             use.note("each row is one person")
             return np.ones(len(times.rows))
@@ -89,7 +89,7 @@ def _amounts(use: Use, times: RowTimes, in_shifts: bool, convert: Convert | None
     return values
 
 
-def _staff(use: Use) -> Column | None:
+def _staff(use: Use, times: RowTimes) -> Column | None:
     """The column with the people on each shift, or None if a row is a person."""
     if use.request.value == 1 or use.frame.across:
         return None
@@ -99,10 +99,23 @@ def _staff(use: Use) -> Column | None:
     people = [
         it for it in use.frame.columns if it.heading.has(PERSON_WORDS) and it not in use.roles
     ]
+    numeric = [it for it in free_numbers(use) if it.heading.key]
+    if not columns and len(numeric) == 1 and set(people) <= {*numeric} and _in_a_row(times):
+        use.warn(
+            f"{use.name}: {numeric[0].label} is read as the number of servers. Set value = "
+            f"{numeric[0].label} if it is that, or value = 1 if each row is one person"
+        )
+        return numeric[0]
     if people or not columns:
         unread = [it for it in use.frame.columns if it.heading.has(STAFF_WORDS - {"staff"})]
         return next((it for it in unread if it not in use.roles and not people), None)
     return only(use, columns, "value")
+
+
+def _in_a_row(times: RowTimes) -> bool:
+    """Whether each row begins where the last ends, as intervals do and people's shifts rarely."""
+    assert times.length is not None
+    return len(times.start) > 1 and np.allclose(np.diff(times.start), times.length[:-1])
 
 
 def _rate_unit(use: Use, column: Column, times: RowTimes) -> str:
@@ -114,9 +127,9 @@ def _rate_unit(use: Use, column: Column, times: RowTimes) -> str:
         width, own = commonest_spacing(distinct), use.clock.time_unit
         if own and not np.isclose(width, times.unit):
             use.warn(
-                f"{use.name}: the numbers under {column.label} are read as rates per {own}. If they "
-                f"are counts for {times.length_text(width)} each, give the file under arrivals; if "
-                f'not, set unit = "per {own}"'
+                f"{use.name}: the numbers under {column.label} are read as rates per {own}. If "
+                f"they are counts for {times.length_text(width)} each, give the file under "
+                f'arrivals; if not, set unit = "per {own}"'
             )
     return unit
 

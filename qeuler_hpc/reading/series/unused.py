@@ -7,7 +7,7 @@ import numpy as np
 
 from ...checks import shown
 from .frame import MISSING, Column, Indices
-from .headings import BREAK_WORDS, GROUP_WORDS, PERSON_WORDS
+from .headings import BREAK_WORDS, GROUP_WORDS, NOTE_WORDS, PERSON_WORDS
 from .use import ANY, Use
 
 _MOST_KINDS = 12  # in a column that sorts the rows, whatever its heading
@@ -44,17 +44,18 @@ def name_unused(use: Use, rows: Indices, has_days: bool, adds: bool, is_log: boo
                 use.warn(
                     f"{said}. Name the column of servers with value, or set value = 1 for one a row"
                 )
-        elif heading.title and (kinds := _kinds(use, column, rows)):
+        elif heading.title and (kinds := _kinds(use, column, rows, adds)):
             use.warn(
                 f"{said}, so the rows with {' and '.join(map(shown, kinds[:2]))} are read as one "
                 f"table: {where_advice(column, kinds[0])}" + ("" if adds else ", if they are one")
             )
 
 
-def _kinds(use: Use, column: Column, rows: Indices) -> list[str]:
+def _kinds(use: Use, column: Column, rows: Indices, adds: bool) -> list[str]:
     """Its values, if it seems to sort the rows into several kinds."""
     is_said = column.heading.has(GROUP_WORDS)
-    if not is_said and (column.heading.has(PERSON_WORDS) or column.heading.is_identity):
+    is_free = column.heading.has(PERSON_WORDS | NOTE_WORDS) or column.heading.is_identity
+    if not is_said and (is_free or not adds):
         return []
     if (labels := use.frame.labels(column, 10_000 if is_said else 100)) is None:
         return []
