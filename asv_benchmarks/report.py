@@ -12,6 +12,7 @@ from . import (
     distributions,
     features,
     figures,
+    files,
     parallel,
     scale,
     shapes,

@@ -40,7 +40,7 @@ _UNITS = {
     for unit, short in _ABBREVIATIONS.items()
     for spelling in (unit, f"{unit}s", *short.split())
 }
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _TERM = re.compile(r"((?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*([a-zµμ]+)\s*")
 _CLOCK_TIME = re.compile(
     r"(?:([a-z]{3,9})\s+)?(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*([ap]m)?"
@@ -228,7 +228,7 @@ def _clock_time(value: object) -> tuple[int | None, float] | None:
     if match is None:
         return None
     day, hours, minutes, seconds, half = match.groups()
-    weekday = next((k for k, name in enumerate(_WEEKDAYS) if day and name.startswith(day)), None)
+    weekday = next((k for k, name in enumerate(WEEKDAYS) if day and name.startswith(day)), None)
     if (day and weekday is None) or (half and not 1 <= int(hours) <= 12):
         return None
     hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)

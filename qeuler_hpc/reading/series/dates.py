@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from ...checks import Floats, Place, require, shown
 from ...errors import InputError
+from ...model.time.clock import DAY, WEEKDAYS
 
+WEEK = 7 * DAY
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 # Times that are plain numbers: the seconds in one, the seconds from 1970 to their zero, and
 # the range that they have in this century.
@@ -19,7 +21,6 @@ SERIALS = {
     "unix": (1.0, 0, (5e8, 5e9)),
     "unix_ms": (1e-3, 0, (5e11, 5e12)),
 }
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 _DAY_NUMBERS = {
     name: day

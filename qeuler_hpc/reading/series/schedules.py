@@ -11,6 +11,7 @@ from ...model.time.series import commonest_spacing
 from ...words import counted, number
 from ..tables.number_reader import Convert
 from ..tables.shelf import Shelf
+from .dates import WEEK
 from .frame import Column
 from .headings import COUNT_WORDS, PERSON_WORDS, STAFF_WORDS, rate_span
 from .lengths import read_lengths
@@ -18,7 +19,7 @@ from .opening import free_numbers, given_value, open_series, staff_columns
 from .repeats import one_for_each_time
 from .roles import Roles, only
 from .shifts import added_up
-from .times import DAILY, DATED, PLAIN, WEEK, WEEKLY, RowTimes
+from .times import DAILY, DATED, PLAIN, WEEKLY, RowTimes
 from .unused import name_unused
 from .use import Request, Use
 

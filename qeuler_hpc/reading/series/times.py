@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from ...checks import Floats, require, shown
 from ...errors import InputError
-from ...model.time.clock import DAY, Clock
-from .dates import DATE_ORDERS, SERIALS, WEEKDAYS, as_timestamps, day_numbers
+from ...model.time.clock import DAY, WEEKDAYS, Clock
+from .dates import DATE_ORDERS, SERIALS, WEEK, as_timestamps, day_numbers
+from .ends import are_ranges, as_ends, given_lengths, lengths_to_ends
 from .extras import states
 from .frame import BLANK, READ, STAMP, Column, Indices
 from .numeric_times import numeric_times
@@ -20,7 +21,6 @@ from .stamps import split_stamp
 from .use import Use
 from .zones import AMBIGUOUS_ZONES, wall_clock
 
-WEEK = 7 * DAY
 # The times are seconds since 1970, since a Monday or since a midnight; or they are model time.
 DATED, WEEKLY, DAILY, PLAIN = "dated", "weekly", "daily", "plain"
 
@@ -105,17 +105,17 @@ def read_times(use: Use, roles: Roles, rows: Indices) -> RowTimes:
     if end is not None:
         if roles.is_numeric or end_days is None:
             end_days = _days(use, roles.end_day, rows)[1] if roles.end_day else None
-        length = _lengths(use, roles, rows, seconds, days, end, end_days)
-    elif _are_ranges(use, roles.clock, start, kind):
+        length = lengths_to_ends(use, roles, rows, seconds, days, end, end_days)
+    elif are_ranges(use, roles.clock, start, kind == DATED):
         is_both = ~np.isnan(start["end"]) & (offsets == -start["end"])
         offsets = np.where(is_both, np.nan, offsets)
         closes = start.copy()
         closes["seconds"] = np.where(is_bare, DAY, start["end"])
-        length = _lengths(use, roles, rows, seconds, None, closes, None)
+        length = lengths_to_ends(use, roles, rows, seconds, None, closes, None)
     elif roles.length:
-        length = _given_lengths(use, roles.length, rows) * use.clock.unit_seconds
+        length = given_lengths(use, roles.length, rows) * use.clock.unit_seconds
     if roles.gives_ends and length is None:
-        seconds = _as_ends(seconds, days, weekdays, is_bare, roles.day is not None or kind != DATED)
+        seconds = as_ends(seconds, days, weekdays, is_bare, roles.day is not None or kind != DATED)
     instant = seconds = seconds if days is None else seconds + DAY * days
     if kind == DATED:
         as_timestamps(np.array([seconds.min(), seconds.max()]), lambda _: place(0))
@@ -137,7 +137,7 @@ def _plain(use: Use, roles: Roles, rows: Indices, numbers: list[Floats]) -> RowT
         length = np.where(length < 0, length + (wrap or 0), length)
         use.require((length > 0) & (length < np.inf), roles.end, rows, "the end", "after the start")
     elif roles.length:
-        length = _given_lengths(use, roles.length, rows)
+        length = given_lengths(use, roles.length, rows)
     return RowTimes(PLAIN, use.clock, rows, start, start, length, np.zeros(len(rows), bool))
 
 
@@ -212,82 +212,6 @@ def _days(use: Use, column: Column, rows: Indices) -> tuple[str, Floats | None, 
     if dates is None:
         use.require(stamps["weekdays"] > 0, column, rows, "the day", "a date or a weekday")
     return WEEKLY if dates is None else DATED, dates, stamps["weekdays"]
-
-
-def _are_ranges(use: Use, column: Column, stamps: NDArray[np.void], kind: str) -> bool:
-    """ "08:00-09:00" may also be 8 o'clock in a zone that is nine hours behind UTC."""
-    ends, has_end = stamps["end"], ~np.isnan(stamps["end"])
-    if not has_end.any():
-        return False
-    if (stamps["offset"][has_end] != -ends[has_end]).any():
-        return True
-    ends, starts = ends[has_end], stamps["seconds"][has_end]
-    if kind != DATED:
-        return use.request.key == "servers" or np.ptp(ends) > 0 or len(ends) == 1
-    alike = np.ptp((ends - starts) % DAY) == 0 and np.ptp(ends) > 0
-    return bool(alike or np.ptp(ends) > 3600 or "shift" in column.heading.words)
-
-
-def _lengths(
-    use: Use,
-    roles: Roles,
-    rows: Indices,
-    starts: Floats,
-    days: Floats | None,
-    ends: NDArray[np.void],
-    end_days: Floats | None,
-) -> Floats:
-    column, seconds = roles.end or roles.clock, ends["seconds"].copy()
-    if end_days is not None and np.isnan(seconds).all():
-        seconds[:] = DAY  # The last day of a span of days counts.
-    elif end_days is not None:
-        seconds = np.nan_to_num(seconds)
-    rule = "a time of day" if roles.end else "a span with an end, as in the other rows"
-    use.require(~np.isnan(seconds), column, rows, "the end" if roles.end else "the time", rule)
-    # 08:00-08:29 and 08:00-08:29:59 end where the next interval starts.
-    if not (starts % 300).any():
-        seconds += np.select([seconds % 60 == 59, seconds % 300 == 240], [1, 60])
-    length = seconds - starts
-    if end_days is not None and days is not None:
-        return np.asarray(length + DAY * (end_days - days))
-    if ends["weekdays"].any() and roles.end:
-        first = use.frame.stamps(roles.day or roles.clock, use.request.timezone).rows["weekdays"]
-        with np.errstate(all="ignore"):
-            later = np.log2(ends["weekdays"] / first[rows])
-        use.require(later % 1 == 0, column, rows, "the end", "on one weekday, like its start")
-        return np.asarray((length + DAY * later - 1) % WEEK + 1)
-    use.require(
-        (length >= 0) | (seconds == 0) | (max(starts.max(), seconds.max()) >= 13 * 3600),
-        *(column, rows, "the end" if roles.end else "the time"),
-        "on the 24-hour clock, or have am or pm: as it stands it ends on the next day. "
-        "If it really does, split it into two rows at midnight",
-    )
-    if (length == 0).any() and use.request.key == "servers":
-        use.warn(
-            f"{use.name}, {use.lines(rows[length == 0])}: a shift ends when it starts, and is read "
-            "as 24 hours. For a day off, leave the times empty"
-        )
-    return np.where(length > 0, length, length + DAY)
-
-
-def _given_lengths(use: Use, column: Column, rows: Indices) -> Floats:
-    """In model time."""
-    unit = column.heading.time_unit or "hh:mm" * column.has_clocks
-    if not unit and use.clock.time_unit not in (None, "hour"):
-        raise use.error(f"{column.label} has no unit: put one in its heading, such as (hours)")
-    length = use.numbers(column, rows, "the length", unit, use.clock.duration)
-    use.require((length > 0) & (length < np.inf), column, rows, "the length", "above 0 and finite")
-    return length
-
-
-def _as_ends(
-    seconds: Floats, days: Floats | None, weekdays: NDArray[Any], is_bare: Any, by_day: bool
-) -> Floats:
-    """A day ends at its close, and so does a 00:00 that follows the rest of its day."""
-    day = weekdays if days is None else days
-    follows = np.append(False, (day[1:] == day[:-1]) & (seconds[:-1] > 0))
-    closes = (seconds == 0) & ((follows & by_day) | (not day.any()) | is_bare.all())
-    return np.where(closes, DAY, seconds)
 
 
 def _refuse_twelve_hours(
