@@ -21,7 +21,7 @@ _STATION = (
 _SAMPLE = '{ distribution = "empirical", file = "f.csv", column = "talk" }'
 
 
-class _InFolder(Benchmark):
+class _InFolder:
     def setup(self, *_: object) -> None:
         self._folder = tempfile.TemporaryDirectory()
 
@@ -29,13 +29,13 @@ class _InFolder(Benchmark):
         self._folder.cleanup()
 
     def model(self, name: str, stations: str, table: pd.DataFrame) -> Path:
-        (folder := Path(self._folder.name, name)).mkdir()
+        (folder := Path(self._folder.name, name)).mkdir(exist_ok=True)
         table.to_csv(folder / "f.csv", index=False)
         (folder / "model.toml").write_text(f'time_unit = "minute"\n{stations}')
         return folder / "model.toml"
 
 
-class Log(_InFolder):
+class Log(_InFolder, Benchmark):
     """A year of calls in five columns, which gives both the arrivals and the service times."""
 
     def log(self, rows: int) -> Path:
@@ -63,7 +63,7 @@ class Log(_InFolder):
         return peak_megabytes(f"qe.load_network({str(self.log(5_000_000))!r})")
 
 
-class ManyQueues(_InFolder):
+class ManyQueues(_InFolder, Benchmark):
     """A quarter of a year by half hour, with a station for each queue."""
 
     param_names: ClassVar = ["table"]
@@ -86,7 +86,7 @@ class ManyQueues(_InFolder):
         return times[1] / times[0]
 
 
-class Refusals(_InFolder):
+class Refusals(_InFolder, Benchmark):
     param_names: ClassVar = ["file"]
     params: ClassVar = [["a key of 20 million parts", "a packed table of 4 GB"]]
 

@@ -55,6 +55,7 @@ def main() -> None:
         parallel,
         cluster,
         scale,
+        files,
         startup,
         accuracy,
     ):

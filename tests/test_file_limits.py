@@ -120,7 +120,8 @@ def test_a_file_is_read_once_for_all_its_stations(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n"])
-def test_a_log_of_several_pieces_and_batches(tmp_path, end):
+def test_a_log_of_several_pieces_and_batches(tmp_path, end, monkeypatch):
+    monkeypatch.setattr("qeuler_hpc.reading.series.frame._UNPACKED_ROWS", 60_000)
     seconds = np.random.default_rng(1).integers(3 * 86_400, size=130_000)
     moments = (datetime(2024, 3, 4) + timedelta(seconds=it) for it in seconds.tolist())
     table = end.join(["arrived,name", *(f"{it:%d.%m.%Y %H:%M:%S},{'é' * 25}" for it in moments)])

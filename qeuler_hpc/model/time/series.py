@@ -13,7 +13,7 @@ from ...checks import MAX_CHANGES, Floats, check_counts, floats, require, sequen
 from ...errors import InputError
 from .clock import Clock, midnight, timestamp
 
-_JITTER = 0.02  # of an interval: how far a row's time may lie off the grid
+JITTER = 0.02  # of an interval: how far a row's time may lie off the grid
 
 
 class Series(NamedTuple):
@@ -115,7 +115,7 @@ def to_slots(series: Series, interval: Any, clock: Clock) -> Slots:
             f"{position.max():.3g} intervals, and there may be at most {MAX_CHANGES:,}"
         )
     slots = np.rint(position).astype(np.int64)
-    off_grid = np.abs(position - slots) > _JITTER
+    off_grid = np.abs(position - slots) > JITTER
     if off_grid.any():
         raise InputError(
             f"arrivals: the row at {clock.format(times[off_grid].min())} is not a whole number of "

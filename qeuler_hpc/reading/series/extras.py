@@ -21,7 +21,7 @@ def states(use: Use, column: Column, rows: Indices) -> np.ndarray:
     if column.has_dates or not column.has_numbers:
         return frame.stamps(column, use.request.timezone).rows["state"][rows]
     if (column, "states") not in frame.kept:
-        firsts = (cell.lstrip()[:1] for batch in column.batches for cell in batch.split("\0"))
+        firsts = (cell.lstrip()[:1] for batch in column.texts() for cell in batch.split("\0"))
         kinds = (UNREAD if first.isalpha() else READ if first else BLANK for first in firsts)
         frame.kept[column, "states"] = np.fromiter(kinds, np.uint8, len(frame.lines))
     return np.asarray(frame.kept[column, "states"][rows])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -32,7 +33,7 @@ STAMP = np.dtype(
         *[("date", "i4"), ("weekdays", "u1"), ("state", "u1")],
     ]
 )
-_BATCH_ROWS = 50_000
+_BATCH_ROWS, _UNPACKED_ROWS = 50_000, 1_000_000
 _MOST_LABELS = 100_000
 _SECONDS = re.compile(r"(?<=\d:\d\d):([0-5]\d(?:\.\d+)?)(?= ?[A-Za-z]{0,4}(?:[-+][\d:]{2,5})?\0)")
 
@@ -43,12 +44,20 @@ class Column:
 
     heading: Heading
     label: str  # in messages
-    batches: list[str] = field(default_factory=list)  # cells with NULs between them
+    # Cells with NULs between them. Those of a long table are packed, but for its first rows.
+    batches: list[Any] = field(default_factory=list)
     has_numbers: bool = False  # 20240304 is a date too
     has_dates: bool = False
     has_weekdays: bool = False
     has_clocks: bool = False  # in some cells at least
     may_have_clocks: bool = False  # as 0700 and 6-14 may be
+
+    def text(self, batch: int) -> str:
+        kept = self.batches[batch]
+        return kept if isinstance(kept, str) else zlib.decompress(kept).decode()
+
+    def texts(self) -> Iterator[str]:
+        return map(self.text, range(len(self.batches)))
 
     def describe(self, sample: Iterable[str]) -> None:
         cells = [cell.strip() for cell in sample if cell.strip().lower() not in MISSING]
@@ -109,9 +118,9 @@ class Frame:
             yield list(map(labels.texts.__getitem__, labels.codes[rows].tolist())), rows
             return
         cuts = rows.searchsorted(self.edges)
-        for k, batch in enumerate(column.batches):
+        for k in range(len(column.batches)):
             if len(own := rows[cuts[k] : cuts[k + 1]]):
-                cells = batch.split("\0")
+                cells = column.text(k).split("\0")
                 yield list(map(cells.__getitem__, (own - self.edges[k]).tolist())), own
 
     def cells(self, column: Column, rows: Any) -> list[str]:
@@ -126,7 +135,7 @@ class Frame:
             return None
         codes: dict[str, int] = {}
         parts = []
-        for batch in column.batches:
+        for batch in column.texts():
             cells = batch.split("\0")
             for cell in dict.fromkeys(cells):
                 codes.setdefault(cell, len(codes))
@@ -137,10 +146,20 @@ class Frame:
         found = self.kept[column, "labels"] = Labels(np.concatenate(parts), list(codes))
         return found
 
+    def rows_with(self, column: Column, codes: Sequence[int]) -> Indices:
+        """The rows that have some of its `labels`, at a cost that goes with their number."""
+        if (column, "sorted") not in self.kept:
+            own = self.kept[column, "labels"].codes
+            order = np.argsort(own, kind="stable").astype(np.int32)
+            self.kept[column, "sorted"] = order, np.append(0, np.bincount(own).cumsum())
+        order, starts = self.kept[column, "sorted"]
+        found = [order[:0], *(order[starts[k] : starts[k + 1]] for k in codes)]
+        return np.sort(np.concatenate(found), kind="stable").astype(np.intp)
+
     def stamps(self, column: Column, zone: ZoneInfo | None) -> Stamps:
         if (column, zone) not in self.kept:
             rows, dates = np.empty(len(self.lines), STAMP), {"": -1}
-            for start, stop, batch in zip(self.edges, self.edges[1:], column.batches, strict=False):
+            for start, stop, batch in zip(self.edges, self.edges[1:], column.texts(), strict=False):
                 _read_stamps(batch, zone, dates, rows[start:stop])
             self.kept[column, zone] = Stamps(rows, list(dates)[1:])
         return Stamps(*self.kept[column, zone])
@@ -164,7 +183,9 @@ def read_frame(table: Table, named: Sequence[str], limit: int) -> Frame:
 
     def close_batch() -> None:
         for column in columns:
-            column.batches[-open_parts:] = ["\0".join(column.batches[-open_parts:])]
+            text = "\0".join(column.batches[-open_parts:])
+            packs = edges[-1] > _UNPACKED_ROWS
+            column.batches[-open_parts:] = [zlib.compress(text.encode(), 1) if packs else text]
         edges.append(count)
 
     for chunk in table.chunks(len(columns), limit):

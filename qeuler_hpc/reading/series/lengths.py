@@ -40,7 +40,12 @@ def read_lengths(use: Use, column: Column, rows: Indices, key: str, role: str) -
             f"{said}, which is read as {spelled_out(cell, unit)}, and not as "
             f'{spelled_out(cell, "hh:mm")}. Set unit = "mm:ss" or "hh:mm" to say which'
         )
-    values = use.numbers(column, rows, key, unit, use.clock.duration)
+
+    def in_model_time(plain: Floats) -> Floats:
+        return plain * Clock(unit).unit_seconds / use.clock.unit_seconds
+
+    at_once = in_model_time if use.clock.time_unit and is_time_unit(unit) else None
+    values = use.numbers(column, rows, key, unit, use.clock.duration, at_once)
     good = np.isnan(values) | ((values >= 0) & (values < np.inf))
     use.require(good, column, rows, key, "a finite time that is 0 or more")
     usual, own_unit = np.nanmax(values, initial=0) and np.nanmedian(values), use.clock.time_unit

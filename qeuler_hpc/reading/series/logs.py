@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...checks import MAX_CHANGES, Floats
-from ...model.time.series import commonest_spacing
+from ...model.time.series import JITTER, commonest_spacing
 from ...words import counted
 from .headings import COUNT_WORDS
 from .opening import free_numbers
@@ -13,7 +13,7 @@ from .use import Use
 _INTERVALS = (1, 10, 60, 300, 900, 1800, 3600)  # seconds, of which one is the default
 _ENOUGH = 25  # arrivals in an interval, so that the counts are not mostly noise
 _TELLING = 5  # arrivals expected where there are none, which shows that nothing was logged
-_JITTER = 0.02
+_MOST_EXAMINED = 200_000  # rows
 
 
 def is_log(use: Use, times: RowTimes) -> bool:
@@ -26,8 +26,8 @@ def is_log(use: Use, times: RowTimes) -> bool:
         return False
     numeric = free_numbers(use)
     others = [it for it in numeric if not (it.heading.is_length or it.heading.is_identity)]
-    distinct = np.unique(times.start)
-    is_crowded = len(distinct) < 0.9 * len(times.start)
+    distinct = _earliest(times)
+    is_crowded = len(distinct) < 0.9 * min(len(times.start), _MOST_EXAMINED)
     is_even, on_grid = _evenness(distinct)
     if not others and (is_crowded or not is_even):
         return True
@@ -52,9 +52,9 @@ def is_log(use: Use, times: RowTimes) -> bool:
 
 def is_irregular(times: RowTimes, width: float) -> bool:
     """Whether rows that have counts are moments, as parties at a door are, and not intervals."""
-    distinct = np.unique(times.start)
+    distinct = _earliest(times)
     position = (distinct - distinct[0]) / width
-    off_grid = np.abs(position - np.rint(position)) > _JITTER
+    off_grid = np.abs(position - np.rint(position)) > JITTER
     return bool(off_grid.mean() > 0.5) and not _evenness(distinct)[0]
 
 
@@ -90,13 +90,19 @@ def count_log(
     return zero + numbers * width, counts, width
 
 
+def _earliest(times: RowTimes) -> Floats:
+    """The distinct times of the earliest rows, which are enough to judge by."""
+    count = min(len(times.start), _MOST_EXAMINED)
+    return np.unique(np.partition(times.start, count - 1)[:count])
+
+
 def _evenness(distinct: Floats) -> tuple[bool, bool]:
     """Whether most spacings are alike, and whether all are multiples of the commonest."""
     if len(distinct) < 3:
         return True, True
     steps = np.diff(distinct) / commonest_spacing(distinct)
-    on_grid = bool((np.abs(steps - np.rint(steps)) < 2 * _JITTER).all() and steps.min() > 0.5)
-    return bool((np.abs(steps - 1) < 2 * _JITTER).mean() > 0.5), on_grid
+    on_grid = bool((np.abs(steps - np.rint(steps)) < 2 * JITTER).all() and steps.min() > 0.5)
+    return bool((np.abs(steps - 1) < 2 * JITTER).mean() > 0.5), on_grid
 
 
 def _usual_width(use: Use, times: RowTimes) -> float:

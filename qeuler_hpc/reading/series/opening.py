@@ -25,7 +25,7 @@ def open_series(request: Request, shelf: Shelf, clock: Clock) -> tuple[Use, Role
         value = numeric[0]
     if roles.is_numeric:
         columns = filter(None, [roles.clock, value])
-        use.reader.learn(it.batches[0].split("\0") for it in columns if not it.may_have_clocks)
+        use.reader.learn(it.text(0).split("\0") for it in columns if not it.may_have_clocks)
     return (
         use,
         roles,

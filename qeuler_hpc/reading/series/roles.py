@@ -214,7 +214,7 @@ def _only_label(use: Use, weekdays: Column, numbers: list[Column]) -> bool:
         return False
     if days and len(days.texts) == len(frame.lines) and not times[0].heading.has(TIME_WORDS):
         return False
-    cells = [cell.strip() for cell in times[0].batches[0].split("\0", 500)[:500]]
+    cells = [cell.strip() for cell in times[0].text(0).split("\0", 500)[:500]]
     if times[0].heading.has(HOUR_WORDS) and days and len(days.texts) > 1:
         return False
     if any(re.fullmatch(r"0\d\d\d|0\d\.\d\d", cell) for cell in cells):

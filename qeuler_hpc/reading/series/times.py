@@ -197,8 +197,8 @@ def _unreadable(use: Use, column: Column, row: int) -> InputError:
 
 def _days(use: Use, column: Column, rows: Indices) -> tuple[str, Floats | None, NDArray[Any]]:
     """From a column of their own: the kind of the times, the days' numbers and their weekdays."""
-    every = np.arange(len(use.frame.lines))
     if (is_blank := states(use, column, rows) == BLANK).any():
+        every = np.arange(len(use.frame.lines))
         above = np.maximum.accumulate(np.where(states(use, column, every) == BLANK, 0, every))
         where = use.lines(rows[is_blank])
         use.warn(f"{use.name}, {where}: {column.label} is empty, and is taken from the row above")

@@ -34,7 +34,7 @@ def unpivoted(frame: Frame, limit: int) -> Frame:
     top.describe(titles[it] for it in tops)
     cells = Column(Heading.of(""), "the cells below them")
     cells.batches = [batch for it in tops for batch in it.batches]
-    cells.describe(cell for it in tops[:50] for cell in it.batches[0].split("\0", 20)[:20])
+    cells.describe(cell for it in tops[:50] for cell in it.text(0).split("\0", 20)[:20])
     others = [replace(it, batches=it.batches * len(tops)) for it in frame.columns if it not in tops]
     edges = np.cumsum([0, *sizes * len(tops)]).tolist()
     lines = np.tile(frame.lines, len(tops))

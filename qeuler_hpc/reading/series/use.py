@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -91,21 +91,28 @@ class Use:
 
     def chosen_rows(self) -> Indices:
         """Those that `where` picks."""
-        rows = np.arange(len(self.frame.lines))
+        rows = None
         for column, wanted in self.picked.items():
             rows = self._matching(column, wanted, rows)
-        return rows
+        return np.arange(len(self.frame.lines)) if rows is None else rows
 
-    def _matching(self, column: Column, wanted: Sequence[str], rows: Indices) -> Indices:
+    def _matching(self, column: Column, wanted: Sequence[str], rows: Indices | None) -> Indices:
+        """Among some rows, or among all."""
         if (labels := self.frame.labels(column)) is None:
             raise self.error(f"where picks by {column.label}, which has too many different values")
-        texts, codes = [clean_name(text) for text in labels.texts], labels.codes[rows]
-        present = np.flatnonzero(np.bincount(codes)).tolist()
+        texts = [clean_name(text) for text in labels.texts]
+        present = range(len(texts)) if rows is None else np.unique(labels.codes[rows]).tolist()
+
+        def having(marked: np.ndarray) -> Indices:
+            if rows is None:
+                return self.frame.rows_with(column, np.flatnonzero(marked).tolist())
+            return rows[marked[labels.codes[rows]]]
+
         chosen = np.zeros(len(texts), bool)
         for value in map(clean_name, wanted):
             found = [k for k in present if texts[k].casefold() == value.casefold()]
             if value == ANY and not found:
-                found = [k for k in present if not _is_all(texts[k])] or present
+                found = [k for k in present if not _is_all(texts[k])] or list(present)
             if not found:
                 known = sorted({texts[k] for k in present})
                 hint = suggestion(value, known) or f"; it has {shown(known)}"
@@ -113,24 +120,36 @@ class Use:
                 raise self.error(f"no row has {shown(value)} under {column.label}{hint}")
             chosen[found] = True
         left = ~chosen & np.array([not text for text in texts])
-        if len(unlabelled := rows[left[codes]]):
+        if len(unlabelled := having(left)):
             self.warn(
                 f"{self.name}, {self.lines(unlabelled)}: {column.label} is empty, so where leaves "
                 "the row out. If it continues the row above, fill it in"
             )
         self.roles[column] = f"picks the rows with {' or '.join(map(shown, wanted[:6]))}"
-        return rows[chosen[codes]]
+        return having(chosen)
 
     def numbers(
-        self, column: Column, rows: Indices, key: str, unit: str, convert: Convert | None
+        self,
+        column: Column,
+        rows: Indices,
+        key: str,
+        unit: str,
+        convert: Convert | None,
+        convert_all: Callable[[Floats], Floats] | None = None,
     ) -> Floats:
-        """NaN for a cell that is missing. Without `convert` they are counts."""
+        """NaN for a cell that is missing. Without `convert` they are counts.
+
+        `convert_all` gives the unit to plain numbers, many at once.
+        """
         parts = []
         for cells, own in self.frame.batches(column, rows):
             if missing := {cell for cell in set(cells) if cell.strip().lower() in MISSING}:
                 cells = ["" if cell in missing else cell for cell in cells]
             self.reader.learn([cells])
             lines, whole = self.frame.lines[own], not convert
+            if convert_all and (plain := self.reader.plain_numbers(cells, whole)) is not None:
+                parts.append(convert_all(plain))
+                continue
             parts.append(
                 self.reader.numbers(cells, lines, key, unit=unit, whole=whole, convert=convert)
             )
@@ -148,7 +167,7 @@ class Use:
         """Put the account on the shelf."""
         frame = self.frame
         filled = [it for it in frame.columns if it.heading.title or it in self.roles]
-        filled += [it for it in frame.columns if it not in filled and it.batches[0].strip("\0 ")]
+        filled += [it for it in frame.columns if it not in filled and it.text(0).strip("\0 ")]
         roles = [(it.label, self.roles.get(it, "")) for it in frame.columns if it in filled]
         if frame.above:
             above = shown([" ".join(filter(None, row)) for row in frame.above])

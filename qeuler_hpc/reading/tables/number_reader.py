@@ -69,7 +69,7 @@ class NumberReader:
         `unit` is the heading's. `convert(text, place)` reads what has a unit, such as "3 min".
         `whole` says that the column holds counts, which settles what 1,234 means.
         """
-        plain = self._plain_numbers(cells, whole) if not unit or self.is_sheet else None
+        plain = self.plain_numbers(cells, whole) if not unit or self.is_sheet else None
         if plain is not None and not unit:
             return plain
         if plain is not None and unit == "%" and 0 < np.nanmax(plain, initial=0) <= 1:
@@ -148,7 +148,7 @@ class NumberReader:
             return "."
         return "," if self.separator == ";" and "." not in cell and not whole else None
 
-    def _plain_numbers(self, cells: Sequence[str], whole: bool) -> Floats | None:
+    def plain_numbers(self, cells: Sequence[str], whole: bool) -> Floats | None:
         """The quick way, if no cell has more than digits and the table's decimal mark."""
         joined = "\0".join(cells).replace("inf", "9e999")
         mark = self._mark("", whole)
