@@ -34,6 +34,30 @@ def figures(model, key, hours):
 DAY, WEEK = 'period = "1 day"', 'period = "1 week"'
 # The key, the table, further keys, some hours, and the values at them or the arrivals between.
 PLAIN = [
+    ("servers", "name,shift,days off / A,8-16,Sat/Sun / B,8-16,", "", [10, 130], [2, 1]),
+    ("servers", "name,shift,M,T,W,T,F,S,S / A,8-16,x,,,Y,n,,", "", [10, 34, 82], [1, 0, 1]),
+    ("servers", "days,shift,n / MWF,8-18,8 / TTh,10-16,3", "", [11, 35, 59, 83], [8, 3, 8, 3]),
+    ("servers", "agents,Mon,Tue / 3,8-16, / 2,off,9-17", "", [10, 34], [3, 2]),
+    ("servers", "day,Early (7am-3pm),Late (3pm-11pm) / Mon,6,5 / Tue,7,4", "", [8, 44], [6, 4]),
+    ("arrivals", "weekend,calls / 2024-03-09,240 / 2024-03-10,480", "", [0, 24, 48], [240, 480]),
+    ("arrivals", "time,qps / 08:00,1.5 / 08:30,2", "", [8, 8.5, 9], [2700, 3600]),
+    ("arrivals", "time,am/pm,n / 11:00,AM,1 / 12:00,PM,2 / 1:00,PM,3", "", [12, 13, 14], [2, 3]),
+    ("arrivals", "date,time / 20240314,80302 / 20240314,91500", "interval=60", [8, 9, 10], [1, 1]),
+    ("arrivals", "born,time / 1950-01-01,08:03 / 1999-01-01,08:20", "interval=60", [8, 9], [2]),
+    (
+        "arrivals",
+        "q,t,n / a,8:00,4 / b,8:00,6 / All queues,8:00,10",
+        "where.q='*', interval=60",
+        [8, 9],
+        [10],
+    ),
+    (
+        "arrivals",
+        "time (UTC),n / 2024-07-01 07:00,1 / 2024-07-01 08:00,2",
+        "timezone='Europe/London'",
+        [8, 9, 10],
+        [1, 2],
+    ),
     ("servers", "start,end,n / 22:00,06:00,3", "", [0, 22, 29, 30], [0, 3, 3, 0]),
     ("servers", "shift,n / 22:00-06:00,3 / 23:00-06:00,1", DAY, [5, 6, 22, 23], [4, 0, 3, 4]),
     ("servers", "Von;Bis;Leute / 06:00;14:00;3", DAY, [5, 6, 14], [0, 3, 0]),
@@ -77,6 +101,13 @@ def test_a_table_that_leaves_no_doubt(tmp_path, key, table, keys, hours, expecte
 
 # As above, but that the message must give the last of the keys, without which it is doubtful.
 ADVISED = [
+    (
+        "arrivals",
+        "submit,start / 08:50,09:10 / 08:53,09:11 / 09:20,09:27 / 09:21,09:59",
+        ["interval = 60", "time = 'submit'"],
+        [8, 9, 10],
+        [2, 2],
+    ),
     ("servers", "from,n / 700,6 / 1300,0", [DAY, 'time_format = "hhmm"'], [7, 13], [6, 0]),
     ("servers", "from,n / 7.30,6 / 13.00,0", [DAY, 'time_format = "hhmm"'], [7.4, 7.5], [0, 6]),
     ("servers", "from,n / 7,6 / 13,0", [DAY, 'time_format = "number"'], [0.2, 7], [6, 0]),
@@ -136,6 +167,10 @@ def test_the_advice_works(tmp_path, key, table, keys, hours, expected):
 @pytest.mark.parametrize(
     ("key", "table", "keys", "message"),
     [
+        ("servers", "name,in,out,in,out / A,08:00,12:00,13:00,17:00", DAY, "a row of its own"),
+        ("servers", "name,Mon,Tue / A,E,L / B,N,E", "", "line 2: the time is 'E'"),
+        ("arrivals", "month,n / 2024-01,5 / 2024-02,6", "", "line 2: the time is '2024-01'"),
+        ("arrivals", "t,n / 8:00,1 / 8:30,1 / 9:00,1 / 9:10,1", "", "line 5: .* whole number"),
         ("servers", "shift,n / 9-5,3", DAY, "line 2: .*'9-5'.* am or pm"),
         ("servers", "start,end,n / 09:00,,3 / 10:00,18:00,1", DAY, "line 2: the time is ''"),
         ("servers", "start,end,n / 09:00,17:00,1.5", DAY, "line 2: value is 1.5.* whole"),
@@ -169,8 +204,19 @@ def test_a_refusal_names_the_cause(tmp_path, key, table, keys, message):
 @pytest.mark.parametrize(
     ("key", "table", "keys", "message"),
     [
+        ("servers", "name,shift,status / A,9-17, / B,9-17,sick", DAY, "'status' is not used"),
+        ("servers", "name,shift / A,9-17 / A,12-20", DAY, "'A' has two shifts at once"),
+        ("servers", "name,shift / A,9-17 / open,12-20", DAY, "line 3: the shift has nobody"),
+        ("servers", "hire date,shift / 2024-03-04,09:00-17:00", "", "taken for each row's day"),
+        ("servers", "slot,n / 8:00,1 / 9:00,1 / 10:00,2 / 11:00,2", DAY, "with 0 for 12:00"),
+        ("arrivals", "t,n / 22:00,1 / 23:00,1 / 0:00,2 / 1:00,2", "", "line 4: .* midnight"),
+        ("arrivals", "t,n / 8:00,1.010 / 9:00,980", "", r"'1\.010' is read as 1\.01"),
+        ("arrivals", "t,requests_total / 8:00,10 / 9:00,30", "", "running total"),
+        ("arrivals", "t,share / 8:00,40% / 9:00,60%", "", "1 in all"),
+        ("service_time", "t,total talk (s) / 8:00,800", "", "one customer's mean"),
         ("servers", "name,shift,break / A,9-17,30", DAY, "'break' is not used"),
         ("servers", "start,end,n / 08:00,08:00,1", DAY, "line 2: .* 24 hours"),
+        ("servers", "day,shift,n / lun,6-14,1 / mer,6-14,1", DAY, "no weekdays like Mon"),
         ("servers", "shift,n / 6-14,1", WEEK, "has no days"),
         ("arrivals", "date,t,n / 2024-03-04,08:00,1 / ,09:00,2", "", "line 3: .* row above"),
         ("arrivals", "date,t,n / 2024-03-04,08:00,1 / 2024-03-04,09:00,2", "time='t'", "'date' is"),
@@ -224,6 +270,39 @@ def test_a_log_gives_its_handle_times(tmp_path):
     assert "line 4: 'talk (mm:ss)' is empty" in said
 
 
+def test_hours_from_1_to_24_are_their_ends(tmp_path):
+    table = "date,hour,n\n" + "".join(f"2024-03-04,{k},{k}\n" for k in range(1, 25))
+    model, said = read(tmp_path, "arrivals", table)
+    assert figures(model, "arrivals", range(25)) == pytest.approx(range(1, 25)) and "ends" in said
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "a,100 / a Total,100 / Max,300 / Grand Total,400",
+        "a,100 / b,300 / Avg,200 / Max,300",
+        "a,100 / b,300 / ,400",
+    ],
+)
+def test_a_samples_totals_are_no_observations(tmp_path, rows):
+    keys = "distribution='empirical', column='talk'"
+    model, _ = read(tmp_path, "service_time", f"agent,talk (s) / {rows}", keys)
+    assert 60 / model.service_rate == pytest.approx([200])
+
+
+def test_merged_cells(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in (["Staff"], ["shift", "Mon", "Tue", "Wed"], ["07:00-15:00", 4], [None, 1]):
+        book.active.append(row)
+    for cells in ("A1:D1", "B3:C3", "A3:A4"):
+        book.active.merge_cells(cells)
+    book.save(tmp_path / "book")
+    model, _ = read(tmp_path, "servers", (tmp_path / "book").read_bytes())
+    assert figures(model, "servers", [8, 32, 56]) == [5, 4, 0]
+
+
 def test_weekdays_follow_the_dates_of_other_data(tmp_path):
     text = f'{DESK}service_time = 1\narrivals = "f.csv"\nservers = {{ file = "r.csv" }}'
     calls = "time,n\n2024-03-09 08:00,1\n2024-03-09 09:00,1\n"  # a Saturday
@@ -269,6 +348,23 @@ def test_a_model_in_one_workbook(tmp_path, kind):
     assert "formatted as percent" in said
     with pytest.raises(qe.InputError, match=r"has the sheets \['Stations', 'flows'\]; name one"):
         read(tmp_path, "arrivals", book)
+
+
+def test_text_in_a_workbook_may_have_thousands(tmp_path):
+    book = workbook("xlsx", notes=[["Read me"]], a=[["time", "n"], [0, "1.200"], [1, "1.300"]])
+    with pytest.raises(qe.InputError, match=r"'1\.200', which may have thousands"):
+        read(tmp_path, "arrivals", book)
+
+
+def test_a_matrix_may_have_its_names_in_any_column(tmp_path):
+    text, stations = (
+        'stations = "s.csv"\nroutes = "r.csv"',
+        "name,servers,service_time\na,1,1\nb,1,1",
+    )
+    model, said = load_noting(tmp_path, text, s=stations, r="b,a,,why\n0.3,0,a,x\n0,0.1,b,\n")
+    assert model.routing.toarray().tolist() == [[0, 0.3], [0.1, 0]] and "'why'" in said
+    with pytest.raises(qe.InputError, match="fewer rows than columns"):
+        load(tmp_path, text, s=stations, r="a,b\n0,0.3\n")
 
 
 @pytest.mark.parametrize(("cell", "shown"), [("#DIV/0!", "#DIV/0!"), ("=1+1", "#FORMULA")])

@@ -9,7 +9,7 @@ from ..model.time.distribution import Distribution
 from ..model.time.kinds import PUBLIC_KINDS
 from ..model.time.schedule import Schedule
 from .file_keys import FILE_KEYS, read_once
-from .series.lengths import read_sample
+from .series.samples import read_sample
 from .station_keys import ModelFile
 from .toml_file import as_number, check_table, keyword
 

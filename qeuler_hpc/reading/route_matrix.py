@@ -20,11 +20,23 @@ _ROUNDING = 0.011
 def find_matrix(index: dict[str, int], rows: list[list[str]]) -> tuple[int, int] | None:
     """How many stations the header names, and the first row below it."""
     for k, row in enumerate(rows):
-        named = sum(clean_name(cell) in index for cell in row[1:])
+        named = sum(clean_name(cell) in index for cell in row)
         # A row of a list, which names two stations and a chance, is no header.
         has_chance = any(is_number(cell) and cell not in index for cell in row)
-        if named and 2 * named >= len(list(filter(None, row[1:]))) and not has_chance:
+        if named and 2 * named >= len(list(filter(None, row))) - 1 and not has_chance:
             return named, k + 1
+    return None
+
+
+def label_column(table: Table, index: dict[str, int]) -> int | None:
+    """The one that names each row's station. Without one, the rows go as the columns do."""
+    header = list(map(clean_name, table.above[-1]))
+    for k, name in enumerate(header):
+        if name not in index or name in header[k + 1 :]:
+            cells = [row[k] for row in table.sample if any(row[k : k + 1])]
+            is_first = not any(header[:k]) and bool(cells)
+            if is_first or any(clean_name(it) in index and not is_number(it) for it in cells):
+                return k
     return None
 
 
@@ -32,28 +44,23 @@ def matrix_rows(
     table: Table, index: dict[str, int], limit: int, account: Account
 ) -> Iterator[Chunk]:
     """Its cells that are not empty, as rows of from, to and probability."""
-    header = list(map(clean_name, table.above[-1]))
-    corner, unit = heading(header[0])
-    has_labels = header[0] not in index or header[0] in header[1:]
-    # "To" alone in the corner heads the columns as often as the rows.
-    is_turned = has_labels and corner in ("to_from", "destination_origin", "destination_source")
-    targets, exits = [], []
-    for k, name in list(enumerate(header))[has_labels:]:
-        if name in index:
-            targets.append(k)
-        elif heading(name)[0] in _EXITS and not is_turned:
-            exits.append(k)
-        elif name and not is_total(name):
-            raise InputError(f"{table.name}: a column is headed {unknown_station(name, index)}")
+    header, labels = list(map(clean_name, table.above[-1])), label_column(table, index)
+    corner, unit = heading("" if labels is None else header[labels])
+    is_turned = corner in ("to_from", "destination_origin", "destination_source")
+    if corner in ("to", "destination"):
+        table.warn(
+            f"{table.name}: {shown(header[labels or 0])} is taken to head the columns, so each row "
+            "is a station that sends. Write 'from / to' there if so, or else 'to / from'"
+        )
+    targets, exits = _columns(table, index, labels, is_turned)
     sides = ["from", "to"][:: -1 if is_turned else 1]
     account.facts.append(f"a matrix: its rows are {sides[0]}, and its columns {sides[1]}")
-    if others := [name for k, name in enumerate(header) if name and k and k not in targets]:
-        account.facts.append(f"those who are not routed leave; {shown(others)} is only checked")
+    account.facts += (f"{shown(header[k])} is only checked against its row" for k in exits)
     reader, names = table.number_reader(), iter(header[k] for k in targets)
     for chunk in table.chunks(len(header), limit):
         reader.learn(chunk.columns[k] for k in targets)
         for line, *cells in zip(chunk.lines, *chunk.columns, strict=True):
-            name = clean_name(cells[0]) if has_labels else next(names, "")
+            name = next(names, "") if labels is None else clean_name(cells[labels])
             if name not in index and (is_total(name) or heading(name)[0] in _EXITS):
                 continue
             texts = ["" if cell.strip() in ("-", "\u2013", "\u2014") else cell for cell in cells]
@@ -66,6 +73,30 @@ def matrix_rows(
             if given:
                 pair = ends[::-1] if is_turned else ends
                 yield Chunk([*pair, [own[k] for k in given]], [line] * len(given))
+    if labels is None and next(names, None) is not None:
+        raise InputError(
+            f"{table.name}: has fewer rows than columns, so each must begin with its station's name"
+        )
+
+
+def _columns(
+    table: Table, index: dict[str, int], labels: int | None, is_turned: bool
+) -> tuple[list[int], list[int]]:
+    """Those of stations, and those of leaving."""
+    targets, exits = [], []
+    for k, name in enumerate(map(clean_name, table.above[-1])):
+        cells = [row[k] for row in table.sample if any(row[k : k + 1])]
+        if k == labels or not (name or cells):
+            continue
+        if name in index:
+            targets.append(k)
+        elif heading(name)[0] in _EXITS and not is_turned:
+            exits.append(k)
+        elif not is_total(name):
+            if any(is_number(cell) for cell in cells):
+                raise InputError(f"{table.name}: a column is headed {unknown_station(name, index)}")
+            table.warn(f"{table.name}: unknown columns are left out: {shown(name)}")
+    return targets, exits
 
 
 def _check_sum(place: str, name: str, chances: np.ndarray) -> None:

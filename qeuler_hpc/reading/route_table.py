@@ -12,7 +12,7 @@ from ..checks import require, shown
 from ..errors import InputError
 from ..words import counted
 from .keyed_columns import class_numbers_in, keyed_columns, keyed_header, names_in
-from .route_matrix import find_matrix, matrix_rows
+from .route_matrix import find_matrix, label_column, matrix_rows
 from .station_keys import (
     ModelFile,
     unknown_station,
@@ -91,12 +91,17 @@ def _open(
         listed, square = keyed_header(known)(rows), find_matrix(index, rows)
         return listed if not square or (listed and listed[0] > 1) else square
 
-    expected = "a header with the columns from, to, probability, or with the stations' names"
+    expected = (
+        "a header with the columns from, to, probability, or with the stations' names in their "
+        "own letter case,"
+    )
     table = Table(source.shelf.text(file, key), source.shelf, find_header, expected)
     source.shelf.accounts.append(account := Account(table.name, key))
     header = table.above[-1]
     if (keyed_header(known)([header]) or (0,))[0] < 3 and find_matrix(index, [header]):
-        columns = {"from": (0, ""), "to": (1, ""), "probability": (2, heading(header[0])[1])}
+        labels = label_column(table, index)
+        unit = "" if labels is None else heading(header[labels])[1]
+        columns = {"from": (0, ""), "to": (1, ""), "probability": (2, unit)}
         return table, columns, matrix_rows(table, index, MAX_ROUTE_ROWS, account), account
     columns = keyed_columns(table, source, known, _ROUTE_COLUMNS, account)
     return table, columns, table.chunks(len(header), MAX_ROUTE_ROWS, may_be_empty=True), account

@@ -8,20 +8,21 @@ import numpy as np
 
 from ...checks import MAX_CHANGES, Floats, check_counts, require, shown
 from ...model.time.clock import Clock
-from ...model.time.series import commonest_spacing
+from ...model.time.series import JITTER, commonest_spacing
 from ...words import counted, number
 from ..tables.shelf import Shelf
+from .doubts import doubt_counts, doubt_days, refuse_later_times
 from .frame import Column
-from .headings import COUNT_WORDS, rate_span
+from .headings import COUNT_WORDS, HOUR_WORDS, START_WORDS, rate_span
 from .logs import count_log, is_irregular, is_log
 from .opening import free_numbers, given_value, open_series
 from .repeats import one_for_each_time
 from .roles import Roles, only
+from .subtotals import without_days_totals, without_queues_totals
 from .times import DAILY, PLAIN, RowTimes
 from .unused import name_unused
 from .use import Request, Use
 
-_NOT_A_COUNT = re.compile(r"cumulative|running total|thousand|million|\b'?000'?s?\b|\(k\)")
 _ENDING = re.compile(r"\b(interval|period|hour)s?[ -]end(ing|ed|s)?\b")
 
 
@@ -45,10 +46,20 @@ def read_counts(request: Request, shelf: Shelf, clock: Clock, whole: bool) -> Co
             it for it in use.frame.columns if it.heading.has(COUNT_WORDS) and it not in use.roles
         ]
         column = column or only(use, free_numbers(use) or titled, "count")
-        times, weights = _without_days_totals(use, roles, times, _values(use, column, times, whole))
+        times, weights = without_queues_totals(use, times, _values(use, column, times, whole))
+        times, weights = without_days_totals(use, roles, times, weights)
     rows, has_days = times.rows, times.kind not in (DAILY, PLAIN) or roles.day is not None
     as_log = weights is None or (width is not None and is_irregular(times, width))
+    doubt_days(use, roles, times)
     if as_log:
+        if not request.time:
+            refuse_later_times(use, roles)
+        if times.is_bare.all() and width is not None and width < times.day:
+            raise use.error(
+                f"{roles.clock.label} has no times of day, so its rows cannot be counted by a "
+                "shorter interval. Name their column too, as in "
+                f"time = [{roles.clock.label}, 'HEADING']"
+            )
         for unused in filter(None, (roles.end, roles.end_day)):
             del use.roles[unused]
         if roles.gives_ends:
@@ -80,37 +91,8 @@ def _values(use: Use, column: Column, times: RowTimes, whole: bool) -> Floats:
     require(~np.isinf(values), values, place, "finite")
     if whole and not rate_span(use.unit_of(column.heading.title)):
         check_counts(np.nan_to_num(values), place)
-    if _NOT_A_COUNT.search(column.heading.title.casefold()):
-        use.warn(
-            f"{use.name}: the numbers under {column.label} are read as they stand, as the arrivals "
-            "in each interval. Set arrival_scale if they are in thousands or the like"
-        )
+    doubt_counts(use, column, times, values)
     return values
-
-
-def _without_days_totals(
-    use: Use, roles: Roles, times: RowTimes, values: Floats
-) -> tuple[RowTimes, Floats]:
-    """A day without a time of day is that day's total if it adds up, and otherwise its midnight."""
-    bare = times.is_bare
-    if not bare.any() or bare.all():
-        return times, values
-    day = np.unique(times.start // times.day, return_inverse=True)[1]
-    rest, others = np.bincount(day, np.nan_to_num(values) * ~bare), np.bincount(day, ~bare)[day]
-    own = np.bincount(day, np.nan_to_num(values) * bare)[day]
-    if roles.day:
-        is_total = bare & (np.isnan(values) | ((own >= 0.98 * rest[day]) & (others > 0)))
-    else:
-        adds_up = np.isclose(own, rest[day]) & (others > 1)
-        is_total = bare & adds_up & (adds_up[bare].mean() > 0.5) & own[bare].any()
-    if is_total.any():
-        use.note(f"left out: the days' totals ({use.lines(times.rows[is_total])})")
-    if roles.day and (bare & ~is_total).any():
-        use.warn(
-            f"{use.name}, {use.lines(times.rows[bare & ~is_total])}: {roles.clock.label} is empty, "
-            "and is read as 00:00. If the row is the day's total, write Total there"
-        )
-    return times.take(~is_total), values[~is_total]
 
 
 def _intervals(
@@ -137,7 +119,7 @@ def _intervals(
     if lengths is not None and not np.allclose(lengths, width):
         starts, counts, width = _evened(use, roles, replace(times, length=lengths), counts, whole)
         interval = width / times.unit
-    elif roles.gives_ends and lengths is None:
+    elif lengths is None and (roles.gives_ends or _are_hours_ending(use, roles, times, width)):
         starts = starts - width
         if times.kind == PLAIN:
             starts[np.isclose(starts, 0, atol=1e-9 * width)] = 0
@@ -148,12 +130,42 @@ def _intervals(
             f"{use.name}: the times are read as the intervals' starts, though {shown(title)} "
             'stands above them. If they are ends, put "end" in their heading'
         )
+    position = (times.start - times.start[0]) / width
+    rule = (
+        f"a whole number of intervals ({times.length_text(width)}) after the first. If a row is a "
+        "customer, set count = 1; if not, the intervals must be equally long, as interval sets"
+    )
+    if lengths is None:
+        on_grid = np.abs(position - np.rint(position)) <= JITTER
+        use.require(on_grid, roles.clock, times.rows, "the time", rule)
     if whole:
         counts = np.where(np.isclose(counts, np.rint(counts)), np.rint(counts), counts)
         rule = "a rate that makes a whole number in its interval, for this mode"
         good = np.isnan(counts) | (counts % 1 == 0)
         use.require(good, column, times.rows, "count", rule)
     return starts, counts, width, interval
+
+
+def _are_hours_ending(use: Use, roles: Roles, times: RowTimes, width: float) -> bool:
+    """A day whose hours go from 1 to 24 is counted by their ends."""
+    if not (
+        roles.is_numeric
+        and roles.clock.heading.has(HOUR_WORDS)
+        and np.isclose(24 * width, times.day)
+    ):
+        return False
+    labels = use.frame.labels(roles.clock, 30)
+    hours = {int(it) for it in map(str.strip, labels.texts if labels else []) if it.isdecimal()}
+    if (min(hours, default=0), max(hours, default=0)) != (1, 24) or roles.clock.heading.has(
+        START_WORDS
+    ):
+        return False
+    use.warn(
+        f"{use.name}: {roles.clock.label} goes from 1 to 24, and 1 is read as the hour that "
+        f"{'ends' if roles.day else 'starts'} at 01:00. To say which, head it 'hour ending' "
+        "or 'hour starting'"
+    )
+    return roles.day is not None
 
 
 def _rate_factor(use: Use, column: Column, times: RowTimes, lengths: Any) -> Any:

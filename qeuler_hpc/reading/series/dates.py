@@ -32,6 +32,7 @@ _DAY_SETS = {
     **dict.fromkeys(["weekend", "weekends"], 0b1100000),
     **dict.fromkeys(["daily", "every day", "everyday", "all days"], 0b1111111),
 }
+_LETTERS = re.compile(r"(mo?)?(tu?(?!h))?(we?)?(th|r)?(fr?)?(sa)?(su)?")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 _DATE = re.compile(r"(\d{1,4})[-/.年년] ?(\d{1,2})[-/.月월] ?(\d{1,4})[.日일]?|(\d{4})(\d\d)(\d\d)")
@@ -43,6 +44,10 @@ def weekdays(text: str) -> int:
     """A bit for each day that text in lower case names, from Monday up; 0 for any other text."""
     if text.strip(" .,") in _DAY_SETS:
         return _DAY_SETS[text.strip(" .,")]
+    if letters := _LETTERS.fullmatch(text):  # as in MWF
+        given = [day for day, letter in enumerate(letters.groups()) if letter]
+        if len(given) > 1 and text not in _DAY_NUMBERS:
+            return sum(1 << day for day in given)
     bits = 0
     for item in filter(None, map(str.strip, re.split(r"[,;/&+]|\band\b", text))):
         names = re.split(r"\s*(?:[-\u2013\u2014]|\bto\b|\bthrough\b)\s*", item)

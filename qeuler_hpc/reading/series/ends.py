@@ -48,7 +48,13 @@ def lengths_to_ends(
         seconds += np.select([seconds % 60 == 59, seconds % 300 == 240], [1, 60])
     length = seconds - starts
     if end_days is not None and days is not None:
-        return np.asarray(length + DAY * (end_days - days))
+        length += DAY * (end_days - days)
+        if roles.end_day and use.request.key == "servers" and (length > DAY).any():
+            use.warn(
+                f"{use.name}, {use.lines(rows[length > DAY])}: the shift is read as unbroken until "
+                f"{roles.end_day.label}. If it recurs on each of those days, give each a row"
+            )
+        return np.asarray(length)
     if ends["weekdays"].any() and roles.end:
         first = use.frame.stamps(roles.day or roles.clock, use.request.timezone).rows["weekdays"]
         with np.errstate(all="ignore"):

@@ -102,6 +102,7 @@ class Frame:
         if len(found) != 1:
             titles = [it.heading.title for it in self.columns]
             hint = suggestion(name, titles) or f"; its header is {shown(titles)}"
+            hint = "; give each a heading of its own" if found else hint
             raise InputError(
                 f"{self.table.name}: has {len(found) or 'no'} columns named {shown(name)}{hint}"
             )

@@ -15,10 +15,19 @@ Rows = list[list[str]]
 
 _PANDAS_SERIES = ["", "0"]  # how pandas heads a Series without a name
 _LIKE_A_TIME = re.compile(r"\d+[-/.]\d+[-/.]\d|\d\d?:\d")
+_HEADING_TOO = re.compile(r"^(week(day|end)s?|daily)$|[^\W\d] ?\(", re.IGNORECASE)
 _OFF = re.compile(
-    r"((day )?off|(annual |sick )?leave|holiday|vacation|sick|rest|pto|al|rdo|x|closed|free)",
+    r"((day )?off|(annual |sick )?leave|holiday|vacation|sick|rest|pto|a/?l|rdo?|x|closed|free)",
     re.IGNORECASE,
 )
+
+
+def mark(cell: str) -> bool | None:
+    """Whether a cell under a day says that its row's shift is worked. None if it is no mark."""
+    word = cell.strip().lower()
+    if word in ("x", "y", "yes", "true", "on", "\u2713", "\u2714"):
+        return True
+    return False if word in ("", "-", "n", "no", "false") or is_off(word) else None
 
 
 def is_off(cell: str) -> bool:
@@ -44,7 +53,7 @@ def find_data(named: Sequence[str], rows: Rows) -> tuple[int, int] | None:
     if rows[:1] == [_PANDAS_SERIES]:
         header = 0
     numbers = [sum(map(is_number, row)) for row in rows]
-    timed = [sum(map(_is_written_time, row)) for row in rows]
+    timed = [_times_in(row, bool(count)) for row, count in zip(rows, numbers, strict=True)]
     filled = [k for k, row in enumerate(rows) if any(row)]
     data = [k for k in filled if numbers[k] and numbers[k] + timed[k] > 1 and k != header]
     stamped = [k for k in filled if timed[k]]
@@ -73,7 +82,7 @@ def find_data(named: Sequence[str], rows: Rows) -> tuple[int, int] | None:
 
         return fit, max(heads, key=weight, default=-1) + 1
     if header is None:
-        header = next((k for k in words if len(rows[k]) == 1 and numbers[below.get(k, k)]), None)
+        header = next((k for k in words if numbers[below.get(k, k)]), None)
     return None if header is None else (len(rows[header]) - 2 * unsplit, header + 1)
 
 
@@ -130,7 +139,9 @@ def _has_days_across(row: list[str], below: Rows) -> bool:
 
     def is_value(cell: str) -> bool:
         span = split_stamp(cell, loose=True)
-        return is_number(cell) or bool(are_days and (is_off(cell) or (span and span.end >= 0)))
+        return is_number(cell) or bool(
+            are_days and (mark(cell) is not None or (span and span.end >= 0))
+        )
 
     under = [cells[k] for cells in below for k in stamps if k < len(cells) and cells[k]]
     values = sum(map(is_value, under))
@@ -143,8 +154,10 @@ def _is_time(cell: str) -> bool:
     return stamp is not None
 
 
-def _is_written_time(cell: str) -> bool:
-    return _is_time(cell) and not is_number(cell) and cell.lower() not in ("weekday", "weekdays")
+def _times_in(row: list[str], has_numbers: bool) -> int:
+    """Without numbers beside them, "weekend" and "calls (8am-8pm)" are headings."""
+    cells = row if has_numbers else [it for it in row if not _HEADING_TOO.search(it)]
+    return sum(_is_time(cell) and not is_number(cell) for cell in cells)
 
 
 def is_unit(cell: str) -> bool:

@@ -13,13 +13,13 @@ def _words(text: str) -> frozenset[str]:
 
 
 TIME_WORDS = _words("time timestamp datetime date t start hour minute day")
-HOUR_WORDS = _words("hour hr hh stunde heure hora uur")
+HOUR_WORDS = _words("hour hr hh he stunde heure hora uur")
 CLOCK_WORDS = _words("time zeit uhrzeit interval slot period shift hhmm")
 START_WORDS = _words(
     "start starts starting starttime begin beginning from in von beginn début inicio desde "
     "arrived arrival created offered entered received opened"
 )
-END_WORDS = _words("end ends ending ended endtime until till finish stop bis ende fin hasta")
+END_WORDS = _words("he end ends ending ended endtime until till finish stop bis ende fin hasta")
 LENGTH_WORDS = _words("duration length dauer durée duración stay los wait waiting")
 HANDLING_WORDS = _words("aht att acw asa talk handle handling wrap hold ring")
 BREAK_WORDS = _words("break breaks lunch meal pause")
@@ -37,9 +37,14 @@ GROUP_WORDS = _words(
 )
 PERSON_WORDS = _words("name agent employee person worker nurse operator badge")
 NOTE_WORDS = _words("note notes comment comments remark remarks")
-_IDENTITY = _words("id uuid ref index row caller phone ani ticket call customer patient shift")
+FREQUENCY_WORDS = _words("count frequency freq weight n")
+_IDENTITY = _words("id uuid ref mrn index row caller phone ani ticket call customer patient shift")
 _MONEY = _words("cost pay wage price")
 _FILLING = _words("of the day local")
+_OF_A_DAY = _words(
+    "date days week weekday name work working worked call visit report business calendar rota "
+    "roster schedule service"
+)
 _PER = re.compile(r"(?:\bper\b|/)\s*([^()\[\]/]+?)\s*[)\]]?$")
 _SPANS = {"half hour": "30 min", "quarter hour": "15 min", "hourly": "hour"}
 
@@ -86,6 +91,10 @@ class Heading(NamedTuple):
         return "hour" if not units and self.has(HOUR_WORDS) else next(iter(units), "")
 
     @property
+    def is_utc(self) -> bool:
+        return self.has(_words("utc gmt")) or self.unit in ("utc", "gmt", "z")
+
+    @property
     def is_length(self) -> bool:
         plural = self.words[-1:] and self.words[-1] in (
             "hours",
@@ -108,6 +117,20 @@ class Heading(NamedTuple):
         return "id" in self.words or numbered or named
 
     @property
+    def is_days_off(self) -> bool:
+        return self.has(_words("off rest rdo except"))
+
+    @property
+    def says_more_than_day(self) -> bool:
+        """As "hire date" does."""
+        own = set(self.words) - _FILLING - _OF_A_DAY - START_WORDS - CLOCK_WORDS
+        return len(self.words) > 1 and bool(own) and not self.is_days_off
+
+    @property
+    def is_birth(self) -> bool:
+        return self.has(_words("birth born dob"))
+
+    @property
     def is_money(self) -> bool:
         return self.has(_MONEY)
 
@@ -116,5 +139,7 @@ def rate_span(text: str) -> str:
     """The "hour" of "calls per hour", "calls/hour" or "hourly rate". Empty if there is none."""
     text = " ".join(re.sub(r"[_-]", " ", text[:200]).casefold().split())
     span = match[1] if (match := _PER.search(text)) else "hourly" * ("hourly rate" in text)
+    if not span and (short := re.search(r"\b[cqrtp]p([smh])\b", text)):  # as in qps and CPH
+        span = short[1]
     span = _SPANS.get(span, span)
     return span if is_time_unit(re.sub(r"^[\d. ]+", "", span)) else ""

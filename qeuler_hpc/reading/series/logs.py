@@ -45,7 +45,8 @@ def is_log(use: Use, times: RowTimes) -> bool:
     use.warn(
         f"{use.name}: the times are uneven, and "
         + ("each row is read as one customer" if as_log else f"{others[0].label} is the count")
-        + f". Set count = {others[0].label} if that is the count, or count = 1 for a row a customer"
+        + ". Set count = 1 if a row is a customer, or else name the column of counts, which may be "
+        + " or ".join(it.label for it in others[:3])
     )
     return as_log
 

@@ -22,10 +22,9 @@ def numeric_times(use: Use, roles: Roles, rows: Indices) -> tuple[list[Floats], 
     """The times, and the ends if there are any; and whether they are seconds since midnight."""
     columns, form = [it for it in (roles.clock, roles.end) if it], use.request.time_format
     own_unit = "" if form in (*SERIALS, "number") else roles.clock.heading.time_unit
-    if roles.clock.heading.unit and not form and use.clock.time_unit:
-        own_unit = own_unit or (
-            "" if "hhmm" in roles.clock.heading.unit else roles.clock.heading.unit
-        )
+    heading = roles.clock.heading
+    if not (own_unit or form or heading.is_utc or "hhmm" in heading.unit):
+        own_unit = heading.unit  # which will be refused
     of_day = roles.day is not None or roles.minute is not None
 
     def read(unit: str, clock: Clock) -> list[Floats]:
@@ -36,6 +35,14 @@ def numeric_times(use: Use, roles: Roles, rows: Indices) -> tuple[list[Floats], 
             use.require(good, column, rows, "the time", "a number")
         return found
 
+    if (
+        roles.day
+        and not own_unit
+        and np.nanmax((written := read("", use.clock))[0], initial=0) > 24
+    ):
+        return [
+            _from_digits(use, it, rows, times) for it, times in zip(columns, written, strict=True)
+        ], True
     cells = _distinct(use, columns, rows)
     is_short = bool(cells) and all(map(_SHORT.fullmatch, cells))
     if form == "hhmm" or (is_short and form not in (*SERIALS, "number")):
@@ -57,6 +64,17 @@ def numeric_times(use: Use, roles: Roles, rows: Indices) -> tuple[list[Floats], 
     if not form:
         _refuse_serials(use, rows, plain[0])
     return plain, False
+
+
+def _from_digits(use: Use, column: Column, rows: Indices, times: Floats) -> Floats:
+    """Beside a day, 803 is 08:03, and 80302 is 08:03:02."""
+    digits, seconds = np.divmod(times, 100) if np.nanmax(times) > 2400 else (times, 0 * times)
+    found = _as_clock(digits, False) + seconds
+    good = np.isnan(times) | ((found >= 0) & (seconds < 60) & (times % 1 == 0))
+    rule = "a time of day, such as 08:30 or 0830, since plain numbers may count the intervals"
+    use.require(good & (np.nanmax(times) >= 100), column, rows, "the time", rule)
+    use.note(f"the numbers under {column.label} are times of day, as 0830 is 08:30")
+    return np.asarray(found)
 
 
 def _distinct(use: Use, columns: Sequence[Column], rows: Indices) -> list[str]:

@@ -1,20 +1,32 @@
 """What counts and schedules begin with: the table, its columns' roles, and its rows' times."""
 
+import numpy as np
+
 from ...model.time.clock import Clock
 from ..tables.shelf import Shelf
 from ..tables.table import is_total
 from .extras import without_extras
-from .frame import Column
+from .frame import Column, Indices
+from .header import mark
 from .roles import Roles, find_roles
+from .stamps import split_stamp
 from .times import RowTimes, read_times
 from .unpivot import unpivoted
 from .use import MAX_SERIES_ROWS, Request, Use, open_frame
 
 
 def open_series(request: Request, shelf: Shelf, clock: Clock) -> tuple[Use, Roles, RowTimes]:
-    frame = open_frame(request, shelf, "a time column and a column of numbers", MAX_SERIES_ROWS)
-    if not isinstance(request.value, str):
-        frame = unpivoted(frame, MAX_SERIES_ROWS)
+    frame = open_frame(
+        request,
+        shelf,
+        "a time column, with times such as 2024-03-04 08:00 or 08:00-16:00,",
+        MAX_SERIES_ROWS,
+    )
+    # A named column of values leaves the days across the top alone, unless they hold shifts.
+    named = frame.named(request.value) if isinstance(request.value, str) else None
+    if named is None or (request.key == "servers" and not split_stamp(named.heading.title)):
+        longer = unpivoted(frame, MAX_SERIES_ROWS)
+        frame = frame if named and longer.across and longer.across[1].has_numbers else longer
     use = Use(frame, request, shelf, clock)
     if frame.across:
         sums = (it for it in frame.columns if is_total(it.heading.title))
@@ -26,11 +38,24 @@ def open_series(request: Request, shelf: Shelf, clock: Clock) -> tuple[Use, Role
     if roles.is_numeric:
         columns = filter(None, [roles.clock, value])
         use.reader.learn(it.text(0).split("\0") for it in columns if not it.may_have_clocks)
-    return (
-        use,
-        roles,
-        read_times(use, roles, without_extras(use, roles, rows, value or _staff(use))),
-    )
+    rows = _marked(use, roles, rows)
+    rows = without_extras(use, roles, rows, value or _staff(use, roles))
+    return use, roles, read_times(use, roles, rows)
+
+
+def _marked(use: Use, roles: Roles, rows: Indices) -> Indices:
+    """With days across the top, cells that hold neither numbers nor times mark the days worked."""
+    if not use.frame.across or (column := use.frame.across[1]).has_numbers or column in roles:
+        return rows
+    if use.request.key != "servers":
+        return rows
+    marks = [mark(cell) for cell in use.frame.cells(column, rows)]
+    known = np.array([it is not None for it in marks])
+    use.require(known, column, rows, "the mark", "x or yes for a day that is worked, or else empty")
+    if not any(marks):
+        raise use.error("marks no day as worked")
+    use.roles[column] = "mark the days that are worked"
+    return rows[np.array(marks, bool)]
 
 
 def given_value(use: Use) -> Column | None:
@@ -56,5 +81,8 @@ def staff_columns(use: Use) -> list[Column]:
     ]
 
 
-def _staff(use: Use) -> Column | None:
-    return next(iter(staff_columns(use)), None) if use.request.key == "servers" else None
+def _staff(use: Use, roles: Roles) -> Column | None:
+    """If it has a number in a row without a time, that row is no day off."""
+    is_grid = use.frame.across and roles.clock is use.frame.across[1]
+    is_roster = use.request.key == "servers" and use.request.value is None
+    return next(iter(staff_columns(use)), None) if is_roster and not is_grid else None

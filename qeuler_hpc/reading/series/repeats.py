@@ -50,7 +50,7 @@ def _repeated(use: Use, pair: RowTimes, adds: bool) -> InputError:
         for it, (one, other) in cells.items()
         if one != other and (it not in use.roles or it in use.picked)
         if it.heading.title and not it.heading.is_length
-        if not it.has_numbers or it.heading.has(GROUP_WORDS) or it.heading.is_identity
+        if not it.has_numbers or it.heading.has(GROUP_WORDS) or "id" in it.heading.words
     ]
     if differing:
         column = min(differing, key=lambda it: not it.heading.has(GROUP_WORDS))
@@ -58,7 +58,10 @@ def _repeated(use: Use, pair: RowTimes, adds: bool) -> InputError:
         if column.has_dates or column.has_weekdays:
             return InputError(f"{said}: name it too, as in time = [{column.label}, ...]")
         return InputError(f"{said}: {where_advice(column, cells[column][0], adds)}")
-    if pair.kind == DATED and not use.request.timezone and pair.start[0] % pair.day <= 4 * 3600:
+    at_night = pair.kind == DATED and pair.start[0] % pair.day <= 4 * 3600
+    if pair.is_bare.all():
+        said += '; if a column has the time of day, name both, as in time = ["date", "hour"]'
+    elif at_night and not use.request.timezone:
         said += '; if the clocks went back then, name the zone, as in timezone = "Europe/London"'
     if use.request.key == "arrivals":
         said += "; if each row is one customer, set count = 1"

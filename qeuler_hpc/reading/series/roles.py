@@ -30,6 +30,7 @@ class Roles(NamedTuple):
     end: Column | None = None
     end_day: Column | None = None
     length: Column | None = None
+    half: Column | None = None  # am or pm
     is_numeric: bool = False
     gives_ends: bool = False  # the times are the ends of the intervals
 
@@ -42,9 +43,14 @@ def find_roles(use: Use, value: Column | None) -> Roles:
     if value in named:
         raise use.error(f"time and {request.value_key} are one column, and must be two")
     if named and frame.across:
-        named += [it for it in frame.across if it is not value and it not in named]
+        timed = [it for it in frame.across if it.has_clocks or it.may_have_clocks]
+        named += [
+            it for it in dict.fromkeys([frame.across[0], *timed]) if it not in (value, *named)
+        ]
     if request.time_format not in (None, "hhmm", *DATE_ORDERS):
-        roles = Roles(named[0] if named else _numeric(use, free, value).clock, is_numeric=True)
+        numeric = [it for it in free if it.has_numbers]
+        given = named or numeric * (len(numeric) == 1) or [_numeric(use, free, value).clock]
+        roles = Roles(given[0], is_numeric=True)
     else:
         roles = _written(use, named or free, bool(named)) or _numeric(use, named or free, value)
     if unused := [it for it in named if it not in roles]:
@@ -53,8 +59,16 @@ def find_roles(use: Use, value: Column | None) -> Roles:
             f"with {roles.clock.label}"
         )
     roles = _with_end(use, roles, [it for it in free if it not in roles])
+    if not (roles.end or roles.is_numeric):
+        roles = roles._replace(half=next(filter(_has_halves, free), None))
+    if roles.day and not named and roles.day.heading.says_more_than_day:
+        use.warn(
+            f"{use.name}: {roles.day.label} is taken for each row's day. To confirm that or to "
+            "leave it out, name the columns of the time, as in time = ['DAY', 'START']"
+        )
     parts = {
-        "day": "the day",
+        "half": "am or pm",
+        "day": "the days off" if roles.day and roles.day.heading.is_days_off else "the day",
         "clock": "the end of each interval" if roles.gives_ends else "the time",
         "minute": "the minute",
         "end": "the end",
@@ -77,10 +91,9 @@ def only(use: Use, candidates: list[Column], key: str) -> Column:
     )
     if not found:
         kind = "times, such as 2024-03-04 08:00 or 08:00" if key == "time" else "numbers"
-        titles = shown([it.heading.title for it in use.frame.columns])
-        raise use.error(f'no column among {titles} holds {kind}: mend it, or set {key} = "HEADING"')
+        raise use.error(f'no column holds {kind}: mend it, or set {key} = "HEADING"')
     if len(found) > 1:
-        among = shown([it.heading.title for it in found])
+        among = shown([it.heading.title or it.label for it in found])
         raise use.error(f'the {key} column is unclear among {among}: set {key} = "HEADING"')
     return found[0]
 
@@ -89,6 +102,7 @@ def _written(use: Use, pool: list[Column], named: bool) -> Roles | None:
     """If the times are more than plain numbers."""
     timed = [it for it in pool if it.has_clocks]
     days = [it for it in pool if it.has_dates and not it.has_clocks]
+    days = [it for it in days if named or not (it.heading.is_birth or it.heading.is_days_off)]
     if any(not it.has_dates for it in timed):  # A spreadsheet may give its dates as midnights.
         days += [it for it in timed if it.has_dates and _all_midnight(use, it)]
     days = days or [it for it in pool if it.has_weekdays and not it.has_clocks]
@@ -101,6 +115,11 @@ def _written(use: Use, pool: list[Column], named: bool) -> Roles | None:
     timed = timed or [it for it in ranges if is_sure or it.heading.is_time_of_day]
     if timed and not (timed[0] in ranges and _titled(pool)):
         starts = [it for it in timed if not it.heading.is_end] or timed
+        if use.request.key == "servers" and not named and 1 < len(starts) <= len(timed) / 2:
+            raise use.error(
+                f"has several starts and ends in a row, as under {starts[1].label}: give each "
+                "shift, and each part of a split one, a row of its own"
+            )
         if len(starts) == 2 and (named or use.request.key == "servers") and _alike(*starts):
             clock, end = starts
         else:
@@ -112,8 +131,13 @@ def _written(use: Use, pool: list[Column], named: bool) -> Roles | None:
     if days and not (days[0].has_dates or named) and _only_label(use, days[0], numbers):
         return None
     hours = [it for it in numbers if (named and days) or it.heading.is_time_of_day]
-    hours = hours or [it for it in numbers if use.frame.across and not it.heading.key]  # a corner
-    hours = [it for it in hours if it.heading.key != "minute" and _within_a_day(use, it)]
+    if use.frame.across and not hours:
+        top, cells = use.frame.across
+        if not cells.has_numbers and use.request.key == "servers":
+            return Roles(cells, top)  # whose first code or word will be refused
+        hours = [it for it in numbers if not it.heading.key or it.heading.key == "row_labels"]
+    hours = [it for it in hours if it.heading.key != "minute"]
+    hours = [it for it in hours if named or _within_a_day(use, it)]
     hours = [it for it in hours if not it.heading.is_end] or hours
     if hours and (day := _day(use, days, [it for it in pool if it not in hours])):
         minute = next((it for it in numbers if it.heading.key in ("minute", "min")), None)
@@ -133,9 +157,7 @@ def _numeric(use: Use, pool: list[Column], value: Column | None) -> Roles:
     titled = _titled(free) or [it for it in free if it.heading.is_time_of_day]
     titled = [it for it in titled if not it.heading.is_length] or titled
     titled = [it for it in titled if not it.heading.is_end] or titled
-    if [it.heading.has(HOUR_WORDS) for it in titled] == [True, False] and titled[
-        1
-    ].heading.key == "minute":
+    if len(titled) == 2 and titled[0].heading.has(HOUR_WORDS) and titled[1].heading.key == "minute":
         return Roles(titled[0], minute=titled[1], is_numeric=True)
     if use.request.time:
         return Roles(pool[0], end=next(iter(pool[1:]), None), is_numeric=True)
@@ -227,6 +249,11 @@ def _titled(pool: list[Column]) -> list[Column]:
     return [it for it in pool if it.has_numbers and not it.has_dates and it.heading.has(TIME_WORDS)]
 
 
+def _has_halves(column: Column) -> bool:
+    cells = {cell.strip().lower().replace(".", "") for cell in column.text(0).split("\0", 50)[:50]}
+    return bool(cells - {""}) and cells <= {"am", "pm", ""}
+
+
 def _alike(first: Column, second: Column) -> bool:
     return first.has_dates or not second.has_dates
 
@@ -237,8 +264,10 @@ def _all_midnight(use: Use, column: Column) -> bool:
 
 def _within_a_day(use: Use, column: Column) -> bool:
     """Unlike the hours of a week, or since a start."""
-    labels = use.frame.labels(column, 1500)
-    whole = [int(text) for text in labels.texts if text.strip().isdecimal()] if labels else [9999]
-    return all(it <= 24 for it in whole) or all(
-        it <= 2400 and it % 100 < 60 and it % 5 == 0 for it in whole
+    cells = column.text(0).split("\0")
+    whole = [int(text) for text in cells if text.strip().isdecimal() and len(text) < 9]
+    if max(whole, default=0) > 2400:
+        return all(it < 240_000 and it % 100 < 60 and it % 10_000 < 6000 for it in whole)
+    return all(it <= 24 for it in whole) or (
+        max(whole) >= 100 and all(it % 100 < 60 for it in whole)
     )

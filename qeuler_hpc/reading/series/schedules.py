@@ -12,6 +12,7 @@ from ...words import counted, number
 from ..tables.number_reader import Convert
 from ..tables.shelf import Shelf
 from .dates import WEEK
+from .doubts import doubt_last_step, doubt_people
 from .frame import Column
 from .headings import COUNT_WORDS, PERSON_WORDS, STAFF_WORDS, rate_span
 from .lengths import read_lengths
@@ -58,6 +59,8 @@ def read_schedule(
         starts, values = added_up(use, roles, times, values, period)
     else:
         times, values = one_for_each_time(use, times, values, adds=False)
+        if not (is_mean or is_linear):
+            doubt_last_step(use, roles, times, values, period)
         starts, values = _steps(use, roles, times, values, period, is_mean, is_linear)
     name_unused(use, rows, times.kind not in (DAILY, PLAIN) or bool(roles.day), in_shifts)
     _describe(use, times, starts, values, period)
@@ -71,6 +74,7 @@ def _amounts(use: Use, times: RowTimes, in_shifts: bool, convert: Convert | None
         column = _staff(use, times)
         if column is None:
             use.note("each row is one person")
+            doubt_people(use, times)
             return np.ones(len(times.rows))
     elif use.request.value == 1:
         raise use.error("value is 1, which is for a roster whose rows have starts and ends")
@@ -92,11 +96,13 @@ def _amounts(use: Use, times: RowTimes, in_shifts: bool, convert: Convert | None
 
 def _staff(use: Use, times: RowTimes) -> Column | None:
     """The column with the people on each shift, or None if a row is a person."""
-    if use.request.value == 1 or use.frame.across:
+    if use.request.value == 1:
         return None
     columns = staff_columns(use)
     if titled := [it for it in columns if it.heading.has(STAFF_WORDS)]:
         return only(use, titled, "value")
+    if use.frame.across:
+        return None
     people = [
         it for it in use.frame.columns if it.heading.has(PERSON_WORDS) and it not in use.roles
     ]
@@ -146,6 +152,13 @@ def _means(use: Use, roles: Roles, times: RowTimes) -> tuple[RowTimes, Floats]:
         use.note(f"left out: the days' own rows ({use.lines(times.rows[times.is_bare])})")
         times = times.take(~times.is_bare)
     values = read_lengths(use, column, times.rows, "value", "the mean")
+    if {"total", "sum"} & set(column.heading.words) and not {"average", "avg"} & set(
+        column.heading.words
+    ):
+        use.warn(
+            f"{use.name}: {column.label} is read as one customer's mean. If it is the sum over all "
+            "of an interval's customers, divide it by their number"
+        )
     if not (known := values > 0).any():
         raise use.error(f"has no time above 0 under {column.label}")
     if not known.all():

@@ -21,6 +21,7 @@ _TAIL = rf"(?: ?(?:hrs?|uhr))? ?\(?(?P<zone>{'|'.join(ZONE_NAMES)})?(?:{_OFFSET}
 _RANGE = re.compile(rf"(?P<start>{_CLOCK}) ?(?:{_DASH}) ?(?P<end>{_CLOCK}){_TAIL}")
 _MOMENT = re.compile(rf"(?P<start>{_CLOCK}){_TAIL}")
 _BREAK = re.compile(r"[ ,]+(?:at )?|(?<=\d)[t_](?=\d)|(?<=[日일])")
+_NAMED_SHIFT = re.compile(r"([^\d()]+?) ?\(([^()]+)\)")  # such as Early (07:00-15:00)
 _SURELY_A_CLOCK = re.compile(r":|\d ?[ap]\.?m|noon|midnight")
 
 
@@ -48,6 +49,9 @@ def split_stamp(cell: str, loose: bool = False) -> Stamp | None:
         return day
     if (clock := _clock(text)) and (loose or _SURELY_A_CLOCK.search(text)):
         return clock._replace(weekdays=0)
+    if named := _NAMED_SHIFT.fullmatch(text):
+        span = split_stamp(named[2])
+        return span._replace(weekdays=weekdays(named[1])) if span and span.end >= 0 else None
     return _dated_range(text)
 
 
@@ -69,7 +73,7 @@ def _clock(text: str) -> Stamp | None:
             moment = None
         elif len(text) - moment.end("sign") == 4 and ":" not in text[-4:]:
             span = None
-    if not (match := moment or span):
+    if not (match := moment or span) or re.fullmatch(r"\d{4}-\d\d?", text):  # which is a month
         return None
     if match["sign"]:
         ahead = 3600 * int(match["hours"]) + 60 * int(match["minutes"] or 0)
@@ -95,7 +99,7 @@ def _seconds(text: str) -> float:
     match = _PARTS.fullmatch(text.zfill(4) if text.isdecimal() and len(text) == 3 else text)
     assert match is not None
     hour, minute, half = int(match[1]), int(match[2] or 0), match[4]
-    if hour > (12 if half else 24) or minute > 59:
+    if hour > (12 if half else 36 if ":" in text else 24) or minute > 59:
         return math.nan
     hour = hour % 12 + 12 * (half == "p") if half else hour
     return 3600 * hour + 60 * minute + float((match[3] or "0").replace(",", "."))

@@ -94,6 +94,16 @@ def read_times(use: Use, roles: Roles, rows: Indices) -> RowTimes:
         minutes = use.numbers(roles.minute, rows, "the minute", "", None)
         use.require((minutes >= 0) & (minutes < 60), roles.minute, rows, "the minute", "0 to 59")
         seconds += 60 * minutes
+    if roles.half:
+        halves = np.array([cell[:1].lower() for cell in use.frame.cells(roles.half, rows)])
+        use.require(np.isin(halves, ("a", "p")) | is_bare, roles.half, rows, "the half", "am or pm")
+        seconds = np.where(
+            seconds < 13 * 3600, seconds % (DAY / 2) + DAY / 2 * (halves == "p"), seconds
+        )
+    if not roles.is_numeric:
+        use.require(
+            seconds < 25 * 3600, roles.clock, rows, "the time", "a time of day, up to 24:00"
+        )
     kind = DATED if days is not None else WEEKLY if weekdays.any() else DAILY
     if roles.day:
         kind, days, weekdays = _days(use, roles.day, rows)
@@ -102,6 +112,10 @@ def read_times(use: Use, roles: Roles, rows: Indices) -> RowTimes:
     _refuse_twelve_hours(use, roles, rows, seconds, days)
 
     offsets, length = start["offset"], None
+    if roles.clock.heading.is_utc and use.request.timezone:
+        if kind != DATED:
+            raise use.error(f"{roles.clock.label} needs dates to be converted to the timezone")
+        offsets = np.nan_to_num(offsets)
     if end is not None:
         if roles.is_numeric or end_days is None:
             end_days = _days(use, roles.end_day, rows)[1] if roles.end_day else None
@@ -192,11 +206,15 @@ def _unreadable(use: Use, column: Column, row: int) -> InputError:
     form = "2024-03-04 08:00"
     if not column.has_dates and (column.has_clocks or column.has_weekdays):
         form = "08:00 or 08:00-16:00" if column.has_clocks else "Mon or Mon-Fri"
+    if use.frame.across and column is use.frame.across[1]:
+        form = "08:00-16:00, or else off. A second shift on that day needs a row of its own"
     return InputError(f"{said}, and must be a time such as {form}")
 
 
 def _days(use: Use, column: Column, rows: Indices) -> tuple[str, Floats | None, NDArray[Any]]:
     """From a column of their own: the kind of the times, the days' numbers and their weekdays."""
+    if column.heading.is_days_off and column.has_weekdays:
+        return WEEKLY, None, 127 & ~_stamps(use, column, rows, True)[0]["weekdays"]
     if (is_blank := states(use, column, rows) == BLANK).any():
         every = np.arange(len(use.frame.lines))
         above = np.maximum.accumulate(np.where(states(use, column, every) == BLANK, 0, every))
@@ -227,7 +245,11 @@ def _refuse_twelve_hours(
 
 def _by_weekday(use: Use, roles: Roles, times: RowTimes, weekdays: NDArray[np.uint8]) -> RowTimes:
     period = (use.request.period or 0) * times.unit
-    is_label = roles.day and not use.frame.across and (weekdays == weekdays[0]).all()
+    is_label = (
+        roles.day
+        and not (use.frame.across or roles.day.heading.is_days_off)
+        and (weekdays == weekdays[0]).all()
+    )
     is_shifts = times.length is not None and use.request.key == "servers" and not period
     if roles.day and is_label and period < WEEK and not is_shifts:
         if weekdays[0] not in (1, 127) and roles.day not in use.picked:
@@ -239,7 +261,9 @@ def _by_weekday(use: Use, roles: Roles, times: RowTimes, weekdays: NDArray[np.ui
             )
         return replace(times, kind=DAILY)
     if period and round(period) != WEEK and use.request.key != "arrivals":
-        raise use.error('has several weekdays, so its period must be "1 week"')
+        raise use.error(
+            'has several weekdays, so its period must be "1 week". For a longer cycle, give dates'
+        )
     index, day = np.nonzero(np.unpackbits(weekdays[:, None], axis=1, bitorder="little"))
     times = times.take(index)
     return replace(times, start=times.start + DAY * day, instant=times.start + DAY * day)

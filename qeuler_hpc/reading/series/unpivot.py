@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import InputError
+from ...model.time.clock import WEEKDAYS
 from .frame import Column, Frame
 from .header import is_hours_across
 from .headings import Heading
@@ -19,6 +20,12 @@ def unpivoted(frame: Frame, limit: int) -> Frame:
     titles = {column: column.heading.title for column in frame.columns}
     if is_hours_across(list(titles.values())):
         titles = {it: f"{title}:00" if title.isdecimal() else title for it, title in titles.items()}
+    for k in range(len(titles) - 6):  # A week of initials, some of which are alike.
+        week = frame.columns[k : k + 7]
+        initials = "".join(titles[it][:1].lower() for it in week if len(titles[it]) < 3)
+        if initials in ("mtwtfss", "smtwtfs"):
+            days = WEEKDAYS if initials[0] == "m" else (WEEKDAYS[-1], *WEEKDAYS[:-1])
+            titles |= dict(zip(week, days, strict=True))
     tops = [column for column, title in titles.items() if split_stamp(title)]
     tops = [it for it in tops if not it.has_weekdays]  # The heading "weekday" may name no days.
     if len(tops) < 2 and not any((split_stamp(titles[it]) or Stamp()).date for it in tops):

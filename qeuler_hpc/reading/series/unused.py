@@ -10,6 +10,8 @@ from .frame import MISSING, Column, Indices
 from .headings import BREAK_WORDS, GROUP_WORDS, NOTE_WORDS, PERSON_WORDS
 from .use import ANY, Use
 
+_DAY_KEYS = ("day", "days", "weekday", "date", "tag", "wochentag", "datum", "jour", "día", "fecha")
+_GROUPS_BY_NUMBER = frozenset(["queue", "skill", "split", "team", "site", "scenario"])
 _MOST_KINDS = 12  # in a column that sorts the rows, whatever its heading
 
 
@@ -22,49 +24,79 @@ def where_advice(column: Column, example: str, adds: bool = True) -> str:
 
 def name_unused(use: Use, rows: Indices, has_days: bool, adds: bool, is_log: bool = False) -> None:
     """If it `adds`, the rows of all kinds are summed."""
-    request = use.request
     for column in use.frame.columns:
-        heading = column.heading
-        if column in use.roles:
-            continue
-        said = f"{use.name}: {column.label} is not used"
-        if column.has_dates or column.has_weekdays:
-            if not has_days:
-                use.warn(f"{said}, so the rows have no days. To use it, name it under time too")
-        elif request.key == "servers" and heading.has(BREAK_WORDS):
-            use.warn(
-                f"{said}, so everybody works the whole shift. For a break, split its row in two"
-            )
-        elif column.has_clocks:
-            if not (is_log or heading.is_length or request.time):
-                use.warn(f'{said}. If that is right, name the times, with time = "HEADING"')
-        elif column.has_numbers and not heading.has(GROUP_WORDS):
-            is_idle = heading.is_identity or heading.is_money or heading.is_length
-            if request.key == "servers" and request.value is None and heading.key and not is_idle:
-                use.warn(
-                    f"{said}. Name the column of servers with value, or set value = 1 for one a row"
-                )
-        elif heading.title and (kinds := _kinds(use, column, rows, adds)):
-            use.warn(
-                f"{said}, so the rows with {' and '.join(map(shown, kinds[:2]))} are read as one "
-                f"table: {where_advice(column, kinds[0])}" + ("" if adds else ", if they are one")
-            )
+        if column not in use.roles:
+            doubt = _of_time(use, column, has_days, is_log) or _of_staff(use, column)
+            if doubt := doubt or _of_kinds(use, column, rows, adds):
+                use.warn(f"{use.name}: {column.label} is not used{doubt}")
 
 
-def _kinds(use: Use, column: Column, rows: Indices, adds: bool) -> list[str]:
-    """Its values, if it seems to sort the rows into several kinds."""
-    is_said = column.heading.has(GROUP_WORDS)
-    is_free = column.heading.has(PERSON_WORDS | NOTE_WORDS) or column.heading.is_identity
-    if not is_said and (is_free or not adds):
-        return []
+def _of_time(use: Use, column: Column, has_days: bool, is_log: bool) -> str | None:
+    request, heading = use.request, column.heading
+    if heading.is_birth or heading.has(BREAK_WORDS):
+        return None
+    if {"timezone", "tz"} & set(heading.words) or heading.key in (
+        "zone",
+        "time_zone",
+        "utc_offset",
+    ):
+        differ = use.frame.labels(column, 1) is None
+        moved = ", so the times are read as they stand. To convert them, put the zone after each"
+        return moved if request.timezone or differ else None
+    if column.has_dates or column.has_weekdays:
+        if heading.is_days_off or (has_days and column.has_dates and request.key == "servers"):
+            return ", so it limits nobody's days. Give each day that is worked a row"
+        return None if has_days else ", so the rows have no days. To use it, name it under time too"
+    if heading.key in _DAY_KEYS and not (has_days or column.has_numbers):
+        return ", as it holds no dates like 2024-03-04, and no weekdays like Mon"
+    if column.has_clocks and not (is_log or heading.is_length):
+        if request.key == "servers":
+            return ". If it belongs to another shift, give that a row of its own"
+        return None if request.time else '. If that is right, name the times, with time = "HEADING"'
+    return None
+
+
+def _of_staff(use: Use, column: Column) -> str | None:
+    heading, value = column.heading, use.request.value
+    if use.request.key != "servers" or not heading.key:
+        return None
+    if heading.has(BREAK_WORDS):
+        return ", so everybody works the whole shift. For a break, split its row in two"
+    if heading.is_days_off and not column.has_weekdays:
+        return ", as it holds no weekdays like Sat/Sun"
+    is_idle = heading.is_identity or heading.is_money or heading.is_length
+    if column.has_numbers and value is None and not (is_idle or heading.has(_GROUPS_BY_NUMBER)):
+        return (
+            ", so all the rows count, whatever it says. If that is right, name the column of "
+            "servers with value, or set value = 1 for one a row"
+        )
+    return None
+
+
+def _of_kinds(use: Use, column: Column, rows: Indices, adds: bool) -> str | None:
+    """If it seems to sort the rows into several kinds."""
+    heading = column.heading
+    is_said = heading.has(_GROUPS_BY_NUMBER if column.has_numbers else GROUP_WORDS)
+    is_timed = column.has_dates or column.has_weekdays or column.has_clocks
+    is_free = heading.has(PERSON_WORDS | NOTE_WORDS) or heading.is_identity or column.has_numbers
+    if is_timed or not heading.title or (not is_said and (is_free or not adds)):
+        return None
     if (labels := use.frame.labels(column, 10_000 if is_said else 100)) is None:
-        return []
+        return None
     sizes = np.bincount(labels.codes[rows])
     found = {labels.texts[k].strip(): sizes[k] for k in np.flatnonzero(sizes)}
     kinds = [text for text in found if text.lower() not in MISSING]
     filled = sum(found[text] for text in kinds)
+    if use.request.key == "servers":  # One word, such as "sick", may stand beside empty cells.
+        kinds, is_said = sorted(found, reverse=True), is_said or len(kinds) <= _MOST_KINDS
     sorts = len(kinds) <= min(_MOST_KINDS, filled / 2) and 2 * filled > len(rows)
-    return kinds if len(kinds) > 1 and (is_said or sorts) else []
+    if len(kinds) < 2 or not (is_said or sorts):
+        return None
+    return (
+        f", so the rows with {' and '.join(map(shown, kinds[:2]))} are read as one table: "
+        + where_advice(column, kinds[0])
+        + ("" if adds else ", if they are one")
+    )
 
 
 def _quoted(text: str) -> str:

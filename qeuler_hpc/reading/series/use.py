@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -110,7 +111,7 @@ class Use:
 
         chosen = np.zeros(len(texts), bool)
         for value in map(clean_name, wanted):
-            found = [k for k in present if texts[k].casefold() == value.casefold()]
+            found = [k for k in present if _folded(texts[k]) == _folded(value)]
             if value == ANY and not found:
                 found = [k for k in present if not _is_all(texts[k])] or list(present)
             if not found:
@@ -173,6 +174,10 @@ class Use:
             above = shown([" ".join(filter(None, row)) for row in frame.above])
             self.note(f"{counted(len(frame.above), 'line')} above the data left out: {above}")
         self._shelf.accounts.append(Account(self.name, self.request.key, roles, self._facts))
+
+
+def _folded(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold()
 
 
 def _is_all(label: str) -> bool:

@@ -17,6 +17,7 @@ Convert = Callable[[str, str], float]
 
 _MINUTES_FIRST = re.compile(r"(m+|mins?|minutes?):(s+|secs?|seconds?)")
 _HOURS_FIRST = re.compile(r"(h+|hrs?|hours?)(:(m+|mins?|minutes?)(:(s+|secs?|seconds?))?)?")
+_WITH_DAYS = re.compile(r"(\d{1,6})(?:-| days?,? )(\d\d?):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _TWO_PARTS = re.compile(r"\s*(\d{0,6}):([0-5]\d(?:[.,]\d+)?)\s*")
 
 
@@ -108,6 +109,8 @@ class NumberReader:
             self._doubt(key, lines[cells.index(long)], f"{message}{spelled_out(texts[long], unit)}")
         for cell, text in texts.items():
             settled = spelled_out(text, unit)
+            if days := _WITH_DAYS.fullmatch(text):
+                settled = "{} d {} h {} min {} s".format(*days.groups())
             if settled is None and (readings := both_readings(text)):
                 settled = spelled_out(text, "hh:mm")
                 if key not in self._doubted:

@@ -71,10 +71,11 @@ class Shelf:
             from .workbook import Workbook
 
             self._books[path] = Workbook(b"".join(pieces), path)
-        book, decimal = self._books[path], self.decimal or "."
-        sheet = book.choose(file.sheet, usual_sheet)
+        book = self._books[path]
+        sheet = book.choose(file.sheet, usual_sheet, self.warn)
         name = f"{path}, sheet {shown(sheet)}"
-        return Text(name, deque([book.as_csv(sheet, name, decimal)]), decimal, True)
+        text = book.as_csv(sheet, name, self.decimal or ".")
+        return Text(name, deque([text]), self.decimal, True)
 
     def warn(self, message: str) -> None:
         """Once, however many stations use the table."""

@@ -19,6 +19,7 @@ from .text import MAX_UNPACKED_BYTES, unpacks_too_far
 MAX_SHEET_CELLS = 20_000_000  # from A1 to the last row and the last column that hold anything
 
 Faults = dict[tuple[int, int], str]  # by row and column, from 0: what to show in the cell
+Merged = list[tuple[tuple[int, int], tuple[int, int]]]  # the first cell of each, and the last
 
 _CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,7})(\d{1,10})["'][^<>]*+(?<!/)>""")
 _SUSPECT = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[\s>/]""")
@@ -26,19 +27,20 @@ _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]{1,40})")
 _CELL_END = re.compile(rb"</(?:\w+:)?c>")
 
 
-def survey(data: bytes, path: Path) -> dict[str, Faults]:
-    """Refuse a workbook that is past a limit, and give its faulty cells by sheet."""
+def survey(data: bytes, path: Path) -> dict[str, tuple[Faults, Merged]]:
+    """Refuse a workbook that is past a limit. Give by sheet what the library does not."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise unpacks_too_far(path)
         if (damaged := archive.testzip()) is not None:  # or larger than it says
             raise InputError(f"{path}: the workbook is damaged, in its part {damaged!r}")
         if "content.xml" in archive.namelist():
-            _survey_ods(archive, path)
-            return {}
+            return {name: ({}, merged) for name, merged in _survey_ods(archive, path).items()}
         if "xl/workbook.xml" not in archive.namelist():
             raise ValueError("it has no sheets of these kinds")
-        return {name: _survey_xlsx(archive.read(part), path) for name, part in _sheets(archive)}
+        return {
+            name: (_survey_xlsx(archive.read(part), path), []) for name, part in _sheets(archive)
+        }
 
 
 def _check_extent(rows: int, columns: int, path: Path) -> None:
@@ -78,18 +80,24 @@ def _survey_xlsx(xml: bytes, path: Path) -> Faults:
     return faults
 
 
-def _survey_ods(archive: zipfile.ZipFile, path: Path) -> None:
+def _survey_ods(archive: zipfile.ZipFile, path: Path) -> dict[str, Merged]:
     """Rows and cells may stand for many, and the library opens all the sheets at once."""
     row = column = rows = columns = earlier = 0
+    sheets: list[tuple[str, Merged]] = []
 
     def start(tag: str, keys: dict[str, str]) -> None:
         nonlocal row, column, rows, columns, earlier
         if tag == "table:table":
             row, earlier, rows, columns = 0, earlier + rows * columns, 0, 0
             _check_extent(earlier, 1, path)
+            sheets.append((keys.get("table:name", ""), []))
         elif tag == "table:table-row":
             row, column = row + int(keys.get("table:number-rows-repeated", 1)), 0
         elif tag.endswith("table-cell"):
+            down = int(keys.get("table:number-rows-spanned", 1))
+            across = int(keys.get("table:number-columns-spanned", 1))
+            if down * across > 1:
+                sheets[-1][1].append(((row - 1, column), (row + down - 2, column + across - 1)))
             column += int(keys.get("table:number-columns-repeated", 1))
             if any(key.startswith("office:") or key == "table:formula" for key in keys):
                 rows, columns = row, max(columns, column)
@@ -99,3 +107,4 @@ def _survey_ods(archive: zipfile.ZipFile, path: Path) -> None:
     parser.StartElementHandler = start
     with archive.open("content.xml") as content:
         parser.ParseFile(content)
+    return dict(sheets)
