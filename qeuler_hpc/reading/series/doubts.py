@@ -34,7 +34,10 @@ def doubt_counts(use: Use, column: Column, times: RowTimes, values: Floats) -> N
                 f'{use.name}: {shown(cells[0])} is read as {parts[0]:g}. Set decimal = "." or '
                 'decimal = "," at the top of the model file, to say which is the decimal mark'
             )
-    if _RUNNING.search(title) and not (np.diff(values[np.argsort(times.start)]) < 0).mean() > 0.1:
+    if (
+        _RUNNING.search(title)
+        and (np.diff(values[np.argsort(times.start)]) < 0).sum() <= len(values) / 10
+    ):
         use.warn(f"{as_counts}. If they are a running total, give their differences instead")
 
 

@@ -68,6 +68,7 @@ def numeric_times(use: Use, roles: Roles, rows: Indices) -> tuple[list[Floats], 
 
 def _from_digits(use: Use, column: Column, rows: Indices, times: Floats) -> Floats:
     """Beside a day, 803 is 08:03, and 80302 is 08:03:02."""
+    use.require(~np.isinf(times), column, rows, "the time", "finite")
     digits, seconds = np.divmod(times, 100) if np.nanmax(times) > 2400 else (times, 0 * times)
     found = _as_clock(digits, False) + seconds
     good = np.isnan(times) | ((found >= 0) & (seconds < 60) & (times % 1 == 0))

@@ -223,7 +223,9 @@ def _days(use: Use, column: Column, rows: Indices) -> tuple[str, Floats | None, 
         rows = above[rows]
     if column.has_numbers and not column.has_dates:
         days = use.numbers(column, rows, "the day", "", None)
-        use.require((days >= 0) & (days < 1e6) & (days % 1 == 0), column, rows, "the day", "whole")
+        use.require(
+            (days >= 0) & (days < 1e6) & (days == np.floor(days)), column, rows, "the day", "whole"
+        )
         use.note(f"day {days.min():g} is the first of the run")
         return DAILY, days - days.min(), np.zeros(len(rows), np.uint8)
     stamps, dates = _stamps(use, column, rows, False)
