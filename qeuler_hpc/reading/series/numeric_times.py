@@ -35,14 +35,10 @@ def numeric_times(use: Use, roles: Roles, rows: Indices) -> tuple[list[Floats], 
             use.require(good, column, rows, "the time", "a number")
         return found
 
-    if (
-        roles.day
-        and not own_unit
-        and np.nanmax((written := read("", use.clock))[0], initial=0) > 24
-    ):
-        return [
-            _from_digits(use, it, rows, times) for it, times in zip(columns, written, strict=True)
-        ], True
+    written = read("", use.clock) if roles.day and not own_unit else []
+    if written and np.nanmax(written[0], initial=0) > 24:
+        pairs = zip(columns, written, strict=True)
+        return [_from_digits(use, column, rows, times) for column, times in pairs], True
     cells = _distinct(use, columns, rows)
     is_short = bool(cells) and all(map(_SHORT.fullmatch, cells))
     if form == "hhmm" or (is_short and form not in (*SERIALS, "number")):
