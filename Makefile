@@ -7,7 +7,7 @@ LOWEST := .venv-lowest
 PYTEST := PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m pytest
 EVERY_TEST := -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-bounds test-random test-slurm test-openmpi test-lowest soak lint bench bench-check clean
+.PHONY: demo test test-bounds test-random test-slurm test-browser test-openmpi test-lowest soak lint bench bench-check clean
 
 demo: $(DEMO)/ready
 	$(DEMO)/bin/qeuler run layered
@@ -31,6 +31,10 @@ test-random: $(DEV)/ready
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: $(DEV)/ready
 	$(PYTEST) -q -m slurm tests/test_slurm.py
+
+# Needs Debian's chromium.
+test-browser: $(DEV)/ready
+	$(PYTEST) -q -m browser tests/test_web_page.py
 
 # Needs Debian's openmpi-bin. Its environment has no MPICH, which would hide that library.
 test-openmpi: $(OPEN_MPI)/ready

@@ -17,6 +17,7 @@ from . import (
     scale,
     shapes,
     speed,
+    staffing,
     startup,
 )
 from .harness import Benchmark
@@ -56,6 +57,7 @@ def main() -> None:
         cluster,
         scale,
         files,
+        staffing,
         startup,
         accuracy,
     ):

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from .run.simulate import resume, simulate
     from .run.visits import visits
     from .studies.comparison import Sweep
+    from .studies.staffing.answer import Staffing
+    from .studies.staffing.staff import staff
     from .studies.sweep import sweep
 
 __version__ = "1.0.0"
@@ -35,12 +37,14 @@ __all__ = [
     "Result",
     "RunError",
     "Schedule",
+    "Staffing",
     "Sweep",
     "load_network",
     "load_result",
     "resume",
     "sample_departures",
     "simulate",
+    "staff",
     "steady_state",
     "sweep",
     "visits",
@@ -61,6 +65,8 @@ _HOMES = {
     "run.simulate": ["resume", "simulate"],
     "run.visits": ["visits"],
     "studies.comparison": ["Sweep"],
+    "studies.staffing.answer": ["Staffing"],
+    "studies.staffing.staff": ["staff"],
     "studies.sweep": ["sweep"],
 }
 

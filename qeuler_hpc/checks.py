@@ -174,6 +174,16 @@ def check_path(value: Any, name: str) -> Path:
     raise InputError(f"{name} is {shown(value)}, and must be the path of a file")
 
 
+def check_new_file(path: Path, overwrite: bool) -> None:
+    """Refuse a file that could not be saved, before the work of making it."""
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{path} {'is a folder' if path.is_dir() else 'may not be written'}")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; give --overwrite to replace it, or another name")
+
+
 def freeze(holder: object) -> None:
     """Make the arrays among an object's attributes read-only."""
     for value in vars(holder).values():

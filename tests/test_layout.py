@@ -18,7 +18,7 @@ ORDER = """
     model/time model theory record design engine storage
     reading/tables reading/series reading
     results/estimates results/sojourn results/show results
-    run studies studies/paper cli __init__.py __main__.py
+    run studies studies/paper studies/staffing cli __init__.py __main__.py
 """.split()  # noqa: SIM905
 TREES = {
     path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Collection
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..checks import check_path
@@ -14,6 +15,8 @@ from ..record.options import OPTIONS, Option
 if TYPE_CHECKING:
     from ..model.network import Network
     from ..reading.tables.shelf import Account
+
+MAX_RESULTS = 10
 
 
 def time_value(text: str) -> float | str:
@@ -52,6 +55,28 @@ def add_model(parser: argparse.ArgumentParser, optional: bool = False) -> None:
 
 def add_result(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="a file written by qeuler run --output")
+
+
+def add_results(parser: argparse.ArgumentParser) -> None:
+    about = f"up to {MAX_RESULTS} files written by qeuler run --output"
+    parser.add_argument("results", nargs="+", metavar="RESULT", help=about)
+
+
+def result_names(paths: list[str]) -> list[str]:
+    """The shortest that tell them apart."""
+    if len(paths) > MAX_RESULTS:
+        raise InputError(
+            f"there are {len(paths):,} results, and at most {MAX_RESULTS} are compared"
+        )
+    for names in ([Path(path).stem for path in paths], paths):
+        if len(set(names)) == len(names):
+            return names
+    raise InputError(f"the result {max(paths, key=paths.count)} is given twice")
+
+
+def add_target(parser: Any, required: bool = False) -> None:
+    about = 'in quotes, as "service_level>=80%%" or "mean_wait<=30 s"; may be repeated'
+    parser.add_argument("--target", action="append", required=required, metavar="T", help=about)
 
 
 def add_format(parser: Any) -> None:

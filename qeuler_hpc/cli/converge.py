@@ -14,6 +14,8 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
+from ..results.estimates.figures import FIGURES
+from ..results.show.amounts import amount
 from ..words import counted, number
 from .arguments import add_format, add_model
 from .output import note, print_table, say
@@ -21,6 +23,8 @@ from .study_arguments import add_study_options, load_study
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ..model.time.clock import Clock
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..model.network import model_of
     from ..studies.converge import converge
 
     network, keywords = load_study(args)
@@ -67,18 +72,22 @@ def run(args: argparse.Namespace) -> int:
         print()
         say("Whole network" if whole else f"At station {station!r}")
         if len(part):
-            print_table(_for_people(part), "table")
+            print_table(_for_people(part, model_of(network).clock), "table")
         print()
         say(_verdict(part))
     return 0
 
 
-def _for_people(part: pd.DataFrame) -> pd.DataFrame:
+def _for_people(part: pd.DataFrame, clock: Clock) -> pd.DataFrame:
     shares = [
         (f"{share:+.2%}" if 0 < abs(share) < float("inf") else "") + (" *" if marked else "  ")
         for share, marked in zip(part["relative"], part["significant"], strict=True)
     ]
-    return part.drop(columns="significant").assign(relative=shares)
+    units, texts = [FIGURES[name].unit for name in part.index.get_level_values("figure")], part[[]]
+    for name in ("value", "diff"):
+        rows = zip(part[name], units, part[f"{name}_ci"], strict=True)
+        texts = texts.assign(**{name: [amount(x, unit, clock, half) for x, unit, half in rows]})
+    return texts.assign(relative=shares)
 
 
 def _verdict(part: pd.DataFrame) -> str:

@@ -28,11 +28,13 @@ COMMANDS = {
     "merge": "join the parts of a job array into one result",
     "compile": "fill the kernel cache before a batch job",
     "sweep": "compare scenarios over a grid of model parameters",
+    "staff": "find the fewest servers or cheapest shifts for a target",
+    "report": "write a web page on one stored run, or compare several",
     "converge": "halve the step repeatedly, and show how the figures move",
     "reproduce": "reproduce the paper's tables and figures",
 }
 # Under MPI, every other command is left to rank 0.
-PARALLEL = {"run", "resume", "merge", "sweep", "converge"}
+PARALLEL = {"run", "resume", "merge", "sweep", "staff", "converge"}
 
 EPILOG = """\
 first steps:

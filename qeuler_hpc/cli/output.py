@@ -6,17 +6,22 @@ import csv
 import io
 import json
 import math
+import os
 import shutil
 import sys
 from collections.abc import Iterator
 from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..results.show.amounts import with_units
 from ..results.show.text import flatten, table_lines, wrap
 from ..words import printable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ..model.time.clock import Clock
 
 # A spreadsheet takes a cell that starts with one of these for a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -37,9 +42,15 @@ def note(text: str) -> None:
     print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
 
-def print_table(frame: pd.DataFrame, format: str, title: str | None = None) -> None:
-    """Print a table as "table", "csv" or "json". A named index becomes the leading columns."""
+def print_table(
+    frame: pd.DataFrame, format: str, title: str | None = None, clock: Clock | None = None
+) -> None:
+    """Print a table as "table", "csv" or "json". A named index becomes the leading columns.
+
+    With a `clock`, people get the figures in their units.
+    """
     if format == "table":
+        frame = frame if clock is None else with_units(frame, clock)
         if title:
             say(title)
         print("\n".join(table_lines(frame, terminal_width())))
@@ -58,6 +69,19 @@ def print_table(frame: pd.DataFrame, format: str, title: str | None = None) -> N
         entry = json.dumps(dict(zip(columns, map(_json_cell, row), strict=True)))
         print(",\n" if position else "\n", entry, end="")
     print("\n]")
+
+
+def write_files(texts: dict[Path, str]) -> None:
+    """None is replaced until all are written."""
+    drafts = {path: path.with_name(f".{os.getpid()}-{k}.draft") for k, path in enumerate(texts)}
+    try:
+        for path, draft in drafts.items():
+            draft.write_text(texts[path], encoding="utf-8", errors="backslashreplace")
+        for path, draft in drafts.items():
+            draft.replace(path)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
 
 
 def _rows(frame: pd.DataFrame, chunk: int = 10_000) -> Iterator[list[Any]]:

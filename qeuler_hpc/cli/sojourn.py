@@ -19,7 +19,8 @@ from typing import TYPE_CHECKING
 
 from ..checks import shown
 from ..errors import InputError
-from ..words import counted, number
+from ..results.show.amounts import amount
+from ..words import counted
 from .arguments import add_format, add_result, add_run_options, time_value
 from .output import note, print_table, say
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..model.model import Model
+    from ..model.time.clock import Clock
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
     notes = _notes(customers, model, result.complete)
     if args.format == "table":
         heading = _heading(model, station, args.customer_class, times, customers)
-        print_table(_for_people(table), "table", heading + "\n")
+        print_table(_for_people(table, model.clock), "table", heading + "\n")
         for text in notes:
             say(f"\n{text}")
     else:
@@ -111,24 +113,25 @@ def _heading(
     when = f"at {start}" if start == end else f"between {start} and {end}"
     if customer_class is not None:
         when = f"in class {shown(customer_class)} {when}"
-    unit = f" Times are in {model.clock.time_unit}s." if model.clock.time_unit else ""
     return (
         f"Time in the network of {counted(customers.size, 'customer')} who enter "
         f"{model.station_label(station)} {when}, over "
-        f"{counted(len(customers), 'replication')}.{unit}"
+        f"{counted(len(customers), 'replication')}."
     )
 
 
-def _for_people(table: pd.DataFrame) -> pd.DataFrame:
-    rows = list(table.itertuples())
-    texts = table[[]].copy()
-    texts["estimate"] = [
-        ("at least " if row.censored else "") + number(row.estimate) for row in rows
-    ]
-    texts["95% interval"] = [
-        "-" if math.isnan(row.low) else f"{number(row.low)} to {number(row.high)}" for row in rows
-    ]
-    return texts
+def _for_people(table: pd.DataFrame, clock: Clock) -> pd.DataFrame:
+    texts = {}
+    for name, value, low, high, censored in table.itertuples():
+        unit = "time" if name.startswith(("mean", "quantile")) else "share"
+        if name.startswith("over_") and clock.time_unit:
+            name = f"over {amount(float(name[5:]), 'time', clock)}"
+        ends = " to ".join(amount(end, unit, clock) for end in (low, high))
+        texts[name] = {
+            "estimate": "at least " * censored + amount(value, unit, clock),
+            "95% interval": "-" if math.isnan(low) else ends,
+        }
+    return table.from_dict(texts, orient="index").rename_axis("figure")
 
 
 def _notes(customers: np.ndarray, model: Model, complete: bool) -> Iterator[str]:

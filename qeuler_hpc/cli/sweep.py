@@ -21,7 +21,7 @@ CLASS:NAME changes one class alone, and CLASS:priority its priority.
 examples:
   qeuler sweep hospital --vary triage.servers=9..12 --station triage
   qeuler sweep callcenter --vary agents.extra_servers@09:00-13:00=0..12..4 \\
-      --vary demand=1,1.1 --station agents --plot staffing.png
+      --vary demand=1,1.1 --station agents --target "service_level>=80%"
   qeuler sweep emergency --vary urgent:demand=1,1.2 --by-class
   mpiexec -n 4 qeuler sweep model.toml --vary demand=0.8..1.2..0.1 --output runs
 """
@@ -37,7 +37,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..results.estimates.figures import SUMMARY_FIGURES
 from ..results.show.pictures import check_picture, save_figure
-from .arguments import add_format, add_model, time_value
+from .arguments import add_format, add_model, add_target, time_value
 from .output import note, print_table, terminal_width
 from .study_arguments import add_study_options, load_study
 
@@ -75,6 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "service_level, or else mean_wait)",
     )
     add("--by-class", action="store_true", help="report each class")
+    add_target(group)
     add("--baseline", type=int, default=0, metavar="N", help="compare with scenario N (default: 0)")
     add("--plot", metavar="FILE", help="draw the first column and station: a .png, .svg or .pdf")
 
@@ -102,6 +103,7 @@ def run(args: argparse.Namespace) -> int:
         network,
         vary=vary,
         stations=stations,
+        target=args.target,
         output=args.output,
         overwrite=args.overwrite,
         **keywords,

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from ..model.time.clock import Clock
 from ..model.topologies import layered
 from ..record.option_checks import check_option, check_options
 from ..record.options import OPTIONS
+from ..storage.result_file import is_result_file, open_result
+from .based_model import BASED_KEYS, bases_of, with_servers
 from .listed_network import listed_network
 from .station_keys import ModelFile
 from .tables.shelf import Account, Shelf
@@ -41,7 +44,14 @@ def read_model(path: str | os.PathLike[str]) -> tuple[Network, dict[str, Any], l
         raise InputError(f"the model is {shown(path)}, and must be a path or an example's name")
     file = model_path(os.fspath(path))
     document = read_toml(file)
+    if "base" in document:
+        return _read_based(document, file)
     with within(file):
+        if "servers" in document:
+            raise InputError(
+                "has servers at its top, which is for a model with a base. Give each station's "
+                "under its [stations.NAME]"
+            )
         source = ModelFile(file, Clock(document.get("time_unit")), _shelf(document))
         check_table(document.get("run", {}), "[run]", _RUN_KEYS)
         if ("layered" in document) == ("stations" in document):
@@ -53,6 +63,27 @@ def read_model(path: str | os.PathLike[str]) -> tuple[Network, dict[str, Any], l
     with within(f"{file}: [run]"):
         run = _run_options(document.get("run", {}), network, source)
     return network, run, source.shelf.accounts
+
+
+def _read_based(
+    document: dict[str, Any], file: Path
+) -> tuple[Network, dict[str, Any], list[Account]]:
+    base = bases_of(str(file))[1]
+    accounts: list[Account] = []
+    if is_result_file(base):
+        network = network_of(open_result(base)[0][0].model)
+    else:
+        network, _, accounts = read_model(base)
+    model = model_of(network)
+    with within(file):
+        if extra := sorted(set(document) - set(BASED_KEYS)):
+            raise InputError(f"has a base, so it cannot have {extra[0]}: that comes from {base}")
+        source = ModelFile(file, model.clock, _shelf(document))
+        given = check_table(document.get("run", {}), "[run]", _RUN_KEYS)
+        network = network_of(with_servers(model, document.get("servers", {}), source))
+    with within(f"{file}: [run]"):
+        run = _run_options(given, network, source)
+    return network, run, [*accounts, *source.shelf.accounts]
 
 
 def _shelf(document: dict[str, Any]) -> Shelf:

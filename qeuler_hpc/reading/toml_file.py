@@ -17,7 +17,7 @@ from .tables.text import NAME_THE_ENCODING, UNREADABLE, check_encoding, decode, 
 MAX_MODEL_BYTES = 50_000_000
 TOP_KEYS = (
     *("time_unit", "encoding", "decimal", "run", "stations", "layered"),
-    *("routes", "unserved_routes", "classes"),
+    *("routes", "unserved_routes", "classes", "base", "servers"),
 )
 SWITCH_WORDS = {
     **dict.fromkeys(["true", "yes", "y", "1", "wahr", "vrai", "verdadero", "истина"], True),
@@ -84,7 +84,7 @@ def check_table(
     for key in value:
         if key not in known:
             hint = suggestion(key, known) or f"; the keys are {', '.join(known)}"
-            if key in TOP_KEYS:
+            if key in TOP_KEYS and key != "servers":
                 hint = "; it belongs at the top of the file, above the first [table]"
             raise InputError(f"{where}unknown key {shown(key)}{hint}")
     for key in required:

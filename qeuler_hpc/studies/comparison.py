@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..model.parameters import MEAN_TIMES
 from ..results.estimates.buffers import class_names
 from ..results.estimates.figures import FIGURES, main_figure
+from ..results.show.amounts import with_units
 from ..results.show.page import Page
 from ..results.show.pictures import legend_label, new_axes, plain, pyplot
 from ..results.show.text import table_lines
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..model.model import Model
+    from ..model.time.clock import Clock
     from .plan import Plan
 
 _MOST_LINES_NAMED = 12
+_MISS_COLUMNS = ("intervals_missed", "intervals_judged")
 
 
 class Sweep:
@@ -64,6 +67,9 @@ class Sweep:
         `Result.summary`: X and X_ci; X_diff, which is X less its value in the scenario `baseline`;
         and X_diff_ci, the 95% half-width of that difference from paired replications.
         With `by_class` there is a row for each class, and the column class follows station.
+
+        Given a target, the last columns are the station's intervals_missed and intervals_judged.
+        For the whole network they are summed over the stations.
         """
         by_class = check_switch(by_class, "by_class")
         classes = class_names(self._model) if by_class else ["all"]
@@ -84,6 +90,9 @@ class Sweep:
                 columns[key] = np.concatenate([each.figures[key] for each in outcomes])
             pairs = np.hstack([difference(each, base, name) for each in outcomes])
             columns[f"{name}_diff"], columns[f"{name}_diff_ci"] = pairs
+        if misses := [each.misses for each in self._outcomes if each.misses is not None]:
+            counts = np.repeat(np.vstack(misses), len(classes), axis=0)
+            columns |= dict(zip(_MISS_COLUMNS, counts.T, strict=True))
         return pd.DataFrame(columns).infer_objects()
 
     def plot(
@@ -139,13 +148,15 @@ class Sweep:
         return ax
 
     def __repr__(self) -> str:
-        return "\n".join(table_lines(self._brief([self._main_figure], 0), 100))
+        table = _for_people(self._brief([self._main_figure], 0), self._model.clock)
+        return "\n".join(table_lines(table, 100))
 
     def _brief(self, figures: Sequence[str], baseline: int, by_class: bool = False) -> pd.DataFrame:
         """Some of the figures, indexed by what tells the rows apart."""
         table = self.summary(baseline, by_class=by_class)
         table = table.set_index(["scenario", *self._names, "station", *["class"] * by_class])
-        return table[[name + end for name in figures for end in ("", "_ci", "_diff", "_diff_ci")]]
+        names = [name + end for name in figures for end in ("", "_ci", "_diff", "_diff_ci")]
+        return table[[*names, *filter(table.__contains__, _MISS_COLUMNS)]]
 
     def _row(self, station: str | int) -> int:
         labels = row_labels(self._model, self._rows)
@@ -185,6 +196,14 @@ def _column(given: list[float | str]) -> np.ndarray:
     return values.astype(int) if whole else values
 
 
+def _for_people(table: pd.DataFrame, clock: Clock) -> pd.DataFrame:
+    table = with_units(table, clock)
+    if _MISS_COLUMNS[0] in table:
+        pairs = zip(*map(table.pop, _MISS_COLUMNS), strict=True)
+        table["missed"] = [f"{missed:,} of {judged:,}" for missed, judged in pairs]
+    return table
+
+
 def sweep_table(
     sweep: Sweep, figures: Sequence[str] | None, baseline: int, whole: bool, by_class: bool
 ) -> pd.DataFrame:
@@ -204,12 +223,14 @@ def sweep_page(
         f"{counted(options.replications, 'replication')}; {options.scheme} scheme; step "
         f"{model.clock.format_duration(sweep.step)}; seed {sweep.seed}\n"
         f"Changes are from scenario #{baseline}, with paired 95% intervals."
+        + f"\nMissed are the {'intervals' if options.interval else 'stations'} that miss a target."
+        * (sweep._outcomes[0].misses is not None)
     )
     figures = figures or [sweep._main_figure]
     table = sweep_table(sweep, figures, baseline, whole, by_class)
-    table = table.rename_axis(index={"scenario": "#"})
+    table = _for_people(table, model.clock).rename_axis(index={"scenario": "#"})
     if len(figures) == 1:
-        table.columns = [*table.columns[:2], "change", "change_ci"]
+        table = table.rename(columns={f"{figures[0]}_diff": "change"})
     for row, station in zip(sweep._rows, table.index.unique("station"), strict=False):
         title = "Whole network" if row is None else f"At {model.station_label(row)}"
         page.add(title, table.xs(station, level="station"))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..results.estimates import statistics
 from ..results.estimates.statistics import Estimates
+from ..results.estimates.targets import Scorecard, Target, judged_any, judged_stations, missed_any
 from ..results.result import records_of
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ class Outcome(NamedTuple):
 
     figures: Estimates  # X and X_ci: [row]
     influences: Estimates  # X: [sample, row], each sample's share in the error of the estimate
+    misses: np.ndarray | None = None  # [row, 2]: the intervals that miss a target, and all judged
 
 
 def outcome(result: Result, rows: Sequence[int | None], by_class: bool = False) -> Outcome:
@@ -49,6 +51,20 @@ def outcome(result: Result, rows: Sequence[int | None], by_class: bool = False) 
     )
 
 
+def count_misses(
+    result: Result, rows: Sequence[int | None], targets: list[Target]
+) -> np.ndarray | None:
+    """The whole network's are the sum over its stations that can queue."""
+    if not targets:
+        return None
+    records = records_of(result)
+    card = Scorecard(records, np.arange(records[0].model.stations))
+    verdicts = [card.verdict(target) for target in targets]
+    counts = np.c_[missed_any(verdicts).sum(axis=0), judged_any(verdicts).sum(axis=0)]
+    whole = counts[judged_stations(card.model)].sum(axis=0)
+    return np.array([whole if row is None else counts[row] for row in rows])
+
+
 def with_same_figures(outcomes: list[Outcome]) -> list[Outcome]:
     """Where only some scenarios have blocking, nobody is blocked in the others."""
     fullest = max(outcomes, key=lambda each: len(each.figures))
@@ -56,7 +72,10 @@ def with_same_figures(outcomes: list[Outcome]) -> list[Outcome]:
     def filled(own: Estimates, names: Estimates) -> Estimates:
         return {name: own.get(name, np.zeros_like(own["mean_count"])) for name in names}
 
-    return [Outcome(*map(filled, each, fullest)) for each in outcomes]
+    return [
+        Outcome(filled(figures, fullest.figures), filled(influences, fullest.influences), misses)
+        for figures, influences, misses in outcomes
+    ]
 
 
 def difference(one: Outcome, other: Outcome, name: str) -> tuple[np.ndarray, np.ndarray]:

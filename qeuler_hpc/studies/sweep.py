@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -17,6 +17,7 @@ from ..kernels.jit import on_compile
 from ..model.network import Network, model_of, network_of
 from ..record.option_checks import check_handling, check_options
 from ..record.options import NUMBER_OPTIONS, STUDY_REPLICATIONS
+from ..results.estimates.targets import read_targets
 from ..results.result import Result, records_of
 from ..results.show.report import cautions
 from ..run.progress import Progress
@@ -27,7 +28,7 @@ from ..storage.lock import locked
 from ..words import and_more
 from . import scenario_files as files
 from .comparison import Sweep
-from .outcomes import Outcome, chosen_rows, outcome
+from .outcomes import Outcome, chosen_rows, count_misses, outcome
 from .plan import Plan, plan_sweep
 from .scenarios import Scenarios
 
@@ -44,6 +45,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]],
     *,
     stations: Iterable[str | int] | None = None,
+    target: str | Sequence[str] | None = None,
     output: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     threads: int | None = None,
@@ -63,6 +65,7 @@ def sweep(
             A prefix keeps to one class, as in "urgent:doctor.service_time" or "urgent:priority".
         stations: those to report, beside the whole network. The default is all of them or, in a
             network of more than 20, those that `vary` names.
+        target: as for `staff`. The summary then counts the intervals that miss it.
         output: a folder that gets a result file for each scenario. SIGTERM, SIGUSR1 and Ctrl-C
             then save the work and raise `Interrupted`, and the same call again finishes it.
         overwrite: discard the scenarios in `output`, rather than resume them.
@@ -74,7 +77,7 @@ def sweep(
     with ranks.together():
         model = model_of(network)
         for key in options.keys() - NUMBER_OPTIONS.keys():
-            hint = suggestion(key, [*NUMBER_OPTIONS, "stations"])
+            hint = suggestion(key, [*NUMBER_OPTIONS, "stations", "target"])
             raise InputError(f"sweep has no option {shown(key)}{hint}")
         handling = check_handling(
             output=output, overwrite=overwrite or False, threads=threads, progress=progress
@@ -84,6 +87,7 @@ def sweep(
             settled = files.settled_options(folder)
             options |= {key: value for key, value in settled.items() if options.get(key) is None}
         checked = check_options(model, horizon, **options)
+        targets = [] if target is None else read_targets(target, model, checked.wait_limit)
         if output is None:  # the paths would be thrown away
             checked = replace(checked, record="totals")
         scenarios = Scenarios(network, vary, checked.horizon)
@@ -95,7 +99,12 @@ def sweep(
     drawn = ranks.broadcast(checked.seed)
     checked = replace(checked, seed=drawn) if options.get("seed") is None else checked
     ranks.check_same(
-        "sweep", network=model.digest(), values=scenarios.values, stations=rows, options=checked
+        "sweep",
+        network=model.digest(),
+        values=scenarios.values,
+        stations=rows,
+        options=checked,
+        target=targets,
     )
     plan = plan_sweep(scenarios, checked, ranks)
 
@@ -113,7 +122,7 @@ def sweep(
                 bar.update(len(finished) / len(share))
                 result = _run(plan, scenario, folder, team, threads, stop)
                 notes = [*records_of(result)[0].warnings, *cautions(records_of(result))]
-                in_all = outcome(result, rows)
+                in_all = outcome(result, rows)._replace(misses=count_misses(result, rows, targets))
                 by_class = outcome(result, rows, True) if model.class_count > 1 else in_all
                 finished[scenario] = in_all, by_class, notes
         bar.update(1)

@@ -54,8 +54,6 @@ class Figure(NamedTuple):
 
     def explained(self, clock: Clock, wait_limit: float | None) -> str:
         unit, meaning = clock.time_unit, self.meaning
-        if self.unit == "time":
-            return f"{unit}s {meaning}" if unit else f"time {meaning}"
         if self.unit == "rate":
             return f"{meaning} per {unit}" if unit else f"rate of {meaning}"
         return meaning.format(limit=clock.format_duration(wait_limit or 0))
@@ -79,7 +77,7 @@ FIGURES = {
         Figure("mean_count", "customers", "customers present", _over("count", "duration")),
         Figure("mean_queue", "customers", "customers waiting", _over("queue", "duration")),
         Figure(
-            "mean_wait", "time", "a visit",
+            "mean_wait", "time", "wait of a visit",
             lambda sums: (sums["wait"], sums["visits"] - sums["lost"]),
         ),
         Figure("wait_probability", "share", "arrivals who wait", _over("waited", "visits")),

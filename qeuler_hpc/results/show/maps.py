@@ -26,6 +26,8 @@ MOST_ROWS = 120
 MOST_ROW_LABELS = 24
 MOST_DRAWN = 60
 _COLOUR_MAP = "RdYlBu_r"
+# Servers who are busy for 85% of the time are well used. Only the last tenth is a warning.
+_BY_UTILIZATION = [(0, "#f2f7fc"), (0.85, "#6a9ccd"), (0.92, "#f6d27a"), (1, "#b3261e")]
 OVERLOAD = 1.5  # the top of the heat map's scale, in customers per server
 
 
@@ -90,8 +92,12 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
     ax = new_axes(ax)
     crowd = max(np.unique(places[:, 0], return_counts=True)[1].max(), len(set(places[:, 0])) / 2)
     radius = min(13.0, 55 / crowd)  # in points
+    from matplotlib.colors import LinearSegmentedColormap
+    from matplotlib.ticker import PercentFormatter
+
+    colours = LinearSegmentedColormap.from_list("utilization", _BY_UTILIZATION)
     dots = ax.scatter(
-        places[:, 0], places[:, 1], c=np.nan_to_num(load), s=(2 * radius) ** 2, cmap="YlOrRd",
+        places[:, 0], places[:, 1], c=np.nan_to_num(load), s=(2 * radius) ** 2, cmap=colours,
         vmin=0, vmax=1, edgecolors="0.2", zorder=3,
     )  # fmt: skip
     for (routes, _, dashes), flow in zip(kinds, flows, strict=True):
@@ -115,7 +121,7 @@ def plot_network(records: Sequence[Record], ax: Axes | None) -> Axes:
             place, (0, -radius - 2), textcoords="offset points", ha="center", va="top", zorder=4,
             fontsize=9 if crowd < 5 else 7, bbox={"color": "white", "alpha": 0.7, "pad": 0},
         )  # fmt: skip
-    ax.figure.colorbar(dots, ax=ax, label="utilization", shrink=0.8)
+    ax.figure.colorbar(dots, ax=ax, label="utilization", shrink=0.8, format=PercentFormatter(1))
     ax.set(xlim=(-0.5, places[:, 0].max() + 0.5), ylim=(1.03, 0))
     dashed = "" if model.unserved is None else "\nDashed routes are those of the unserved"
     ax.set_title(f"Stations and routes; thicker routes carry more{dashed}", loc="left")

@@ -37,11 +37,15 @@ class Page:
             lines = [html.escape(printable(line)) for line in paragraph.split("\n")]
             parts.append(f"<p>{'<br>'.join(lines)}</p>")
             if table is not None:
-                columns = [[name, *texts] for each in cells(table) for name, texts in each.items()]
-                heading, *rows = zip(*columns, strict=True)
-                body = "".join(_row(row, "td") for row in rows)
-                parts.append(f"<table><thead>{_row(heading, 'th')}</thead>{body}</table>")
+                parts.append(html_table(table))
         return "\n".join([*parts, "</div>"])
+
+
+def html_table(table: pd.DataFrame) -> str:
+    columns = [[name, *texts] for each in cells(table) for name, texts in each.items()]
+    heading, *rows = zip(*columns, strict=True)
+    body = "".join(_row(row, "td") for row in rows)
+    return f"<table><thead>{_row(heading, 'th')}</thead>{body}</table>"
 
 
 def _row(texts: tuple[str, ...], tag: str) -> str:

@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...checks import check_new_file
 from ...errors import InputError, RunError
 from ...words import printable, shorten
 
@@ -35,10 +36,10 @@ def pyplot() -> Any:
     return import_extra("matplotlib.pyplot", "plot")
 
 
-def new_axes(ax: Axes | None = None) -> Axes:
+def new_axes(ax: Axes | None = None, width: float = 8) -> Axes:
     """The caller's axes, or those of a new figure."""
     if ax is None:
-        ax = pyplot().subplots(figsize=(8, 4.5), layout="constrained")[1]
+        ax = pyplot().subplots(figsize=(width, 4.5), layout="constrained")[1]
         ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -58,10 +59,7 @@ def check_picture(path: str | Path, overwrite: bool) -> None:
     path = Path(path)
     if path.suffix.lower() not in PICTURE_TYPES:
         raise InputError(f"{path}: a picture's name must end in one of {', '.join(PICTURE_TYPES)}")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; give --overwrite to replace it, or another name")
+    check_new_file(path, overwrite)
     pyplot()
 
 

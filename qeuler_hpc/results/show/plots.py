@@ -9,6 +9,7 @@ import numpy as np
 
 from ...checks import check_choice
 from ...errors import InputError
+from ...model.time.clock import DAY
 from ...words import counted, number
 from ..estimates.buffers import class_names
 from ..estimates.figures import FIGURES, main_figure
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from ...record.record import Record
 
 SERVERS_STYLE: dict[str, Any] = {"color": "0.2", "linewidth": 1.1, "drawstyle": "steps-post"}
+_MANY_INTERVALS = 100
 _MOST_BANDS = 5  # more would hide one another
 _LEGEND_WIDTH, _KEY_WIDTH = 92, 7  # in letters; a key is the line beside a label
 
@@ -90,7 +92,7 @@ def _finish_path(ax: Axes, records: Sequence[Record], station: int | None, queue
     elif servers.min() < servers.max():
         _servers_on_right(ax, on_clock(model, moments), servers)
     ax.set_ylim(bottom=0)
-    return _finish(ax, model, station, "customers waiting" if queue else "customers present")
+    return finish_plot(ax, model, station, "customers waiting" if queue else "customers present")
 
 
 def plot_bounds(records: Sequence[Record], station: int | None, ax: Axes | None) -> Axes:
@@ -107,7 +109,7 @@ def plot_bounds(records: Sequence[Record], station: int | None, ax: Axes | None)
     ax.plot(times, upper, color="C3", linewidth=1, label="backward (upper)")
     ax.plot(times, (upper + lower) / 2, color="0.2", label="average")
     ax.plot(times, lower, color="C0", linewidth=1, label="forward (lower)")
-    return _finish(ax, model, station, "mean customers present")
+    return finish_plot(ax, model, station, "mean customers present")
 
 
 def plot_intervals(
@@ -118,40 +120,68 @@ def plot_intervals(
     ax: Axes | None,
 ) -> Axes:
     model = records[0].model
+    column, values, halves, servers = interval_figures(records, station, column, by_class)
+    ax = new_interval_axes(ax, values.shape[1])
+    edges = on_clock(model, interval_times(records))
+    styles = _class_styles(model) if by_class else [{"label": "estimate"}]
+    banded = np.isfinite(halves).any() and len(styles) <= _MOST_BANDS
+    for style, value, half in zip(styles, values, halves, strict=True):
+        style["linewidth"] = 1.1 if len(value) > _MANY_INTERVALS else 1.5
+        band = None if by_class else "95% interval"
+        draw_steps(ax, edges, value, half if banded else None, column, style, band)
+    if banded and by_class:
+        _explain_bands(ax, "95% interval")
+    if servers.min() < servers.max():
+        _servers_on_right(ax, edges, np.append(servers[0], servers[0, -1]))
+    return finish_plot(ax, model, station, interval_label(ax, records[0], column))
+
+
+def interval_figures(
+    records: Sequence[Record], station: int | None, column: str | None, by_class: bool
+) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
+    """The column's name; and its values, their half-widths and the servers, [class, interval]."""
     if station is None:
         table = network_interval_table(records, by_class)
     else:
         table = station_interval_table(records, station, by_class)
-    if column is None:
-        column = main_figure(table)
+    column = main_figure(table) if column is None else column
     check_choice(column, "column", [name for name in table if f"{name}_ci" in table])
-    ax = new_axes(ax)
-    edges = on_clock(model, interval_times(records))
-    styles = _class_styles(model) if by_class else [{"label": "estimate"}]
+    lines = records[0].model.class_count if by_class else 1
     values, halves, servers = (
-        np.pad(table[name].to_numpy().reshape(len(styles), -1), ((0, 0), (0, 1)), "edge")
-        for name in (column, f"{column}_ci", "servers")
+        table[name].to_numpy().reshape(lines, -1) for name in (column, f"{column}_ci", "servers")
     )
-    is_share = FIGURES[column].unit == "share"
-    banded = np.isfinite(halves).any() and len(styles) <= _MOST_BANDS
-    for style, value, half in zip(styles, values, halves, strict=True):
-        # Each interval has both its edges, so that it still shows beside one with no value.
-        x, y, spread = np.repeat(edges, 2)[1:], np.repeat(value, 2)[:-1], np.repeat(half, 2)[:-1]
-        colour = ax.plot(x, y, **style)[0].get_color()
-        if banded:
-            low, high = np.clip([y - spread, y + spread], 0, 1 if is_share else None)
-            band = None if by_class else "95% interval"
-            ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, label=band)
-    if banded and by_class:
-        _explain_bands(ax, "95% interval")
-    if servers.min() < servers.max():
-        _servers_on_right(ax, edges, servers[0])
-    if is_share:
+    return column, values, halves, servers
+
+
+def new_interval_axes(ax: Axes | None, intervals: int) -> Axes:
+    return new_axes(ax, width=13 if intervals > _MANY_INTERVALS else 8)
+
+
+def draw_steps(
+    ax: Axes,
+    edges: np.ndarray,
+    values: np.ndarray,
+    halves: np.ndarray | None,
+    column: str,
+    style: dict[str, Any],
+    band: str | None,
+) -> None:
+    # Each interval has both its edges, so that it still shows beside one with no value.
+    x, y = np.repeat(edges, 2)[1:-1], np.repeat(values, 2)
+    colour = ax.plot(x, y, **style)[0].get_color()
+    if halves is not None:
+        spread, top = np.repeat(halves, 2), 1 if FIGURES[column].unit == "share" else None
+        low, high = np.clip([y - spread, y + spread], 0, top)
+        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, label=band)
+
+
+def interval_label(ax: Axes, record: Record, column: str) -> str:
+    """Also puts a share's scale in percent."""
+    if FIGURES[column].unit == "share":
         from matplotlib.ticker import PercentFormatter
 
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    label = FIGURES[column].axis_label(model.clock, records[0].options.wait_limit)
-    return _finish(ax, model, station, label)
+    return FIGURES[column].axis_label(record.model.clock, record.options.wait_limit)
 
 
 def plot_sojourn(
@@ -205,19 +235,19 @@ def _staffing(records: Sequence[Record], station: int | None) -> tuple[np.ndarra
 
 
 def _servers_on_right(ax: Axes, times: np.ndarray, servers: np.ndarray) -> None:
-    """The line has a gap while the servers are infinite."""
+    """A pale area behind the figure. It has a gap while the servers are infinite."""
     right = ax.twinx()
-    right.plot(times, servers, alpha=0.6, **SERVERS_STYLE)
-    right.set(ylabel="servers", ylim=(0, None))
+    right.fill_between(times, servers, step="post", color="0.91", linewidth=0)
+    right.plot(times, servers, drawstyle="steps-post", color="0.78", linewidth=0.6)
+    right.set(ylabel="servers", ylim=(0, None), zorder=ax.get_zorder() - 1)
     right.margins(x=0)
     right.spines["top"].set_visible(False)
-    ax.plot([], [], label="servers (right)", alpha=0.6, **SERVERS_STYLE)
+    ax.patch.set_visible(False)
+    ax.plot([], [], label="servers (right)", color="0.88", linewidth=7, solid_capstyle="butt")
 
 
-def _finish(ax: Axes, model: Model, station: int | None, ylabel: str) -> Axes:
-    whole = station is None and model.stations > 1
-    title = f"All {model.stations:,} stations" if whole else station_name(model, station or 0)
-    # The padding leaves room for the legend, which would cover a full plot anywhere inside.
+def place_legend(ax: Axes, title: str) -> None:
+    """Between the title and the plot: it would cover a full plot anywhere inside."""
     widths = [len(label) + _KEY_WIDTH for label in ax.get_legend_handles_labels()[1]]
     columns = len(widths) if sum(widths) <= _LEGEND_WIDTH else max(_LEGEND_WIDTH // max(widths), 1)
     ax.set_title(title, loc="left", pad=10 + 14 * -(-len(widths) // columns))
@@ -225,6 +255,12 @@ def _finish(ax: Axes, model: Model, station: int | None, ylabel: str) -> Axes:
         loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False,
         borderaxespad=0, borderpad=0.2, columnspacing=1.2, fontsize="small",
     )  # fmt: skip
+
+
+def finish_plot(ax: Axes, model: Model, station: int | None, ylabel: str) -> Axes:
+    whole = station is None and model.stations > 1
+    title = f"All {model.stations:,} stations" if whole else station_name(model, station or 0)
+    place_legend(ax, title)
     ax.set_ylabel(ylabel)
     ax.margins(x=0)
     if ax.get_ylim()[1] >= 10_000:  # or Matplotlib puts a power of ten where the legend is
@@ -236,6 +272,8 @@ def _finish(ax: Axes, model: Model, station: int | None, ylabel: str) -> Axes:
 def label_time_axis(ax: Axes, model: Model) -> None:
     if model.clock.origin is None:
         ax.set_xlabel(_with_unit("time", model))
+        if model.clock.time_unit in ("minute", "hour"):
+            _mark_days(ax, DAY / model.clock.unit_seconds)
         return
     from matplotlib.dates import ConciseDateFormatter
 
@@ -245,6 +283,15 @@ def label_time_axis(ax: Axes, model: Model) -> None:
     formatter.offset_formats[2:4] = "%B %Y", "%B %Y"
     ax.xaxis.set_major_formatter(formatter)
     ax.set_xlabel("time")
+
+
+def _mark_days(ax: Axes, day: float) -> None:
+    """Ticks at the midnights, where the plot spans some days."""
+    days = np.ptp(ax.get_xlim()) / day
+    if 2.5 < days < 100:
+        from matplotlib.ticker import MultipleLocator
+
+        ax.xaxis.set_major_locator(MultipleLocator(day * (1 if days < 15 else 7)))
 
 
 def station_name(model: Model, station: int, width: int = 50) -> str:

@@ -20,6 +20,7 @@ from ..estimates.paths import recorded_times, scheme_name
 from ..estimates.settling import batch_caution, warmup_caution
 from ..estimates.statistics import measured_edges, replication_count
 from ..estimates.tables import interval_times, network_table, station_interval_table, station_table
+from .amounts import amount, with_units
 from .page import Page
 from .text import time_labels
 
@@ -35,7 +36,10 @@ _HELD = "No replication has ended yet, and this model's figures are stored only 
 
 
 def result_page(
-    records: Sequence[Record], station: int | None = None, by_class: bool = False
+    records: Sequence[Record],
+    station: int | None = None,
+    by_class: bool = False,
+    with_intervals: bool = True,
 ) -> Page:
     """The report on a whole run, or on one of its stations."""
     model, page = records[0].model, Page()
@@ -66,7 +70,7 @@ def result_page(
             page.add(f"{_title(model, station)}, by class", rows.droplevel("station"))
         else:
             page.add("These stations, by class", rows)
-    if records[0].options.interval is not None:
+    if with_intervals and records[0].options.interval is not None:
         page.add(*_intervals(records, station))
     if (bounds := bounds_of(records)) is not None:
         page.add(str(bounds))
@@ -149,7 +153,7 @@ def _extra_figures(records: Sequence[Record]) -> list[str]:
 
 
 def _brief(shares: pd.Series) -> list[str]:
-    return ["-" if np.isnan(share) else f"{share:.3f}" for share in shares]
+    return ["-" if np.isnan(share) else f"{share:.1%}" for share in shares]
 
 
 def _figures(
@@ -160,16 +164,17 @@ def _figures(
     meanings = [
         FIGURES[name].explained(record.model.clock, record.options.wait_limit) for name in names
     ]
+    clock, units = record.model.clock, {name: FIGURES[name].unit for name in names}
     table = pd.DataFrame(
-        {"estimate": row[names].values, "estimate_ci": [row[f"{name}_ci"] for name in names]},
+        {"estimate": [amount(row[name], units[name], clock, row[f"{name}_ci"]) for name in names]},
         index=pd.MultiIndex.from_arrays([names, meanings], names=["figure", "meaning"]),
     )
     legend = []
-    if table["estimate_ci"].notna().any():
+    if any(np.isfinite(row[f"{name}_ci"]) for name in names):
         batches = replication_count(records) == 1
         legend.append("± 95% confidence" + (", by batch means" if batches else ""))
     if any(np.isfinite(value) for value in exact.values()):
-        table["estimate_exact"] = [exact.get(name, np.nan) for name in names]
+        table["exact"] = [amount(exact.get(name, np.nan), units[name], clock) for name in names]
         legend.append("exact in the steady state")
     return title + (f" ({'; '.join(legend)})" if legend else ""), table
 
@@ -200,14 +205,14 @@ def _stations(
         table[name], table[f"{name}_ci"] = shown[name], shown[f"{name}_ci"]
         if name in exact and not np.isnan(exact[name][rows]).all():
             table[f"{name}_exact"] = exact[name][rows]
-    return title, table, rows.tolist(), int(order[0])
+    return title, with_units(table, model.clock), rows.tolist(), int(order[0])
 
 
 def _class_rows(records: Sequence[Record], summary: pd.DataFrame) -> pd.DataFrame:
     """The reported figures, without the rows of classes that never came."""
     came = (summary["mean_count"] > 0) | summary["wait_probability"].notna()
     columns = [name + end for name in _reported(records) for end in ("", "_ci")]
-    return summary.loc[came if came.any() else ~came, columns]
+    return with_units(summary.loc[came if came.any() else ~came, columns], records[0].model.clock)
 
 
 def _worst_first(figures: pd.DataFrame | dict[str, np.ndarray]) -> np.ndarray:
@@ -225,8 +230,7 @@ def _intervals(records: Sequence[Record], station: int) -> tuple[str, pd.DataFra
     extras = [name for name in _extra_figures(records) if name not in short or full[name].any()]
     table = full[["servers"]].assign(utilization=_brief(full["utilization"]))
     for name in ["mean_queue"] * (len(extras) < 2) + ["mean_wait", *extras]:
-        table[short.get(name, name)] = full[name]
-        table[f"{short.get(name, name)}_ci"] = full[f"{name}_ci"]
+        table[name], table[f"{name}_ci"] = full[name], full[f"{name}_ci"]
     title = f"{_title(model, station)}, every {model.clock.format_duration(interval or 0)}"
     starts, day = time_labels(interval_times(records)[:-1].tolist(), model.clock)
     table.index = pd.Index(starts, name="start")
@@ -238,10 +242,11 @@ def _intervals(records: Sequence[Record], station: int) -> tuple[str, pd.DataFra
     active = ((full["arrival_rate"] > 0) | (full["mean_count"] > 0)).to_numpy()
     if active.sum() > MOST_INTERVALS:
         title += f": the worst {WORST_INTERVALS} of {len(table):,}"
-        return title, table.iloc[np.sort(order[:WORST_INTERVALS])]
-    if not active.all():
+        table = table.iloc[np.sort(order[:WORST_INTERVALS])]
+    elif not active.all():
         title += f" ({counted((~active).sum(), 'interval')} with no customers left out)"
-    return title, table[active]
+        table = table[active]
+    return title, with_units(table, model.clock).rename(columns=short)
 
 
 def _title(model: Model, station: int) -> str:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import numbers
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
+from ...model.time.clock import DAY, WEEKDAYS
 from ...words import number, printable, shorten
 
 if TYPE_CHECKING:
@@ -54,6 +55,22 @@ def time_labels(times: Sequence[float], clock: Clock) -> tuple[list[str], str]:
     return labels, ""
 
 
+def recurring_labels(times: Iterable[float], period: float, clock: Clock) -> list[str] | None:
+    """As "08:00" for a daily period and "Mon 08:00" for a weekly one. None for any other, or unless
+    the times are whole minutes."""
+    days, minutes = period * clock.unit_seconds / DAY, [t * clock.unit_seconds / 60 for t in times]
+    if not any(math.isclose(days, each) for each in (1, 7)):
+        return None
+    if any(abs(minute - round(minute)) > 1e-6 for minute in minutes):
+        return None
+    first, labels = clock.origin.weekday() if clock.origin else 0, []
+    for whole in map(round, minutes):
+        day, minute = divmod(whole, 1440) if days > 2 or whole != 1440 else (0, 1440)
+        weekday = f"{WEEKDAYS[(first + day) % 7][:3].title()} " if days > 2 else ""
+        labels.append(f"{weekday}{minute // 60:02}:{minute % 60:02}")
+    return labels
+
+
 def flatten(frame: pd.DataFrame) -> pd.DataFrame:
     """The table with a named index turned into its leading columns."""
     return frame.reset_index(drop=not any(frame.index.names))
@@ -73,7 +90,7 @@ def cells(frame: pd.DataFrame) -> list[dict[str, list[str]]]:
             texts = [_cell(value, name in ("station", "class")) for value in frame[name]]
         figures.append({printable(name): texts})
         if f"{name}_exact" in frame:
-            figures[-1]["exact"] = list(map(number, frame[f"{name}_exact"]))
+            figures[-1]["exact"] = [_cell(value, False) for value in frame[f"{name}_exact"]]
     return figures
 
 

@@ -1,0 +1,53 @@
+"""A model file that builds on another, its `base`, and gives some stations other servers."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from ..checks import shown, within
+from ..errors import InputError
+from ..examples import example_names, model_path
+from ..model.arguments import argument_of, changed_model
+from ..model.model import Model
+from ..storage.result_file import is_result_file
+from .profiles import read_profiles
+from .station_keys import ListedStations, ModelFile
+from .toml_file import file_path, read_toml
+
+MAX_BASES = 20
+BASED_KEYS = ("base", "servers", "run", "encoding", "decimal")
+
+
+def base_of(document: dict[str, Any], file: Path) -> Path:
+    """A file beside this one or, if there is none, an example."""
+    path = file_path(name := document["base"], "base", file.parent)
+    return model_path(name if name in example_names() and not path.is_file() else str(path))
+
+
+def bases_of(source: str) -> list[Path]:
+    """A model's file, its base, that one's base, and so on."""
+    files = [model_path(source)]
+    while not is_result_file(files[-1]) and "base" in (document := read_toml(files[-1])):
+        with within(files[-1]):
+            if len(files) > MAX_BASES:
+                raise InputError(f"base leads back to itself, or through over {MAX_BASES} files")
+            files.append(base_of(document, files[-1]))
+    return files
+
+
+def with_servers(model: Model, given: Any, source: ModelFile) -> Model:
+    if not isinstance(given, dict):
+        raise InputError(f"servers is {shown(given)}, and must be a table such as {{ desk = 12 }}")
+    with within("[servers]"):
+        indices = [model.index(name) for name in given]
+    listed = ListedStations(list(given))
+    for station, value in enumerate(given.values()):
+        with within(listed.label(station)):
+            listed.put("servers", [station], value, source)
+    rosters, numbers = read_profiles(listed, source)["servers"], listed.column("servers", 0)
+    servers, count = list(argument_of(model, "servers")), model.class_count
+    for station, index in enumerate(indices):
+        own = rosters.get(station, numbers[station])
+        servers[index * count : (index + 1) * count] = [own] * count
+    return changed_model(model, servers=servers)

@@ -1,0 +1,193 @@
+"""Targets such as "service_level>=0.8", and the intervals in which a run misses them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ...checks import check_choice, shown, within
+from ...errors import InputError
+from .figures import FIGURES, SUMMARY_FIGURES
+from .statistics import (
+    Estimates,
+    interval_edges,
+    measured_edges,
+    ratio_interval,
+    ratio_samples,
+    replication_count,
+    station_figures,
+)
+from .terms import Terms
+
+if TYPE_CHECKING:
+    from ...model.model import Model
+    from ...record.record import Record
+
+RARE_VISITS = 0.01  # in a replication, and as a share of those in the busiest interval
+_MOST_TARGETS = 100
+_TARGET = re.compile(r"(?:(.*):)?\s*(\w+)\s*(>=?|<=?|≥|≤)\s*([^<>=]+)", re.DOTALL)
+_TARGET_FORMS = '"service_level>=0.8", "mean_wait<=30 s" or "urgent:mean_wait<=10 min"'
+
+
+class Target(NamedTuple):
+    figure: str
+    at_least: bool
+    limit: float  # in model time, if it is a time
+    customer_class: int | None
+    column: str  # the figure, after its class if it has one
+    text: str
+
+
+class Verdict(NamedTuple):
+    """One target in one run. The arrays are [interval, station]."""
+
+    target: Target
+    values: np.ndarray
+    half_widths: np.ndarray
+    judged: np.ndarray
+
+    @property
+    def shortfall(self) -> np.ndarray:
+        """Above 0 for a miss, and -inf where nothing is judged."""
+        over = self.values - self.target.limit
+        return np.where(self.judged, -over if self.target.at_least else over, -np.inf)
+
+    @property
+    def missed(self) -> np.ndarray:
+        return self.shortfall > 0
+
+    @property
+    def too_close(self) -> np.ndarray:
+        """The misses that sampling error could explain."""
+        return self.missed & (self.shortfall <= self.half_widths)
+
+
+def read_targets(given: Any, model: Model, wait_limit: object) -> list[Target]:
+    texts = [given] if isinstance(given, str) else given
+    if not (isinstance(texts, list | tuple) and 1 <= len(texts) <= _MOST_TARGETS):
+        raise InputError(
+            f"target is {shown(given)}, and must be text such as {_TARGET_FORMS}, "
+            f"or a list of up to {_MOST_TARGETS}"
+        )
+    targets = {each[:4]: each for each in (_read(text, model) for text in texts)}
+    for target in targets.values():
+        if target.figure == "service_level" and wait_limit is None:
+            raise InputError(
+                f"target {shown(target.text)} needs a wait limit, such as "
+                '--wait-limit "20 s" (wait_limit="20 s")'
+            )
+        if target.figure == "mean_blocked" and not model.blocking.any():
+            raise InputError(f"target {shown(target.text)} needs a station with blocking")
+    return list(targets.values())
+
+
+def _read(text: Any, model: Model) -> Target:
+    match = _TARGET.fullmatch(text.strip()) if isinstance(text, str) and len(text) < 500 else None
+    if match is None:
+        raise InputError(
+            f"target is {shown(text)}, and must be like {_TARGET_FORMS}. "
+            "In a shell it needs its quotes"
+        )
+    name, figure, sign, amount = match.groups()
+    with within(f"target {shown(text)}"):
+        check_choice(figure, "the figure", SUMMARY_FIGURES)
+        number = None if name is None else model.class_index(name.strip())
+        limit = _limit(amount.strip(), figure, model)
+    column = figure if name is None else f"{name.strip()}:{figure}"
+    return Target(figure, sign[0] in ">≥", limit, number, column, text.strip())
+
+
+def _limit(amount: str, figure: str, model: Model) -> float:
+    unit = FIGURES[figure].unit
+    in_percent = unit == "share" and amount.endswith("%")
+    try:
+        limit = float(amount.removesuffix("%") if in_percent else amount) / (1 + 99 * in_percent)
+    except ValueError:
+        limit = model.clock.duration(amount, "the limit") if unit == "time" else math.nan
+    if unit == "share" and not 0 <= limit <= 1:
+        raise InputError(f"the limit is {shown(amount)}, and must be a share such as 0.8 or 80%")
+    if not 0 <= limit < math.inf:
+        raise InputError(f"the limit is {shown(amount)}, and must be a finite number, 0 or more")
+    return limit
+
+
+def queueing_stations(model: Model) -> np.ndarray:
+    """Those that do not always have infinite servers."""
+    return np.flatnonzero(np.isfinite(model.finite_servers[:: model.class_count]))
+
+
+def judged_stations(model: Model, chosen: Sequence[int] = ()) -> np.ndarray:
+    stations = np.array(chosen, int) if len(chosen) else queueing_stations(model)
+    return stations if len(stations) else np.arange(model.stations)
+
+
+class Scorecard:
+    """The figures of some stations in a run's intervals. Without any, the whole run is one."""
+
+    def __init__(self, records: Sequence[Record], stations: np.ndarray) -> None:
+        self.records, self.stations, self.model = records, stations, records[0].model
+        self.has_intervals = records[0].options.interval is not None
+        edges = interval_edges(records) if self.has_intervals else measured_edges(records)
+        self.edges: np.ndarray = records[0].window_times[edges]
+        self._found: dict[bool, Estimates] = {}
+        self._samples: dict[bool, Terms] = {}
+
+    def figure(self, name: str, customer_class: int | None = None) -> np.ndarray:
+        """[interval, station]"""
+        by_class, first = customer_class is not None, int(self.stations.min())
+        if by_class not in self._found:
+            span = slice(first, int(self.stations.max()) + 1)
+            self._found[by_class] = station_figures(
+                self.records, span, self.has_intervals, by_class
+            )
+        width = self.model.class_count if by_class else 1
+        return self._found[by_class][name][
+            :, width * (self.stations - first) + (customer_class or 0)
+        ]
+
+    def overall(
+        self, name: str, customer_class: int | None, by_station: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A figure over the whole run, and its half-width: [station], or [1] for all together."""
+        by_class = customer_class is not None
+        width = self.model.class_count if by_class else 1
+        if by_class not in self._samples:
+            self._samples[by_class] = ratio_samples(self.records, None, by_class)
+        columns = width * self.stations + (customer_class or 0)
+        top, bottom = (side[:, columns] for side in self._samples[by_class][name])
+        if not by_station:
+            top = top.sum(axis=1, keepdims=True)
+            bottom = bottom[:, :1] if FIGURES[name].adds_up else bottom.sum(axis=1, keepdims=True)
+        value, half_width = ratio_interval(top, bottom)
+        is_alone = replication_count(self.records) == 1  # Its batches need not be independent.
+        return FIGURES[name].in_range(value), half_width * (np.nan if is_alone else 1)
+
+    def visits(self, customer_class: int | None = None) -> np.ndarray:
+        return self.figure("arrival_rate", customer_class) * np.diff(self.edges)[:, None]
+
+    def verdict(self, target: Target, rare: float = RARE_VISITS) -> Verdict:
+        """A figure by visit is not judged where hardly anybody comes: in a tail after closing."""
+        values, half_widths = (
+            self.figure(target.figure + end, target.customer_class) for end in ("", "_ci")
+        )
+        judged = np.isfinite(values)
+        if is_by_visit(target.figure):
+            visits = self.visits(target.customer_class)
+            judged &= (visits == 0) | (visits >= rare * np.minimum(visits.max(axis=0), 1))
+        return Verdict(target, values, half_widths, judged)
+
+
+def is_by_visit(figure: str) -> bool:
+    return not FIGURES[figure].adds_up and figure != "utilization"
+
+
+def missed_any(verdicts: Sequence[Verdict]) -> np.ndarray:
+    return np.asarray(np.logical_or.reduce([verdict.missed for verdict in verdicts]))
+
+
+def judged_any(verdicts: Sequence[Verdict]) -> np.ndarray:
+    return np.asarray(np.logical_or.reduce([verdict.judged for verdict in verdicts]))

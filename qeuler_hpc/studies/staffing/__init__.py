@@ -1,0 +1,1 @@
+"""Find the fewest servers, or the cheapest shifts, that meet some targets."""
