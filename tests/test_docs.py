@@ -5,12 +5,14 @@ Each page runs from top to bottom in an empty folder of its own:
 - `python` blocks are executed, in one namespace;
 - a block that follows the line `<!-- file: NAME -->` is written to that file;
 - in a `console` block each `$ qeuler ...` line is run and must succeed. It may go on over a
-  backslash, and may end in `> FILE`. The output shown is not compared;
+  backslash, and may end in `> FILE`. The lines shown below it must be among those that it prints,
+  in that order and but for their spacing; `...` stands for any lines;
 - other blocks, such as `sh`, are not run.
 """
 
 import contextlib
 import inspect
+import io
 import re
 import shlex
 import sys
@@ -46,24 +48,36 @@ def run_page(page, monkeypatch):
             code = "\n" * text.count("\n", 0, block.start("code")) + block["code"]
             exec(compile(code, str(page), "exec"), vars(module))
         elif block["language"] == "console":
-            for line in block["code"].replace("\\\n", " ").splitlines():
-                if line.startswith("$ qeuler"):
-                    run_command(line)
+            for entry in re.split(r"^\$ ", block["code"].replace("\\\n", " "), flags=re.MULTILINE):
+                if entry.startswith("qeuler"):
+                    line, _, shown = entry.partition("\n")
+                    assert_shown(shown, run_command(line))
 
 
 def run_command(line):
-    words = shlex.split(line, comments=True)[2:]
+    """What it prints, on both streams."""
+    words, printed = shlex.split(line, comments=True)[1:], io.StringIO()
     with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.redirect_stderr(printed))
+        output = printed
         if words[-2:-1] == [">"]:
-            file = stack.enter_context(open(words[-1], "w", encoding="utf-8"))
-            stack.enter_context(contextlib.redirect_stdout(file))
+            output = stack.enter_context(open(words[-1], "w", encoding="utf-8"))
             words = words[:-2]
-        assert main(words) == 0, line
+        stack.enter_context(contextlib.redirect_stdout(output))
+        assert main(words) == 0, (line, printed.getvalue())
+    return printed.getvalue()
+
+
+def assert_shown(shown, printed):
+    rest = (line.split() for line in printed.splitlines())
+    for line in shown.splitlines():
+        assert line in ("", "...") or line.split() in rest, f"{line}\nis not in\n{printed}"
 
 
 @pytest.fixture
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "100")
     matplotlib.use("agg")
     yield tmp_path
     plt.close("all")
@@ -79,6 +93,7 @@ def test_examples_run(page, empty_folder, monkeypatch):
     [
         ("```python\nx = 0\n```\n\n```python\n1 / x\n```\n", ZeroDivisionError),
         ("```console\n$ qeuler run \\\n  no-such-model.toml\n```\n", AssertionError),
+        ("```console\n$ qeuler check hospital\n...\nNetwork: 21 stations\n```\n", AssertionError),
         (
             "<!-- file: a.csv -->\n```csv\nx\n```\n```python\nimport os\nos.mkdir('a.csv')\n```",
             OSError,
@@ -107,9 +122,9 @@ def test_links_lead_to_files_and_headings(page):
 
 def test_the_reference_names_everything_public():
     names = [*qe.__all__, *(f"qeuler {command}" for command in COMMANDS)]
-    for public in (qe.Result, qe.Network, qe.Schedule, qe.Arrivals):
+    for public in (qe.Result, qe.Network, qe.Schedule, qe.Arrivals, qe.Staffing):
         names += [name for name in vars(public) if not name.startswith("_")]
-    for function in (qe.simulate, qe.resume, qe.Network, qe.Arrivals):
+    for function in (qe.simulate, qe.resume, qe.staff, qe.Network, qe.Arrivals):
         names += list(inspect.signature(function).parameters)
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in names if not re.search(rf"\b{name}\b", reference)] == []

@@ -8,7 +8,7 @@ from qeuler_hpc.cli.main import main
 from qeuler_hpc.design.span_warnings import span_warnings
 from qeuler_hpc.reading.model_file import load_model
 
-NAMES = ["callcenter", "datacenter", "emergency", "helpdesk", "hospital", "layered"]
+NAMES = ["callcenter", "datacenter", "emergency", "helpdesk", "hospital", "layered", "support"]
 
 
 def test_the_sizes_are_the_papers():
@@ -35,6 +35,12 @@ def test_the_call_centre_asks_for_half_hours_and_a_service_level():
     network, run = load_model("callcenter")
     assert (network.time_unit, run["interval"], run["wait_limit"]) == ("minute", 30, 1 / 3)
     assert not network._model.data_notes + span_warnings(network._model, run["horizon"])
+
+
+def test_a_last_night_past_the_log_is_no_cause_for_a_warning_but_a_day_is():
+    network, run = load_model("support")
+    assert not span_warnings(network._model, run["horizon"])
+    assert "data ends at" in span_warnings(network._model, run["horizon"] + 1440)[0]
 
 
 def test_listing(capsys):

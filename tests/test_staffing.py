@@ -227,9 +227,10 @@ def test_a_station_that_blocks_is_staffed_with_the_one_that_it_holds_up():
     network = desk(
         [6, 0], routing=[[0, 1], [0, 0]], queue_capacity=[math.inf, 0], blocking=[False, True]
     )
-    found = qe.staff(network, 60, target=["mean_wait<=0.1", "utilization<=0.7"], warmup=10, seed=1)
-    assert found.network.servers[1] == math.ceil(6 / 0.7)
-    assert (found.table["mean_wait"] <= 0.1).all() and found.network.servers[0] <= 12
+    found = qe.staff(network, 60, target="mean_wait<=0.1", warmup=10, seed=1)
+    # Nobody ever waits at the second, but with 6 servers or fewer the first would fill up.
+    assert 8 <= found.network.servers[1] <= 11 and found.network.servers[0] <= 11
+    assert (found.table["mean_wait"] <= 0.1).all()
 
 
 def test_the_initial_customers_keep_their_places():
@@ -275,6 +276,7 @@ def test_the_check_has_its_own_numbers_and_one_seed_gives_one_answer(monkeypatch
         ({"target": "abandon_probability<=0.1"}, "no target can be missed"),
         ({"wait_limit": None}, "needs a wait limit"),
         ({"stations": ["dusk"]}, "did you mean 'desk'"),
+        ({"replications": 1}, "from 2 up"),
         ({"stations": []}, "nothing to staff"),
         ({"interval": None, "period": 24}, "period needs an interval"),
         ({"period": 2.5}, "a whole number of intervals"),

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model.model import Model
+from ..model.time.arrivals import ArrivalData
 from ..model.time.clock import DAY
 
 _LONGEST_NIGHT = 1.4  # days: the last change of a day's roster, whose night shift ends a day later
@@ -20,7 +21,7 @@ def span_warnings(model: Model, horizon: float) -> list[str]:
 def _of_data(model: Model, horizon: float) -> Iterator[str]:
     clock, unused = model.clock, []
     for label, data in model.arrival_data():
-        if data.end < horizon * (1 - 1e-9):
+        if data.end + _longest_pause(data) < horizon * (1 - 1e-9):
             yield (
                 f"{label}: the arrival data ends at {clock.format(data.end)}, and nobody "
                 f"arrives from it between then and the horizon, {clock.format(horizon)}"
@@ -37,6 +38,14 @@ def _of_data(model: Model, horizon: float) -> Iterator[str]:
             f"which runs to {clock.format(end)}. Lengthen it to use them all, or give the "
             'arrivals a period, such as "1 day", for their average'
         )
+
+
+def _longest_pause(data: ArrivalData) -> float:
+    """Such as a night. A run that outlasts the data by no more than this has just one more."""
+    if data.end == np.inf:
+        return 0.0
+    times, is_busy = data.expected.times, data.expected.values[:-1] > 0
+    return float((times[:-1][is_busy][1:] - times[1:][is_busy][:-1]).max(initial=0))
 
 
 def _of_rosters(model: Model, horizon: float) -> Iterator[str]:

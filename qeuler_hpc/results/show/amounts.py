@@ -48,7 +48,7 @@ def amount(value: float, unit: str, clock: Clock, half_width: float = math.nan) 
     if not 1e-9 * abs(value) < half_width < math.inf:
         return (f"{value:.3g}" if abs(value) < 99.95 and unit == "time" else number(value)) + sign
     # Shares nearly all get one decimal, so that a column of them is easy to read.
-    decimals = max(0, -math.floor(math.log10(half_width / 2)))
+    decimals = max(int(abs(value) < 100), -math.floor(math.log10(half_width / 2)))
     if unit == "share":
         decimals = max(1, -math.floor(math.log10(half_width / 0.7)))
     if decimals > 6:

@@ -81,10 +81,10 @@ def worst_table(card: Scorecard, verdict: Verdict, count: int) -> pd.DataFrame:
         {
             "station": station_index(model, slice(0, model.stations))[card.stations[columns]],
             "start": np.array(interval_names(card))[rows],
-            "servers": (server_times(card) / np.diff(card.edges)[:, None])[at],
-            "arrivals": card.visits(target.customer_class)[at].round(1),
             target.figure: verdict.values[at],
             f"{target.figure}_ci": verdict.half_widths[at],
+            "servers": (server_times(card) / np.diff(card.edges)[:, None])[at],
+            "arrivals": card.visits(target.customer_class)[at].round(1),
         }
     )
     idle = ["start"] if not card.has_intervals else ["station"] * (len(card.stations) == 1)

@@ -87,7 +87,7 @@ def _time_marks(card: Scorecard, shown: slice) -> list[tuple[float, str]]:
     if is_day and len(numbers) > 1.5 * length:
         at = np.flatnonzero(numbers % length == 0)
         at = at[:: -(-len(at) // 5)]
-        names = [_day_name(card.model.clock, time) for time in edges[:-1]]
+        names = [" ".join(_day_name(card.model.clock, time).split()[:2]) for time in edges[:-1]]
     else:
         at = np.arange(0, len(numbers), -(-len(numbers) // (4 if len(names[-1]) < 12 else 2)))
     places = (edges[at] - edges[0]) / (edges[-1] - edges[0])

@@ -155,7 +155,8 @@ class Answer:
                 yield self._unmet(verdict, is_covered)
 
     def _unmet(self, verdict: Verdict, is_covered: np.ndarray) -> str:
-        card, clear = self.card, verdict.missed & ~verdict.too_close
+        # Among many intervals, some lie outside their confidence intervals by chance.
+        card, clear = self.card, verdict.shortfall > 2 * verdict.half_widths
         words = target_words(verdict.target, card.model.clock, self.problem.options.wait_limit)
         facts = f"it is {outcome_words(card, verdict)}; the worst is {worst_words(card, verdict)}"
         if not clear.any():
@@ -193,8 +194,8 @@ class Answer:
         lines = [f"Staffing for {who}: {size}."]
         lines += [verdict_line(self.card, verdict) for verdict in self.verdicts]
         lines.append(
-            f"Checked on {counted(checked.replications, 'replication')} that the search never saw "
-            f"(± 95% confidence); seed {options.seed}."
+            f"Seed {options.seed}. Checked on {counted(checked.replications, 'replication')} that "
+            "the search never saw; ± is 95% confidence."
         )
         page.add("\n".join(lines))
         if self.roster.people is not None:

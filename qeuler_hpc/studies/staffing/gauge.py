@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import ndtri
 
 from ...results.estimates.paths import station_counts
@@ -21,6 +22,7 @@ from .problem import Problem
 HIGHEST_SCORE = 2.5  # beyond it a figure says little of how far off the aim is
 _WHOLE_WAITS = ("mean_wait", "abandon_probability")  # They count waits however long they last.
 _NEAR_BEST = 0.05  # how much worse than its best a figure may be where its target is out of reach
+_HELD_UP = 0.1  # times the root of its servers: about where one more frees one upstream
 _NOTHING = 1e-9
 
 
@@ -87,6 +89,8 @@ class Gauge:
         is_busy = (visits > 0) & (visits >= RARE_VISITS / 3 * np.minimum(visits.max(axis=0), 1))
         least = self.highest(card, is_busy * float(self.ahead == 0))
         duties = [self._duty(card, target) for target in self._problem.targets]
+        if card.model.blocking[card.stations * card.model.class_count].any():
+            duties.append(_holding_up(card, servers[slots]))
         least[0] = np.maximum(least[0], self._problem.first_servers)
         if self.follows_waits and not (is_check or is_busy.all()):
             for duty in self._after_closing(card, is_busy, servers):
@@ -100,7 +104,7 @@ class Gauge:
         for duty in duties:
             scores = np.stack([_score(duty, servers[slots], each) for each in (margin, 0)])
             own = self._lowest(scores, slots)
-            if duty.figure == "utilization":
+            if duty.figure in ("utilization", "mean_blocked"):
                 can_gain |= own[0] < 0
             for step in range(duty.ahead + 1):
                 worst = np.minimum(worst, own)
@@ -112,8 +116,7 @@ class Gauge:
                 worst = np.minimum(worst, own)
         is_open = self._problem.cover.open_slots[:, None]
         noise = (worst[1] - worst[0]) / margin
-        most = self._problem.most_servers * np.ones(is_open.shape)
-        most[~is_open[:, 0]] = 0
+        most = np.where(is_open, self._problem.most_servers, 0)
         return Reading(worst[1], noise, np.minimum(least, most), can_gain & (servers < most))
 
     def _slots(self, card: Scorecard) -> np.ndarray:
@@ -174,13 +177,28 @@ class Gauge:
                 yield _Duty("mean_queue", badness, np.nan_to_num(error) / 2, aim)
 
 
+def _holding_up(card: Scorecard, servers: np.ndarray) -> _Duty:
+    """A station that blocks has its queue upstream, where its own figures do not show it."""
+    model = card.model
+    routes = (model.routing @ sparse.diags_array(model.blocking * 1.0)).tocoo()
+    ends = routes.row // model.class_count, routes.col // model.class_count
+    chances = sparse.csr_array((routes.data, ends), shape=(model.stations, model.stations))
+    shares = sparse.diags_array(1 / np.maximum(chances.sum(axis=1), _NOTHING)) @ chances
+    everywhere = Scorecard(card.records, np.arange(model.stations))
+    held, half_width = (
+        (np.nan_to_num(everywhere.figure(name)) @ shares)[:, card.stations]
+        for name in ("mean_blocked", "mean_blocked_ci")
+    )
+    return _Duty("mean_blocked", held, half_width / 2, _HELD_UP * np.sqrt(servers + 1))
+
+
 def _score(duty: _Duty, servers: np.ndarray, margin: float) -> np.ndarray:
     badness = duty.badness + margin * duty.error
     with np.errstate(divide="ignore", invalid="ignore"):
         if duty.figure in ("service_level", "wait_probability"):
             score = ndtri(duty.aim.clip(max=1)) - ndtri(badness.clip(max=1))
             score[duty.aim >= 1] = HIGHEST_SCORE
-        elif is_by_visit(duty.figure) or duty.figure == "mean_queue":
+        elif is_by_visit(duty.figure) or duty.figure in ("mean_queue", "mean_blocked"):
             score = 0.7 * np.log(duty.aim / badness)
         else:
             score = 1.5 * np.log(duty.aim / badness) * np.sqrt(servers + 1)

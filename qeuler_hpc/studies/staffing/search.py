@@ -19,7 +19,7 @@ from .gauge import HIGHEST_SCORE, Gauge, Reading
 from .problem import Problem
 from .trials import Trials
 
-_FIRST_REPLICATIONS = 16
+_FIRST_REPLICATIONS, _USUAL_LEAST = 16, 100
 _ROUGH_ROUNDS, _FINER_ROUNDS, _SETTLING_ROUNDS = 40, 3, 14
 _MOST_CHECKS = 3
 _AS_GOOD_AS_INFINITE = 1e9  # A station that blocks must be able to fill.
@@ -54,7 +54,7 @@ class Search:
         self._need = np.ceil(load + np.sqrt(load))
         self._need[0] = np.maximum(self._need[0], self._problem.first_servers)
         most = self._trials.affordable(self._roster(in_shifts=False).servers)
-        most, least = max(most, replications or 0), max(_FIRST_REPLICATIONS, replications or 0)
+        most, least = max(most, replications or 0), max(_USUAL_LEAST, replications or 0)
         size = min(max(most // 50, 4), _FIRST_REPLICATIONS)
         self._trials.expected = 7 * most
         final = most
@@ -160,7 +160,10 @@ class Search:
         spare = self._margin * reading.noise / self._slope(self._need)
         cells = max(int((self._need > 0).sum()), 1)
         allowed = np.clip(_SPARE_SHARE * self._need.sum() / cells, *_SPARE_IN_A_CELL) * cells
-        return math.ceil(size * (spare.sum() / allowed) ** 2)
+        excess = spare.sum() / allowed
+        if len(spare) == 1:  # One number a station is asked for to the server, or nearly.
+            excess = max(excess, (spare / np.maximum(_SPARE_SHARE * self._need, 1)).max())
+        return math.ceil(size * excess**2)
 
     def _settle(self, size: int, margin: float, trying: int) -> Roster:
         """Try fewer servers for some rounds, and then only add. A cell never goes back to a number
@@ -210,7 +213,7 @@ class Search:
             )
             # A check that is smaller than the search overrules it only beyond doubt.
             doubt = self._margin * reading.noise * (size < searched)
-            failing = (reading.score + doubt < 0) & reading.can_gain & (size > 1)
+            failing = (reading.score + doubt < 0) & reading.can_gain
             if turn + 1 == _MOST_CHECKS or not failing.any():
                 break
             on_duty = self._on_duty(roster)

@@ -17,7 +17,9 @@ from .slots import SAME_MOMENT, Cycle
 
 MAX_SHIFTS = 20_000  # once each has been offered on all its days
 _MOST_NODES = 2_000  # of the solver's search. A limit on its time would make the answer vary.
-_STAYING = 1e-4  # of the least cost: among equal sets, the one nearest to the last is taken
+# Of the least cost, on each person added. So among equal sets the one nearest to the last is taken.
+# It differs a little by shift, or the choice among those would be left to the solver's version.
+_STAYING = 5e-4
 _LACKING = 10  # times the highest cost
 _TIME_OF_DAY = re.compile(r"\s*([a-z]{3,9}\s+)?\d{1,2}:\d\d(:[\d.]+)?\s*([ap]m)?\s*", re.IGNORECASE)
 
@@ -51,6 +53,7 @@ class Cover:
         self.covered = (np.diff(self._on_duty.indptr) > 0) | (offers is None)  # by piece
         self.open_slots = np.bincount(self.slot, self.covered) > 0
         self.costs = np.array([offer.cost for offer in offers or ()])
+        self._unevenness = 0.1 + np.random.default_rng(0).random(len(self.costs))
 
     def as_needed(self, need: np.ndarray) -> np.ndarray:
         """The rosters, [piece, station], if people could come and go in any covered piece."""
@@ -82,11 +85,13 @@ class Cover:
         ]
         lacking = np.full(pieces, 0 if most == math.inf else np.inf)
         found = milp(
-            np.r_[costs + _STAYING, -costs, np.full(pieces, _LACKING * costs.max())],
+            np.r_[
+                costs + _STAYING * self._unevenness, -costs, np.full(pieces, _LACKING * costs.max())
+            ],
             constraints=constraints[: 1 + (most < math.inf)],
             integrality=np.ones(2 * count + pieces),
             bounds=Bounds(0, np.r_[np.full(count, np.inf), last, lacking]),
-            options={"node_limit": _MOST_NODES},
+            options={"node_limit": _MOST_NODES, "mip_rel_gap": 1e-9},
         )
         if found.x is None:
             raise RunError(f"no set of shifts was found: {found.message}")

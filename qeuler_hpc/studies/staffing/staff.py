@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+from ...checks import check_whole
 from ...errors import QeulerWarning
 from ...kernels.jit import on_compile
 from ...model.network import Network, model_of
@@ -67,6 +68,8 @@ def staff(
     ranks = Ranks(comm)
     with ranks.together():
         model = model_of(network)
+        if replications is not None:
+            check_whole(replications, "replications", 2)  # for confidence intervals
         handling = check_handling(threads=threads, progress=progress)
         options = check_options(
             model, horizon, interval=interval, warmup=warmup, wait_limit=wait_limit, seed=seed,
