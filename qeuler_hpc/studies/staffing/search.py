@@ -24,7 +24,8 @@ _ROUGH_ROUNDS, _FINER_ROUNDS, _SETTLING_ROUNDS = 40, 3, 14
 _MOST_CHECKS = 3
 _AS_GOOD_AS_INFINITE = 1e9  # A station that blocks must be able to fill.
 # The margins should cost this share of the servers, but in a cell something between these two.
-_SPARE_SHARE, _SPARE_IN_A_CELL = 0.008, (0.07, 0.4)
+_SPARE_SHARE, _SPARE_IN_A_CELL = 0.008, (0.07, 0.3)
+_MOST_FOR_STEPS = 0.3  # of a server, which is kept to spare against the error of stepping
 _WORTH_A_TRY = 0.75  # of a server, to spare
 _ONCE_PASSED = 0.5  # of the margin, which a cell then needs; or noise would only ever add servers
 
@@ -54,7 +55,7 @@ class Search:
         self._need = np.ceil(load + np.sqrt(load))
         self._need[0] = np.maximum(self._need[0], self._problem.first_servers)
         most = self._trials.affordable(self._roster(in_shifts=False).servers)
-        most, least = max(most, replications or 0), max(_USUAL_LEAST, replications or 0)
+        most, least = max(most, replications or 0), max(_USUAL_LEAST, most // 40, replications or 0)
         size = min(max(most // 50, 4), _FIRST_REPLICATIONS)
         self._trials.expected = 7 * most
         final = most
@@ -111,6 +112,9 @@ class Search:
     def _measure(self, roster: Roster, size: int, margin: float) -> Reading:
         card = self._trials.run(roster.servers, size, counts=self._gauge.follows_waits)
         reading = self._gauge.read(card, self._cover.by_slot(roster.servers), margin)
+        if not (options := self._problem.options).abilities.by_events:
+            doubt = self._slope(self._on_duty(roster)) * _MOST_FOR_STEPS * self._grain
+            reading = reading._replace(score=reading.score - doubt.clip(max=options.tolerance))
         if self._last is not None:
             self._learn(*self._last, self._on_duty(roster), reading)
         self._last = self._on_duty(roster), reading
@@ -125,8 +129,8 @@ class Search:
         signal = np.maximum(expected**2, seen**2) * (expected != 0)
         ratio = np.divide(seen, expected, out=np.ones_like(seen), where=expected != 0)
         # A score at the end of its scale shows only that the slope is at least so steep.
-        is_cut = (np.abs(old.score) >= HIGHEST_SCORE) | (np.abs(new.score) >= HIGHEST_SCORE)
-        ratio = np.where(is_cut & (seen != 0), np.maximum(ratio, 1), ratio)
+        is_cut = np.maximum(np.abs(old.score), np.abs(new.score)) > 0.9 * HIGHEST_SCORE
+        ratio = np.where(is_cut & (np.abs(seen) > 0.1), np.maximum(ratio, 1), ratio)
         weight = 0.6 * signal / (signal + 4 * noise**2 + 0.01)
         self._gain = (self._gain * ratio.clip(1 / 3, 3) ** weight).clip(0.02, 1e4)
 
@@ -190,7 +194,7 @@ class Search:
                 need = np.where(~failing & (spare > 0), np.minimum(need, fewer), need)
             if not failing.any():
                 passed.append((self._cost(roster), turn, roster, self._need))
-            if (need == self._need).all() or (turn >= trying and passed):
+            if (need == self._need).all() or (turn >= trying + 2 and passed):
                 break
             self._need = need
         if not passed:
