@@ -34,6 +34,7 @@ def figures(model, key, hours):
 DAY, WEEK = 'period = "1 day"', 'period = "1 week"'
 # The key, the table, further keys, some hours, and the values at them or the arrivals between.
 PLAIN = [
+    ("servers", "name,M,T,W,Th,F / A,9-17,9-17,,9-17,9-17", "", [10, 34, 58, 82], [1, 1, 0, 1]),
     ("servers", "name,shift,days off / A,8-16,Sat/Sun / B,8-16,", "", [10, 130], [2, 1]),
     ("servers", "name,shift,M,T,W,T,F,S,S / A,8-16,x,,,Y,n,,", "", [10, 34, 82], [1, 0, 1]),
     ("servers", "days,shift,n / MWF,8-18,8 / TTh,10-16,3", "", [11, 35, 59, 83], [8, 3, 8, 3]),
@@ -101,6 +102,27 @@ def test_a_table_that_leaves_no_doubt(tmp_path, key, table, keys, hours, expecte
 
 # As above, but that the message must give the last of the keys, without which it is doubtful.
 ADVISED = [
+    ("servers", "name,shift,Mon,Tue / A,9-17,8,8 / B,9-13,4,", ["value = 1"], [10, 34], [2, 1]),
+    ("servers", "staff,shift / 4011,8-16 / 4012,9-17", ["value = 1"], [10], [2]),
+    ("servers", "from,n / 8.5,1 / 17.75,0", [DAY, 'time_format = "number"'], [0.2], [1]),
+    ("service_time", "time,aht / 08:00,0.003125 / 09:00,0.0025", ['unit = "day"'], [8], [4.5]),
+    ("service_time", "t,aht / 8:00,04:30:00 / 9:00,04:00:00", ['unit = "hh:mm:ss"'], [8], [270]),
+    ("service_time", "time,ASA (s) / 08:00,30 / 09:00,60", ["value = 'ASA (s)'"], [8], [0.5]),
+    ("arrivals", "time,agents / 08:00,3 / 09:00,4", ["count = 'agents'"], [8, 10], [7]),
+    (
+        "arrivals",
+        "Calls per hour by slot / t,n / 8:00,2 / 8:30,4",
+        ['unit = "per hour"'],
+        [8, 9],
+        [3],
+    ),
+    (
+        "arrivals",
+        "t,previous calls / 08:01,7 / 08:14,9 / 08:47,3 / 08:50,1",
+        ["interval = 60", "count = 1"],
+        [8, 9],
+        [4],
+    ),
     (
         "arrivals",
         "submit,start / 08:50,09:10 / 08:53,09:11 / 09:20,09:27 / 09:21,09:59",
@@ -167,6 +189,7 @@ def test_the_advice_works(tmp_path, key, table, keys, hours, expected):
 @pytest.mark.parametrize(
     ("key", "table", "keys", "message"),
     [
+        ("servers", "name,Mon 4 Mar,Tue 5 Mar / A,09:00-17:00,09:00-17:00", "", "has no year"),
         ("servers", "name,in,out,in,out / A,08:00,12:00,13:00,17:00", DAY, "a row of its own"),
         ("servers", "name,Mon,Tue / A,E,L / B,N,E", "", "line 2: the time is 'E'"),
         ("arrivals", "month,n / 2024-01,5 / 2024-02,6", "", "line 2: the time is '2024-01'"),
@@ -234,6 +257,31 @@ def test_a_refusal_names_the_cause(tmp_path, key, table, keys, message):
 )
 def test_what_is_not_used_is_named(tmp_path, key, table, keys, message):
     assert re.search(message, read(tmp_path, key, table, keys)[1])
+
+
+@pytest.mark.parametrize(
+    ("key", "table", "message"),
+    [
+        ("servers", "time,Mon,Tue / 08:00,4,4 / 09:00,4,4 / 10:00,4,4", "as for Mon 11:00"),
+        ("servers", "name,Mon,Tue / Week 1,, / A,9-17,9-17 / Week 2,, / B,9-17,", "head sections"),
+        ("servers", "name,Mon,Tue / A,9-17,9-17 / Opening hours,8-20,8-20", "counts as a person"),
+        ("arrivals", "month,day,hour,count / 2,29,8,5 / 3,1,8,5 / 3,1,9,5", "'month' is not used"),
+        (
+            "arrivals",
+            "date,time,n / 2024-03-14,08:00,5 / ,08:30,5 / 2024-03-14 Total,,10"
+            " / 2024-03-15,08:00,5 / ,08:30,5 / 2024-03-15 Total,,10",
+            "taken from the row above",
+        ),
+    ],
+)
+def test_a_layout_that_may_mean_something_else_is_named(tmp_path, key, table, message):
+    assert message in read(tmp_path, key, table)[1]
+
+
+def test_from_above_a_matrixs_columns_turns_it(tmp_path):
+    stations = "".join(f"[stations.{name}]\nservers = 1\nservice_time = 1\n" for name in "ab")
+    model, _ = load_noting(tmp_path, f'routes = "f.csv"\n{stations}', f=",From,\n,a,b\na,,\nb,0.3,")
+    assert model.routing.toarray().tolist() == [[0, 0.3], [0, 0]]
 
 
 def log(first, hours, days):

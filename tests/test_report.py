@@ -53,8 +53,8 @@ def test_exact_totals_stand_beside_the_estimates():
     """M/M/1 at load 3/4 holds 3, of whom 2.25 wait; the infinite servers hold 1.5."""
     report = repr(qe.simulate(TANDEM, 400, warmup=100, replications=4, seed=7))
     exact = {"mean_count": "4.5", "mean_queue": "2.25", "mean_wait": "0.375", "throughput": "6"}
-    for name, text in (exact | {"wait_probability": "37.5%", "utilization": "75%"}).items():
-        assert row(report, name)[-1] == text
+    for name, shown in (exact | {"wait_probability": "37.5%", "utilization": "75%"}).items():
+        assert row(report, name)[-1] == shown
     assert "seed 7" in report
 
 

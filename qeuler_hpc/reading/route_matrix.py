@@ -47,7 +47,10 @@ def matrix_rows(
     header, labels = list(map(clean_name, table.above[-1])), label_column(table, index)
     corner, unit = heading("" if labels is None else header[labels])
     is_turned = corner in ("to_from", "destination_origin", "destination_source")
-    if corner in ("to", "destination"):
+    above = {heading(cell)[0] for row in table.above[-2:-1] for cell in row[(labels or 0) + 1 :]}
+    if above - {""} in ({"from"}, {"origin"}, {"source"}):
+        is_turned = True
+    elif corner in ("to", "destination"):
         table.warn(
             f"{table.name}: {shown(header[labels or 0])} is taken to head the columns, so each row "
             "is a station that sends. Write 'from / to' there if so, or else 'to / from'"

@@ -11,7 +11,7 @@ from ...model.time.clock import Clock
 from ...model.time.series import JITTER, commonest_spacing
 from ...words import counted, number
 from ..tables.shelf import Shelf
-from .doubts import doubt_counts, doubt_days, refuse_later_times
+from .doubts import doubt_choice, doubt_counts, doubt_days, refuse_later_times
 from .frame import Column
 from .headings import COUNT_WORDS, HOUR_WORDS, START_WORDS, rate_span
 from .logs import count_log, is_irregular, is_log
@@ -73,6 +73,7 @@ def read_counts(request: Request, shelf: Shelf, clock: Clock, whole: bool) -> Co
         times, counts = one_for_each_time(use, times, weights, adds=True)
         starts, counts, width, interval = _intervals(use, roles, column, times, counts, whole)
     if column is not None:
+        doubt_choice(use, column, as_log)
         use.roles.setdefault(column, "the customers in each row" if as_log else "the count")
     name_unused(use, rows, has_days, adds=True, is_log=as_log)
     span = f"{times.text(starts[0])} to {times.text(starts[-1] + width)}"
@@ -175,7 +176,8 @@ def _rate_factor(use: Use, column: Column, times: RowTimes, lengths: Any) -> Any
     if given and not span and said != "per interval":
         raise use.error(f'unit is {shown(said)}, and must be like "per hour", or "per interval"')
     if not span and not given:
-        span = next(filter(None, (rate_span(row[0]) for row in use.frame.above)), "")
+        titles = (re.split(r"\b(?:by|for|at|in)\b|[,;]", row[0]) for row in use.frame.above)
+        span = next(filter(None, (rate_span(part) for parts in titles for part in parts)), "")
         span = span or str(use.clock.time_unit or "") * ("rate" in column.heading.words)
     if not span or (use.clock.time_unit is None and not given):
         return 1.0

@@ -7,15 +7,17 @@ import numpy as np
 from ...checks import Floats, shown
 from .dates import date_readings
 from .frame import Column
-from .headings import PERSON_WORDS, START_WORDS
+from .headings import COUNT_WORDS, PERSON_WORDS, STAFF_WORDS, START_WORDS
 from .roles import Roles
 from .stamps import split_stamp
-from .times import DAILY, RowTimes
+from .times import DAILY, DATED, WEEKLY, RowTimes
 from .use import Use
 
 _SCALED = re.compile(r"thousand|million|\b'?000'?s?\b|\(k\)")
 _RUNNING = re.compile(r"cumul|running|to date|counter|_total\b|\bytd\b")
 _NOBODY = ("", "open", "vacant", "vacancy", "unfilled", "unassigned", "tbd", "tbc")
+_NO_PERSON = re.compile(r"\b(opening|open hours|required|demand|cover(age)?)\b", re.IGNORECASE)
+_NEUTRAL = COUNT_WORDS & STAFF_WORDS | {"rate"}
 _SHARES = re.compile(r"%|\b(percent(age)?|pct|share|fraction|proportion)\b")
 
 
@@ -39,6 +41,45 @@ def doubt_counts(use: Use, column: Column, times: RowTimes, values: Floats) -> N
         and (np.diff(values[np.argsort(times.start)]) < 0).sum() <= len(values) / 10
     ):
         use.warn(f"{as_counts}. If they are a running total, give their differences instead")
+
+
+def doubt_choice(use: Use, column: Column, is_log: bool = False) -> None:
+    """For a column that was the only one to take, and is headed as something else."""
+    request, heading = use.request, column.heading
+    counts, staff = (heading.has(words - _NEUTRAL) for words in (COUNT_WORDS, STAFF_WORDS))
+    if request.key == "arrivals":
+        says_more = is_log and bool(set(heading.words) - COUNT_WORDS - {"number", "of", "no"})
+        is_odd = says_more or (not counts and (staff or heading.is_length))
+    else:
+        waits = request.key == "service_time" and {"asa", "wait", "waiting"} & set(heading.words)
+        is_odd = bool(waits) or (
+            not heading.is_length and heading.key in COUNT_WORDS - _NEUTRAL | STAFF_WORDS - _NEUTRAL
+        )
+    if is_odd and request.value is None:
+        use.warn(
+            f"{use.name}: {column.label} is taken for the {request.key}. If that is right, set "
+            f"{request.value_key} = {column.label}"
+            + "; if each row is one customer, set count = 1"
+            * is_log
+        )
+
+
+def doubt_headcounts(use: Use, column: Column, times: RowTimes, values: Floats) -> None:
+    """The numbers beside shifts may be the hours worked, or those of the staff's badges."""
+    assert times.length is not None
+    worked = values > 0
+    breaks = (times.length / times.day * 24 - values)[worked]
+    are_hours = use.frame.across and len(breaks) > 1 and ((breaks >= 0) & (breaks <= 1)).all()
+    are_badges = len(np.unique(values)) == len(values) > 1 and (
+        column.heading.key == "number" or (values.min() >= 1000 and (values % 10).any())
+    )
+    if use.request.value is None and (are_hours or are_badges):
+        use.warn(
+            f"{use.name}: the numbers in {column.label} are read as the people on each shift. If "
+            "each row is one person, set value = 1"
+            + f"; if not, set value = {column.label}"
+            * (not use.frame.across)
+        )
 
 
 def doubt_days(use: Use, roles: Roles, times: RowTimes) -> None:
@@ -70,6 +111,12 @@ def doubt_people(use: Use, times: RowTimes) -> None:
             f"{use.name}, {use.lines(times.rows[is_open])}: the shift has nobody under "
             f"{names[0].label}, and counts as worked. If it is not, take the row out"
         )
+    if (is_other := np.array([bool(_NO_PERSON.search(it)) for it in labels.texts])[codes]).any():
+        use.warn(
+            f"{use.name}, {use.lines(times.rows[is_other])}: "
+            f"{shown(labels.texts[codes[is_other][0]])} counts as a person. If it is none, take "
+            "the row out"
+        )
     order = np.lexsort((times.start, codes))
     twice = (np.diff(codes[order]) == 0) & (np.diff(times.start[order]) < times.length[order][:-1])
     if len(again := order[1:][twice & ~is_open[order][1:]]):
@@ -82,6 +129,17 @@ def doubt_people(use: Use, times: RowTimes) -> None:
 def doubt_last_step(use: Use, roles: Roles, times: RowTimes, values: Floats, period: float) -> None:
     """Staff by interval may be meant to go home after the last one."""
     spacings = np.diff(times.start)
+    if times.kind in (WEEKLY, DATED) and not roles.gives_ends:
+        nights = np.diff(times.start // times.day) > 0
+        by_day = spacings[~nights]
+        is_even = len(by_day) > 2 and np.ptp(by_day) == 0
+        if is_even and (stays := nights & (spacings > by_day[0]) & (values[:-1] > 0)).any():
+            last = stays.argmax()
+            use.warn(
+                f"{use.name}: each day's last number, such as {values[last]:g}, holds through "
+                "the night until the next row. If not, add rows with 0, as for "
+                f"{times.text(times.start[last] + by_day[0])}"
+            )
     if len(spacings) > 2 and np.ptp(spacings) == 0 and values[-1] > 0 and not roles.gives_ends:
         end = times.start[-1] + spacings[0]
         if end - times.start[0] < period * (1 - 1e-9) and not roles.clock.heading.has(START_WORDS):

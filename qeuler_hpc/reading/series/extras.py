@@ -60,10 +60,22 @@ def without_extras(use: Use, roles: Roles, rows: Indices, value: Column | None) 
         reasons.setdefault(reason, []).append(at)
     for reason, places in reasons.items():
         use.note(f"left out: the rows {reason} ({use.lines(rows[places])})")
+    _doubt_sections(use, rows, clock)
     kept = np.delete(rows, [at for places in reasons.values() for at in places])
     if not len(kept):
         raise use.error(f"has no row with a time under {roles.clock.label}")
     return kept
+
+
+def _doubt_sections(use: Use, rows: Indices, clock: np.ndarray) -> None:
+    """A rota that begins with a row that has only a label, and has more such, is in sections."""
+    lines = use.frame.lines[rows]
+    bare = np.setdiff1d(lines, lines[clock != BLANK])
+    if use.request.key == "servers" and len(bare) > 1 and bare[0] == lines.min():
+        use.warn(
+            f"{use.name}, {use.lines(rows[np.isin(lines, bare)])}: the row has no shift. If such "
+            "rows head sections, those are added up: to pick one, give it a column, and set where"
+        )
 
 
 def _is_total(cells: list[str], times: list[str], is_roster: bool) -> bool:

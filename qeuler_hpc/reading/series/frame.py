@@ -64,7 +64,7 @@ class Column:
         self.has_numbers = _mostly(map(is_number, cells))
         # Totals and days off may outnumber the times.
         cells = [cell for cell in cells if any(map(str.isdigit, cell)) or split_stamp(cell)]
-        stamps = list(map(split_stamp, cells))
+        stamps = [split_stamp(cell) for cell in cells if "total" not in cell.lower()]
         self.has_dates = _mostly(it and it.date for it in stamps)
         self.has_weekdays = _mostly(it and it.weekdays for it in stamps)
         self.has_clocks = _mostly(stamps) and any(it and it.seconds >= 0 for it in stamps)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise, takewhile
 
-from ...model.time.clock import is_time_unit
+from ...model.time.clock import WEEKDAYS, is_time_unit
 from ..tables.number_reader import is_colon_unit
 from ..tables.numbers import parse_number
 from ..tables.table import heading
@@ -118,6 +118,15 @@ def is_hours_across(row: Sequence[str]) -> bool:
     return len(hours) > 5 and hours[-1] <= 24 and hours == list(range(hours[0], hours[-1] + 1))
 
 
+def days_by_initial(row: Sequence[str]) -> dict[int, str]:
+    """By place: a week or a working week of initials, some of which are alike."""
+    initials = "".join(cell[0].lower() if 0 < len(cell) < 3 else " " for cell in row)
+    if not (week := re.search("smtwtfs|mtwtfs{0,2}", initials)):
+        return {}
+    days = WEEKDAYS if week[0][0] == "m" else (WEEKDAYS[-1], *WEEKDAYS[:-1])
+    return dict(zip(range(*week.span()), days, strict=False))
+
+
 def _has_days_across(row: list[str], below: Rows) -> bool:
     """Whether a row has days, or times, above columns of numbers or of shifts."""
     below = [cells for cells in below if any(cells)]
@@ -125,6 +134,8 @@ def _has_days_across(row: list[str], below: Rows) -> bool:
         return False
     if is_hours_across(row) and not _is_time(row[0]):
         return _is_time(below[0][0])
+    days = days_by_initial(row)
+    row = [days.get(k, cell) for k, cell in enumerate(row)]
     stamps = {k: stamp for k, stamp in enumerate(map(split_stamp, row)) if stamp}
     stamps = stamps if len(stamps) > 1 else {k: it for k, it in stamps.items() if it.date}
     if len(stamps) < 2 and not (stamps and all(_is_time(cells[0]) for cells in below)):

@@ -45,13 +45,27 @@ def read_lengths(use: Use, column: Column, rows: Indices, key: str, role: str) -
     values = use.numbers(column, rows, key, unit, use.clock.duration, at_once)
     good = np.isnan(values) | ((values >= 0) & (values < np.inf))
     use.require(good, column, rows, key, "a finite time that is 0 or more")
-    usual, own_unit = np.nanmax(values, initial=0) and np.nanmedian(values), use.clock.time_unit
-    is_plain = not unit and column.has_numbers and own_unit not in (None, "second")
-    if is_plain and heading.has(HANDLING_WORDS) and usual * use.clock.unit_seconds >= 1800:
-        use.warn(
-            f"{use.name}: {column.label} has no unit, so a usual {usual:g} is read as {own_unit}s. "
-            f'If they are seconds, set unit = "s"; if not, unit = "{own_unit}"'
-        )
+    if not unit and heading.has(HANDLING_WORDS) and use.clock.time_unit:
+        _doubt_handling(use, column, cells, np.nanmax(values, initial=0) and np.nanmedian(values))
+    own_unit = use.clock.time_unit
     shown_unit = unit or (f"{own_unit}s" if column.has_numbers and own_unit else "")
     use.roles[column] = role + f", in {shown_unit}" * bool(shown_unit)
     return values
+
+
+def _doubt_handling(use: Use, column: Column, cells: list[str], usual: float) -> None:
+    """Handle times without a unit, which come out at hours or at under a second."""
+    own_unit, seconds = use.clock.time_unit, usual * use.clock.unit_seconds
+    if column.has_numbers and own_unit != "second" and (seconds >= 1800 or 0 < seconds < 1):
+        other, unit = ("seconds", "s") if seconds > 1 else ("a spreadsheet's parts of a day", "day")
+        use.warn(
+            f"{use.name}: {column.label} has no unit, so a usual {usual:g} is read as {own_unit}s. "
+            f'If they are {other}, set unit = "{unit}"; if not, unit = "{own_unit}"'
+        )
+    # A spreadsheet takes a typed 4:30 for 04:30:00.
+    if seconds >= 3600 and all(it.count(":") == 2 and it[-3:] == ":00" for it in cells if it):
+        use.warn(
+            f"{use.name}: a usual time under {column.label} is read as "
+            f"{use.clock.format_duration(usual)}. If they were typed as minutes and seconds, set "
+            'unit = "mm:ss"; if not, unit = "hh:mm:ss"'
+        )

@@ -112,9 +112,10 @@ def _are_clock_times(
         _doubt_hours(use, roles, rows, numbers, unit)
         return False
     minutes = set((clocks % 3600 // 60).tolist())
-    if np.isnan(clocks).any() or any(minute % 5 not in (0, 4) for minute in minutes):
-        return False
-    if dotted and minutes <= {0, 25, 50} and minutes != {0}:  # quarters of an hour, as decimals
+    are_quarters = dotted and minutes <= {0, 25, 50} and minutes != {0}  # of an hour, as decimals
+    if are_quarters or np.isnan(clocks).any() or any(it % 5 not in (0, 4) for it in minutes):
+        if numbers.max() <= 24 and not (numbers % 0.25).any():
+            _doubt_hours(use, roles, rows, numbers, unit)
         return False
     padded = any(re.fullmatch(r"0\d\d\d|0\d[.,]\d\d", cell) for cell in cells)
     if padded or roles.day or (_is_even(clocks) and not _is_even(numbers)):

@@ -12,7 +12,7 @@ from ...words import counted, number
 from ..tables.number_reader import Convert
 from ..tables.shelf import Shelf
 from .dates import WEEK
-from .doubts import doubt_last_step, doubt_people
+from .doubts import doubt_choice, doubt_headcounts, doubt_last_step, doubt_people
 from .frame import Column
 from .headings import COUNT_WORDS, PERSON_WORDS, STAFF_WORDS, rate_span
 from .lengths import read_lengths
@@ -76,7 +76,7 @@ def _amounts(use: Use, times: RowTimes, in_shifts: bool, convert: Convert | None
             use.note("each row is one person")
             doubt_people(use, times)
             return np.ones(len(times.rows))
-    elif use.request.value == 1:
+    elif use.request.value == 1 and not in_shifts:
         raise use.error("value is 1, which is for a roster whose rows have starts and ends")
     column = column or only(use, free_numbers(use), "value")
     unit = "" if is_roster else _rate_unit(use, column, times)
@@ -84,6 +84,9 @@ def _amounts(use: Use, times: RowTimes, in_shifts: bool, convert: Convert | None
     values = use.numbers(column, times.rows, "value", unit, convert)
     if in_shifts and use.frame.across:
         values = np.where(np.isnan(values), 0, values)
+        values = np.sign(values) if use.request.value == 1 else values
+    if in_shifts and is_roster:
+        doubt_headcounts(use, column, times, values)
     use.require(~np.isnan(values), column, times.rows, "value", "a number")
     place = use.frame.places(times.rows, "value")
     require(values >= 0, values, place, "0 or more")
@@ -148,6 +151,7 @@ def _means(use: Use, roles: Roles, times: RowTimes) -> tuple[RowTimes, Floats]:
         free = [it for it in use.frame.columns if it not in use.roles]
         timed = [it for it in free if it.heading.is_length]
         column = only(use, timed or free_numbers(use), "value")
+        doubt_choice(use, column)
     if roles.day and times.is_bare.any() and not times.is_bare.all():
         use.note(f"left out: the days' own rows ({use.lines(times.rows[times.is_bare])})")
         times = times.take(~times.is_bare)
@@ -188,6 +192,10 @@ def _steps(
         use.note("the rows at the same time in different periods are averaged, with equal weights")
     elif is_mean and not period and starts[0] > zero:
         starts, values = np.append(zero, starts), np.append(values[0], values)
+    elif not period and starts[0] > zero and times.kind == DATED and not is_linear:
+        if len(starts) > 2 and starts[2] - starts[1] == starts[1] - starts[0] < times.day:
+            use.note(f"it has 0 before its first interval, {times.text(starts[0])}")
+            starts, values = np.append(zero, starts), np.append(0, values)
     elif not period and times.kind != DATED and starts[0] > 0:
         raise use.error(
             f"its first row is for {times.text(starts[0])}, so nothing holds before that. Add a "

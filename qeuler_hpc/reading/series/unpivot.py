@@ -1,16 +1,23 @@
 """A table with days, or times, across the top, as one with a row for each of its cells."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from ...errors import InputError
-from ...model.time.clock import WEEKDAYS
 from .frame import Column, Frame
-from .header import is_hours_across
+from .header import days_by_initial, is_hours_across
 from .headings import Heading
 from .stamps import Stamp, split_stamp
+
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_WEEKDAY, _OF_MONTH = (
+    r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ",
+    rf"(\d\d?[ -]{_MONTH}|{_MONTH}[ -]\d\d?)",
+)
+_YEARLESS = re.compile(rf"({_WEEKDAY})?{_OF_MONTH}|{_WEEKDAY}\d\d?/\d\d?", re.IGNORECASE)
 
 
 def unpivoted(frame: Frame, limit: int) -> Frame:
@@ -20,12 +27,12 @@ def unpivoted(frame: Frame, limit: int) -> Frame:
     titles = {column: column.heading.title for column in frame.columns}
     if is_hours_across(list(titles.values())):
         titles = {it: f"{title}:00" if title.isdecimal() else title for it, title in titles.items()}
-    for k in range(len(titles) - 6):  # A week of initials, some of which are alike.
-        week = frame.columns[k : k + 7]
-        initials = "".join(titles[it][:1].lower() for it in week if len(titles[it]) < 3)
-        if initials in ("mtwtfss", "smtwtfs"):
-            days = WEEKDAYS if initials[0] == "m" else (WEEKDAYS[-1], *WEEKDAYS[:-1])
-            titles |= dict(zip(week, days, strict=True))
+    titles |= {frame.columns[k]: day for k, day in days_by_initial(list(titles.values())).items()}
+    if len(yearless := [it for it, title in titles.items() if _YEARLESS.fullmatch(title)]) > 1:
+        raise InputError(
+            f"{frame.table.name}: the heading {yearless[0].label} has no year. Write the days as "
+            "2024-03-04 or, for a week that repeats, as Mon"
+        )
     tops = [column for column, title in titles.items() if split_stamp(title)]
     tops = [it for it in tops if not it.has_weekdays]  # The heading "weekday" may name no days.
     if len(tops) < 2 and not any((split_stamp(titles[it]) or Stamp()).date for it in tops):

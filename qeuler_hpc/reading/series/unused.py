@@ -47,6 +47,10 @@ def _of_time(use: Use, column: Column, has_days: bool, is_log: bool) -> str | No
         if heading.is_days_off or (has_days and column.has_dates and request.key == "servers"):
             return ", so it limits nobody's days. Give each day that is worked a row"
         return None if has_days else ", so the rows have no days. To use it, name it under time too"
+    days = [it for it, role in use.roles.items() if role == "the day"]
+    is_numbered = any(it.has_numbers and not it.has_dates for it in days)
+    if is_numbered and heading.key in ("year", "month", "week") and not use.frame.labels(column, 1):
+        return ", so the days go by their numbers alone. Give whole dates, such as 2024-03-04"
     if heading.key in _DAY_KEYS and not (has_days or column.has_numbers):
         return ", as it holds no dates like 2024-03-04, and no weekdays like Mon"
     if column.has_clocks and not (is_log or heading.is_length):
