@@ -130,6 +130,7 @@ def test_what_cannot_be_done_is_refused_and_nothing_is_lost(qeuler, flags, words
     ("text", "shifts"),
     [
         ("name,hours\nearly,6AM-2PM\nnight,22:00-06:00", [("06:00", "14:00"), ("22:00", "06:00")]),
+        ("name,start,end\nday,08:00,16:00", [("08:00", "16:00")]),
         ("from;to;cost\n0800;1200;80,5", [("08:00", "12:00", 80.5)]),
         ("day,start,end\nSun,22:00,06:00", [("Sun 22:00", "Mon 06:00")]),
         ("start,end,cost\n0,8,3\n4,12,4", [(0, 8, 3), (4, 12, 4)]),
@@ -138,6 +139,19 @@ def test_what_cannot_be_done_is_refused_and_nothing_is_lost(qeuler, flags, words
 def test_lists_of_shifts(text, shifts, tmp_path):
     (tmp_path / "shifts.csv").write_text(text)
     assert read_shift_list(tmp_path / "shifts.csv", Clock("hour")) == shifts
+
+
+def test_a_cost_by_the_hour_is_refused(tmp_path):
+    (tmp_path / "shifts.csv").write_text("start,end,cost (per hour)\n08:00,16:00,20")
+    with pytest.raises(qe.InputError, match="cost of a whole shift"):
+        read_shift_list(tmp_path / "shifts.csv", Clock("hour"))
+
+
+def test_a_row_of_the_roster_for_no_station_is_named(qeuler, brief):
+    qeuler(STAFF + "--period 24 --shifts shifts.csv --output new.toml")
+    with Path("new_roster.csv").open("a") as roster:
+        roster.write("slip,14:00,16:00,5\n")
+    assert "no station takes the rows for ['slip']" in qeuler("check new.toml").err
 
 
 def test_a_column_of_shifts_that_is_not_used_is_named(tmp_path):

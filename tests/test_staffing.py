@@ -204,7 +204,7 @@ def test_a_time_that_no_shift_covers_is_named_and_the_rest_is_staffed():
             office(patience=1), 24, interval=1, period=24, shifts=[("08:00", "14:00")], **LEVEL
         )
     messages = " ".join(str(each.message) for each in caught)
-    assert "no shift covers 14:00 to 24:00" in messages and "cannot be met" in messages
+    assert "no shift covers 14:00 to 16:00," in messages and "cannot be met" in messages
     levels = found.table["service_level"]
     assert (levels[8:14] >= 0.8).all() and (levels[14:16] == 0).all()
 
@@ -231,6 +231,37 @@ def test_a_station_that_blocks_is_staffed_with_the_one_that_it_holds_up():
     # Nobody ever waits at the second, but with 6 servers or fewer the first would fill up.
     assert 8 <= found.network.servers[1] <= 11 and found.network.servers[0] <= 11
     assert (found.table["mean_wait"] <= 0.1).all()
+
+
+@pytest.mark.parametrize(("interval", "limit"), [(1, 1), (None, 2)])
+def test_the_horizon_excuses_no_late_start(interval, limit):
+    options = {"interval": interval or 8, "wait_limit": limit}
+    found = qe.staff(desk(), 8, **LEVEL | options | {"interval": interval})
+    table = exact_table(found, 16, **options).iloc[: 8 // options["interval"]]
+    assert (table["service_level"] + table["service_level_ci"] >= 0.8).all()
+
+
+def test_a_backlog_is_served_to_its_end():
+    found = qe.staff(desk(0, initial=100), 12, target="mean_wait<=1", interval=1, seed=1)
+    waits = exact_table(found, 48, interval=48)
+    assert waits["mean_wait"].iloc[0] - waits["mean_wait_ci"].iloc[0] <= 1.1
+
+
+FULL_WARD = {"routing": [[0, 1], [0, 0]], "capacity": [math.inf, 2], "blocking": [False, True]}
+
+
+@pytest.mark.parametrize(
+    ("network", "options", "words"),
+    [
+        (desk(50, queue_capacity=5), {}, 'turned away.*"loss_probability<=5%"'),
+        (desk(20), {"interval": 2, "period": 12, "target": "mean_wait<=0.05"}, "two periods"),
+        (desk([5, 0], **FULL_WARD), {}, "only hold customers whom a full station blocks"),
+        (office(), {"interval": 2, "horizon": 24, "shifts": [(8, 16)]}, "need a later one"),
+    ],
+)
+def test_a_roster_that_nobody_wants_is_said_to_be_so(network, options, words):
+    with pytest.warns(qe.QeulerWarning, match=words):
+        qe.staff(network, **{"horizon": 12, "target": "mean_wait<=0.2", "seed": 1} | options)
 
 
 def test_the_initial_customers_keep_their_places():

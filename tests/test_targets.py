@@ -44,6 +44,7 @@ def qeuler(tmp_path, monkeypatch, capsys):
         (0, 0, "time", "minute", "0 s"),
         (0.25, math.nan, "time", None, "0.25"),
         (0.946, 0.0031, "share", None, "94.6% ± 0.3%"),
+        (1 - 1e-8, 2e-9, "share", None, "100%"),
         (math.nan, math.nan, "share", "hour", "-"),
         (math.inf, math.nan, "time", "hour", "inf"),
     ],
@@ -101,6 +102,19 @@ def test_a_plot_takes_results_a_target_a_window_and_a_title(drawn):
     assert lines["target 80%"][0] == 0.8 and ax.get_title("left") == r"Cost \$5"
     window = np.array(["2024-03-05T06:00", "2024-03-05T12:00"], "datetime64")
     assert ax.get_xlim() == pytest.approx(matplotlib.dates.date2num(window))
+
+
+def test_a_target_is_drawn_at_the_worst_station_and_a_wait_in_its_unit(drawn):
+    waits = qe.load_result("a.h5").interval_summary()["mean_wait"]
+    ax = drawn("a.h5 --target 'mean_wait<=10 s'").axes[0]
+    assert ax.get_title("left") == waits.idxmax()[0] and ax.get_ylabel() == "mean wait (s)"
+    assert ax.yaxis.get_major_formatter()(0.5) == "30"
+
+
+def test_service_levels_with_other_limits_are_not_compared(drawn, qeuler):
+    qeuler(f"run {RUN} --wait-limit '3 h' --output c.h5")
+    for command in ("plot", "report"):
+        assert "wait limits differ" in qeuler(f"{command} a.h5 c.h5 {TARGET}", code=2).err
 
 
 @pytest.mark.parametrize("kind", ["counts", "queue", "load", "network"])

@@ -22,6 +22,7 @@ examples:
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,7 @@ from .arguments import add_results, add_target, result_names, time_value
 from .output import note
 
 if TYPE_CHECKING:
+    from ..record.record import Record
     from ..results.estimates.targets import Target
     from ..results.result import Result
 
@@ -86,6 +88,8 @@ def run(args: argparse.Namespace) -> int:
     first = next(iter(runs.values()))[0]
     check_comparable(runs)
     targets = _targets(args, next(iter(results.values())))
+    if targets and args.station is None and first.model.stations > 1:
+        args.station = _worst_station(next(iter(runs.values())), targets)
     path = args.output or f"{Path(args.results[0]).with_suffix('')}-{args.kind}.png"
     check_picture(path, args.overwrite)
     if len(runs) > 1 and args.kind in _OVERLAID and not args.by_class:
@@ -134,6 +138,17 @@ def _targets(args: argparse.Namespace, result: Result) -> list[Target]:
             raise InputError(f"--target is {shown(target.text)}, but this picture shows {scale}")
         args.by_class = args.by_class or target.customer_class is not None
     return targets
+
+
+def _worst_station(records: Sequence[Record], targets: list[Target]) -> str:
+    """A target is for each station, and the whole network's line would hide a miss."""
+    from ..results.estimates.targets import Scorecard, judged_stations
+
+    model = records[0].model
+    card = Scorecard(records, judged_stations(model))
+    station = int(card.stations[card.verdict(targets[0]).shortfall.max(axis=0).argmax()])
+    note(f"drawing {model.station_label(station)}, which does worst; --station picks another")
+    return model.names[station] if model.names else str(station)
 
 
 def _panels(args: argparse.Namespace, results: dict[str, Result]) -> list[Any]:

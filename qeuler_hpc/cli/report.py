@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..results.estimates.targets import read_targets
+    from ..results.estimates.targets import check_same_limit, read_targets
     from ..results.show.web_page import Exhibit, web_page
     from ..storage.result_file import stored_records
 
@@ -46,6 +46,8 @@ def run(args: argparse.Namespace) -> int:
             targets = read_targets(args.target, model, limit) if args.target else []
             stations = list(dict.fromkeys(map(model.index, args.station)))
             exhibits.append(Exhibit(name, records, targets, stations))
+    if any(target.figure == "service_level" for target in exhibits[0].targets):
+        check_same_limit({each.name: each.records for each in exhibits})
     check_new_file(path, args.overwrite)
     write_files({path: web_page(exhibits, args.title)})
     note(f"wrote {path}")

@@ -75,6 +75,8 @@ def run(args: argparse.Namespace) -> int:
         write_files(files)
     if args.table or args.format != "table":
         table = staffing.shifts if args.table == "shifts" else staffing.table
+        if args.table == "shifts" and args.format == "table":
+            table = answer_of(staffing).labelled_shifts()
         print_table(table, args.format, clock=model_of(network).clock)
         if "seed" not in keywords:
             note(f"seed {staffing.seed}")

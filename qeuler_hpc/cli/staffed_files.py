@@ -6,7 +6,6 @@ import csv
 import io
 import os
 import re
-import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..reading.based_model import bases_of
-from ..reading.series.use import ANY
+from ..reading.series.use import ANY, folded
 from ..reading.tables.table import is_total
 from ..record.options import Options
 from ..results.show.text import recurring_labels
@@ -67,7 +66,7 @@ def staffed_files(answer: Answer, source: str, path: Path) -> dict[Path, str]:
         keys += f", period = {_length(period, clock)}" if period else ""
         keys += ', time_format = "number"' * in_numbers
         key = name if re.fullmatch(r"[A-Za-z0-9_-]+", str(name)) else _quoted(name)
-        is_one = len(roster) == 1 or not roster.any()
+        is_one = not roster.any() if answer.roster.people is not None else len(roster) == 1
         lines.append(f"{key} = {int(roster[0]) if is_one else f'{{ {keys} }}'}")
     table = io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
@@ -105,19 +104,17 @@ def _times(times: np.ndarray, period: float | None, clock: Clock) -> list[str] |
 def _labels(names: list[str]) -> list[str]:
     """As `where` can tell them apart, and as no spreadsheet takes for a formula."""
 
-    def folded(name: str) -> str:
-        return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-    counts = Counter(map(folded, names))
+    keys = [folded(" ".join(name.split())) for name in names]
+    counts = Counter(keys)
     return [
         f"#{number} {printable(name)}".strip()
-        if counts[folded(name)] > 1
+        if counts[key] > 1
         or name.lstrip().startswith((*FORMULA_STARTS, "#"))
-        or folded(name) in (ANY, "", "all", "subtotal")
+        or key in (ANY, "", "all", "subtotal")
         or is_total(name)
         or not name.isprintable()
         else name
-        for number, name in enumerate(names)
+        for number, (name, key) in enumerate(zip(names, keys, strict=True))
     ]
 
 

@@ -133,6 +133,9 @@ def _report(result: Sweep, args: argparse.Namespace) -> None:
     from ..studies.comparison import sweep_page, sweep_table
 
     figures = args.column and list(dict.fromkeys(args.column))
+    if args.target and not figures and args.format == "table":
+        figures = [name for name in SUMMARY_FIGURES if any(name in each for each in args.target)]
+        figures = [name for name in figures if name in result.summary()]
     chosen = figures, args.baseline, not args.station, args.by_class
     if args.format == "table":
         print(sweep_page(result, *chosen).text(terminal_width()))

@@ -12,8 +12,9 @@ from ..model.arguments import argument_of, changed_model
 from ..model.model import Model
 from ..storage.result_file import is_result_file
 from .profiles import read_profiles
+from .series.use import ANY, folded
 from .station_keys import ListedStations, ModelFile
-from .toml_file import file_path, read_toml
+from .toml_file import file_path, read_toml, table_file
 
 MAX_BASES = 20
 BASED_KEYS = ("base", "servers", "run", "encoding", "decimal")
@@ -46,8 +47,26 @@ def with_servers(model: Model, given: Any, source: ModelFile) -> Model:
         with within(listed.label(station)):
             listed.put("servers", [station], value, source)
     rosters, numbers = read_profiles(listed, source)["servers"], listed.column("servers", 0)
+    _name_unused_rows(given, source)
     servers, count = list(argument_of(model, "servers")), model.class_count
     for station, index in enumerate(indices):
         own = rosters.get(station, numbers[station])
         servers[index * count : (index + 1) * count] = [own] * count
     return changed_model(model, servers=servers)
+
+
+def _name_unused_rows(given: dict[str, Any], source: ModelFile) -> None:
+    """In a roster that all the stations share, a row for none of them is likely a slip."""
+    picked: dict[Any, set[str]] = {}
+    for keys in given.values():
+        if isinstance(keys, dict) and isinstance(name := keys.get("where", {}).get("station"), str):
+            picked.setdefault(table_file(keys, "servers", source.path.parent), set()).add(
+                folded(name)
+            )
+    for file, names in picked.items():
+        frame = source.shelf.kept[file, None]
+        labels = frame.labels(frame.named("station"))
+        if ANY not in names and (
+            rest := [it for it in labels.texts if folded(it.strip()) not in names]
+        ):
+            source.shelf.warn(f"{frame.table.name}: no station takes the rows for {shown(rest)}")

@@ -18,6 +18,7 @@ from .headings import BREAK_WORDS, HOUR_WORDS, LENGTH_WORDS, START_WORDS, TIME_W
 from .use import Use
 
 _DAY_NUMBERS = ("day", "day_number", "day_no", "day_of_month", "day_of_year")
+_NAMES = ("name", "shift_name", "label", "code")
 _WEEKDAY_NUMBERS = ("weekday", "dow", "day_of_week", "dayofweek")
 
 
@@ -105,7 +106,9 @@ def _written(use: Use, pool: list[Column], named: bool) -> Roles | None:
     days = [it for it in days if named or not (it.heading.is_birth or it.heading.is_days_off)]
     if any(not it.has_dates for it in timed):  # A spreadsheet may give its dates as midnights.
         days += [it for it in timed if it.has_dates and _all_midnight(use, it)]
-    days = days or [it for it in pool if it.has_weekdays and not it.has_clocks]
+    weekdays = [it for it in pool if it.has_weekdays and not it.has_clocks]
+    # A shift may be called "day" or "weekend".
+    days = days or [it for it in weekdays if named or not timed or it.heading.key not in _NAMES]
     timed = [it for it in timed if it not in days]
     if not named:
         likely = [it for it in timed if not (it.heading.is_length or it.heading.has(BREAK_WORDS))]

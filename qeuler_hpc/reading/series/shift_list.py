@@ -1,5 +1,6 @@
 """The shifts that are allowed, from a table with a start, an end and perhaps a cost."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from .opening import free_numbers, open_series
 from .roles import only
 from .times import DAILY, DATED, PLAIN, WEEKLY, RowTimes
 from .use import Request, Use
+
+_HOURLY = re.compile(r"\b(hour(ly)?|hr?|min(ute)?|rate)\b")
 
 
 def read_shift_list(path: Path, clock: Clock) -> list[tuple[Any, ...]]:
@@ -32,9 +35,8 @@ def read_shift_list(path: Path, clock: Clock) -> list[tuple[Any, ...]]:
         rows, places = np.unique(times.rows, return_inverse=True)
         costs = use.numbers(column, rows, "the cost", "", _no_units)
         use.require((costs > 0) & (costs < 1e15), column, rows, "the cost", "a number above 0")
-        is_hourly = bool({"hour", "hourly", "hr", "h"} & set(column.heading.title.lower().split()))
-        if is_hourly or "/h" in column.heading.title.lower():
-            raise use.error(f"{column.label} is by the hour, and must be a whole shift's cost")
+        if _HOURLY.search(column.heading.title.lower().replace("_", " ")):
+            raise use.error(f"{column.label} is a rate, and must be the cost of a whole shift")
         columns.append(costs[places].tolist())
     _name_unused(use)
     return list(zip(*columns, strict=True))
@@ -57,7 +59,9 @@ def _name_unused(use: Use) -> None:
         is_label = column not in free_numbers(use) and (
             heading.has(NOTE_WORDS) or {"shift", "name", "label", "code"} & set(heading.words)
         )
-        if column not in use.roles and heading.title and not (is_label or heading.is_identity):
+        if column not in use.roles and column.has_weekdays:
+            use.warn(f"{use.name}: {column.label} limits no shift to its days. A column days does")
+        elif column not in use.roles and heading.title and not (is_label or heading.is_identity):
             use.warn(
                 f"{use.name}: {column.label} is not used. Every shift is open to every station, "
                 "for any number of people, who work all of it"

@@ -111,7 +111,7 @@ class Use:
 
         chosen = np.zeros(len(texts), bool)
         for value in map(clean_name, wanted):
-            found = [k for k in present if _folded(texts[k]) == _folded(value)]
+            found = [k for k in present if folded(texts[k]) == folded(value)]
             if value == ANY and not found:
                 found = [k for k in present if not _is_all(texts[k])] or list(present)
             if not found:
@@ -176,7 +176,7 @@ class Use:
         self._shelf.accounts.append(Account(self.name, self.request.key, roles, self._facts))
 
 
-def _folded(label: str) -> str:
+def folded(label: str) -> str:
     return unicodedata.normalize("NFKC", label).casefold()
 
 

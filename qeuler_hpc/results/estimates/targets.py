@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -126,13 +126,20 @@ def judged_stations(model: Model, chosen: Sequence[int] = ()) -> np.ndarray:
 
 
 class Scorecard:
-    """The figures of some stations in a run's intervals. Without any, the whole run is one."""
+    """The figures of some stations in a run's intervals. Without any, the whole run is one.
 
-    def __init__(self, records: Sequence[Record], stations: np.ndarray) -> None:
+    Intervals that start at `until` or later are left out.
+    """
+
+    def __init__(
+        self, records: Sequence[Record], stations: np.ndarray, until: float = math.inf
+    ) -> None:
+        self.until = until
         self.records, self.stations, self.model = records, stations, records[0].model
         self.has_intervals = records[0].options.interval is not None
         edges = interval_edges(records) if self.has_intervals else measured_edges(records)
-        self.edges: np.ndarray = records[0].window_times[edges]
+        times = records[0].window_times[edges]
+        self.edges: np.ndarray = times[: times.searchsorted(until * (1 - 1e-12)) + 1]
         self._found: dict[bool, Estimates] = {}
         self._samples: dict[bool, Terms] = {}
 
@@ -145,9 +152,8 @@ class Scorecard:
                 self.records, span, self.has_intervals, by_class
             )
         width = self.model.class_count if by_class else 1
-        return self._found[by_class][name][
-            :, width * (self.stations - first) + (customer_class or 0)
-        ]
+        columns = width * (self.stations - first) + (customer_class or 0)
+        return self._found[by_class][name][: len(self.edges) - 1, columns]
 
     def overall(
         self, name: str, customer_class: int | None, by_station: bool
@@ -167,7 +173,13 @@ class Scorecard:
         return FIGURES[name].in_range(value), half_width * (np.nan if is_alone else 1)
 
     def visits(self, customer_class: int | None = None) -> np.ndarray:
-        return self.figure("arrival_rate", customer_class) * np.diff(self.edges)[:, None]
+        visits = self.figure("arrival_rate", customer_class) * np.diff(self.edges)[:, None]
+        if self.edges[0] == 0:
+            initial = self.model.initial.reshape(-1, self.model.class_count)[self.stations]
+            visits[0] += (
+                initial.sum(axis=1) if customer_class is None else initial[:, customer_class]
+            )
+        return visits
 
     def verdict(self, target: Target, rare: float = RARE_VISITS) -> Verdict:
         """A figure by visit is not judged where hardly anybody comes: in a tail after closing."""
@@ -187,6 +199,23 @@ def is_by_visit(figure: str) -> bool:
 
 def missed_any(verdicts: Sequence[Verdict]) -> np.ndarray:
     return np.asarray(np.logical_or.reduce([verdict.missed for verdict in verdicts]))
+
+
+def check_same_limit(runs: Mapping[str, Sequence[Record]]) -> None:
+    """Service levels can be compared only if they count the same waits as late."""
+    firsts = {name: records[0] for name, records in runs.items()}
+    limits = {
+        name: f"{limit * np.nan_to_num(each.model.clock.unit_seconds, nan=1):.6g}"
+        + " s" * bool(each.model.clock.time_unit)
+        for name, each in firsts.items()
+        if (limit := each.options.wait_limit) is not None
+    }
+    if len(set(limits.values())) > 1:
+        listed = ", ".join(f"{shown(name)} {limit}" for name, limit in limits.items())
+        raise InputError(
+            f"the runs' wait limits differ ({listed}), so their service levels cannot be compared. "
+            "Run them with one --wait-limit, or compare another figure"
+        )
 
 
 def judged_any(verdicts: Sequence[Verdict]) -> np.ndarray:

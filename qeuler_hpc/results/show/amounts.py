@@ -51,8 +51,9 @@ def amount(value: float, unit: str, clock: Clock, half_width: float = math.nan) 
     decimals = max(int(abs(value) < 100), -math.floor(math.log10(half_width / 2)))
     if unit == "share":
         decimals = max(1, -math.floor(math.log10(half_width / 0.7)))
-    if decimals > 6:
-        return estimate(value, half_width).replace(" ±", f"{sign} ±") + sign
+    if decimals > 3:
+        is_tiny = abs(value) < 0.01
+        return f"{value:.2g}{sign} ± {half_width:.1g}{sign}" if is_tiny else number(value) + sign
     return f"{value:,.{decimals}f}{sign} ± {half_width:,.{decimals}f}{sign}"
 
 
@@ -81,9 +82,11 @@ def target_words(target: Target, clock: Clock, wait_limit: float | None) -> str:
 
 
 def server_time_words(server_time: float, span: float, clock: Clock) -> str:
-    """Over a `span` of model time, and for a day if that is longer."""
+    """Over a `span` of model time, and for a day if that is several."""
     if clock.time_unit is None:
         return f"a server time of {number(server_time)}"
     hours, days = server_time * clock.unit_seconds / 3600, span * clock.unit_seconds / 86_400
-    daily = f" ({number(hours / days)} a day)" if days > 1 + 1e-9 else ""
+    daily = (
+        f" ({number(hours / days)} a day)" if days > 1.5 and math.isclose(days, round(days)) else ""
+    )
     return f"{number(hours)} server-hours{daily}"

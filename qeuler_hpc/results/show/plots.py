@@ -22,6 +22,7 @@ from ..estimates.tables import (
     station_interval_table,
 )
 from ..estimates.terms import slices
+from .amounts import display_unit
 from .pictures import legend_label, new_axes, plain
 
 if TYPE_CHECKING:
@@ -176,7 +177,16 @@ def draw_steps(
 
 
 def interval_label(ax: Axes, record: Record, column: str) -> str:
-    """Also puts a share's scale in percent."""
+    """Also puts a share's scale in percent, and a wait's in its handiest unit."""
+    if FIGURES[column].unit == "time" and record.model.clock.time_unit:
+        from matplotlib.ticker import MaxNLocator, MultipleLocator
+
+        top = ax.get_ylim()[1]
+        factor, sign = display_unit(top / 2, "time", record.model.clock)
+        ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, top * factor)
+        ax.yaxis.set_major_locator(MultipleLocator((ticks[1] - ticks[0]) / factor))
+        ax.yaxis.set_major_formatter(lambda value, _: number(round(value * factor, 9)))
+        return f"{column.replace('_', ' ')} ({sign.strip()})"
     if FIGURES[column].unit == "share":
         from matplotlib.ticker import PercentFormatter
 
@@ -263,7 +273,8 @@ def finish_plot(ax: Axes, model: Model, station: int | None, ylabel: str) -> Axe
     place_legend(ax, title)
     ax.set_ylabel(ylabel)
     ax.margins(x=0)
-    if ax.get_ylim()[1] >= 10_000:  # or Matplotlib puts a power of ten where the legend is
+    # Or Matplotlib puts a power of ten where the legend is.
+    if ax.get_ylim()[1] >= 10_000 and "wait (" not in ylabel:
         ax.yaxis.set_major_formatter("{x:,.0f}")
     label_time_axis(ax, model)
     return ax

@@ -12,6 +12,7 @@ from ...errors import InputError
 from ..estimates.figures import FIGURES
 from ..estimates.paths import path_statistics, recorded_times
 from ..estimates.tables import interval_times, on_clock
+from ..estimates.targets import check_same_limit
 from .amounts import amount
 from .pictures import legend_label, new_axes
 from .plots import (
@@ -64,6 +65,8 @@ def overlay(runs: Runs, kind: str, station: str | None, column: str | None) -> A
                 ax, mean = new_axes(ax), path_statistics(records, [], index, kind == "queue")[0]
                 ax.plot(on_clock(model, recorded_times(records)), mean, **style)
     assert ax is not None
+    if column == "service_level":
+        check_same_limit(runs)
     label = f"mean customers {'waiting' if kind == 'queue' else 'present'}"
     if column is not None:
         label = interval_label(ax, first[0], column)

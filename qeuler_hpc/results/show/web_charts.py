@@ -94,12 +94,22 @@ def _time_marks(card: Scorecard, shown: slice) -> list[tuple[float, str]]:
     return [(place, names[k]) for place, k in zip(places, at, strict=True) if place < 0.85]
 
 
-def demand_chart(card: Scorecard, column: int, work: np.ndarray, missed: np.ndarray) -> str:
+def _mean_servers(card: Scorecard, column: int) -> np.ndarray:
+    return np.asarray(server_times(card)[:, column] / np.diff(card.edges))
+
+
+def chart_height(card: Scorecard, column: int, work: np.ndarray) -> float:
+    servers = _mean_servers(card, column)
+    return float(max(work.max(), servers[np.isfinite(servers)].max(initial=0), 1e-9))
+
+
+def demand_chart(
+    card: Scorecard, column: int, work: np.ndarray, missed: np.ndarray, highest: float
+) -> str:
     """Of one station, whose `work` and `missed` are by interval."""
     shown = _stretch(card, int(missed.argmax()), _MOST_CHARTED)
     edges = card.edges[shown.start : shown.stop + 1]
-    servers = (server_times(card)[:, column] / np.diff(card.edges))[shown]
-    highest = max(work[shown].max(), servers[np.isfinite(servers)].max(initial=0), 1e-9)
+    servers = _mean_servers(card, column)[shown]
     unit = 10 ** math.floor(math.log10(highest))
     top = next(unit * size for size in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if unit * size >= highest)
     x = 1000 * (edges - edges[0]) / (edges[-1] - edges[0])
@@ -112,7 +122,8 @@ def demand_chart(card: Scorecard, column: int, work: np.ndarray, missed: np.ndar
     bands = "".join(
         f"M{x[k]:.1f} 0H{x[k + 1]:.1f}V100H{x[k]:.1f}Z" for k in np.flatnonzero(missed[shown])
     )
-    part = "" if shown.stop - shown.start == len(work) else " Only a part of the run is drawn."
+    first = escaped(interval_names(card)[shown.start])
+    part = "" if len(servers) == len(work) else f" Only a part of the run is drawn, from {first}."
     return (
         "<figure><figcaption><b>Demand against staff.</b> "
         '<i class="key work"></i>work that arrives, in servers '

@@ -20,7 +20,7 @@ from .amounts import amount, server_time_words, target_words, with_units
 from .misses import outcome_words, server_times, worst_table, worst_words
 from .page import html_table
 from .report import cautions, run_lines
-from .web_charts import day_map, demand_chart, escaped, offered_work
+from .web_charts import chart_height, day_map, demand_chart, escaped, offered_work
 
 if TYPE_CHECKING:
     from ...record.record import Record
@@ -64,6 +64,8 @@ class Exhibit:
 
 def web_page(exhibits: Sequence[Exhibit], title: str | None) -> str:
     heading = _conclusion(exhibits)
+    if not all(record.complete for each in exhibits for record in each.records):
+        heading = f"Unfinished. So far: {heading[0].lower()}{heading[1:]}"
     body = [f'<p class="small">{escaped(title)}</p>' * bool(title), f"<h1>{escaped(heading)}</h1>"]
     for exhibit in exhibits:
         body += _answer(exhibit, is_named=len(exhibits) > 1)
@@ -146,7 +148,9 @@ def _overall(exhibit: Exhibit, by_station: bool) -> pd.DataFrame:
     ]
     for target in names:
         values, halves = card.overall(target.figure, target.customer_class, by_station)
-        columns[target.column], columns[f"{target.column}_ci"] = values, halves
+        columns[target.column] = values
+        if by_station:  # Side by side, they would not fit a phone.
+            columns[f"{target.column}_ci"] = halves
     return with_units(pd.DataFrame(columns), exhibit.model.clock)
 
 
@@ -192,12 +196,18 @@ def _pictures(exhibits: Sequence[Exhibit]) -> Iterator[str]:
     works = [offered_work(each.card) for each in timed]
     for label in labels:
         yield f"<h2>{escaped(label if isinstance(label, str) else f'Station {label}')}</h2>"
-        for exhibit, work in zip(timed, works, strict=True):
-            if (column := exhibit.columns.get(label)) is None:
-                continue
+        having = [
+            (each, work, each.columns[label])
+            for each, work in zip(timed, works, strict=True)
+            if label in each.columns
+        ]
+        highest = max(
+            chart_height(each.card, column, work[:, column]) for each, work, column in having
+        )
+        for exhibit, work, column in having:
             card, size = exhibit.card, exhibit.size(exhibit.server_times[column])
             yield f"<h3>{escaped(exhibit.name)}: {size}</h3>" * (len(exhibits) > 1)
-            yield demand_chart(card, column, work[:, column], exhibit.missed[:, column])
+            yield demand_chart(card, column, work[:, column], exhibit.missed[:, column], highest)
             for verdict in exhibit.verdicts:
                 words = exhibit.words(verdict.target)
                 yield day_map(card, column, verdict, words, bool(exhibit.targets))

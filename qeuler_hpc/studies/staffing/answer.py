@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ...results.estimates.figures import FIGURES
 from ...results.estimates.tables import on_clock, station_index
-from ...results.estimates.targets import Scorecard, Target, Verdict
+from ...results.estimates.targets import Scorecard, Target
 from ...results.result import Result, records_of
-from ...results.show.amounts import server_time_words, target_words, with_units
-from ...results.show.misses import outcome_words, server_times, verdict_line, worst_words
+from ...results.show.amounts import amount, server_time_words, with_units
+from ...results.show.misses import server_times, verdict_line
 from ...results.show.page import Page
 from ...results.show.report import MOST_INTERVALS
 from ...results.show.text import recurring_labels, time_labels
-from ...words import and_more, counted, number
+from ...words import counted, number
 from .slots import Cycle
 
 if TYPE_CHECKING:
     from ...model.network import Network
     from .problem import Problem
     from .search import Roster
-
-_MOST_GAPS = 3  # that a warning names
 
 
 class Staffing:
@@ -88,7 +86,7 @@ class Answer:
     def __init__(
         self, problem: Problem, roster: Roster, result: Result, out_of_reach: set[Target]
     ) -> None:
-        self._out_of_reach = out_of_reach
+        self.out_of_reach = out_of_reach
         self.problem, self.roster, self.result = problem, roster, result
         self.card = Scorecard(records_of(result), problem.stations)
         self.verdicts = [self.card.verdict(target) for target in problem.targets]
@@ -129,6 +127,10 @@ class Answer:
         columns = {"station": self.names[stations], "start": offers[:, 0], "end": offers[:, 1]}
         return pd.DataFrame(columns | {"servers": people[shifts, stations].astype(np.int64)})
 
+    def labelled_shifts(self) -> pd.DataFrame:
+        table = self.shifts()
+        return table.assign(**{at: self.labels(table[at].to_numpy()) for at in ("start", "end")})
+
     def labels(self, times: np.ndarray) -> list[str]:
         """Times of the roster. One that repeats has no dates, and a daily one no days."""
         clock, period = self.problem.model.clock, self.cycle.period
@@ -136,40 +138,6 @@ class Answer:
             return texts
         distinct, places = np.unique(np.append(times, self.cycle.edges[-2]), return_inverse=True)
         return np.array(time_labels(distinct.tolist(), clock)[0])[places[:-1]].tolist()
-
-    def shortcomings(self) -> Iterator[str]:
-        """The times with customers and no shift, and the targets that are not met."""
-        cover, card = self.problem.cover, self.card
-        slots = self.cycle.interval_at(card.edges[:-1]) % self.cycle.size
-        has_visits = np.bincount(slots, card.visits().sum(axis=1), self.cycle.size) > 0
-        gaps = [gap for gap in cover.gaps() if has_visits[cover.slot[slice(*gap)]].any()]
-        if gaps:
-            spans = (" to ".join(self.labels(cover.edges[list(gap)])) for gap in gaps[:_MOST_GAPS])
-            yield (
-                f"no shift covers {', '.join(spans)}{and_more(max(len(gaps) - _MOST_GAPS, 0))}, "
-                "though customers arrive then"
-            )
-        is_covered = (np.bincount(cover.slot, ~cover.covered) == 0)[slots]
-        for verdict in self.verdicts:
-            if verdict.missed.any():
-                yield self._unmet(verdict, is_covered)
-
-    def _unmet(self, verdict: Verdict, is_covered: np.ndarray) -> str:
-        # Among many intervals, some lie outside their confidence intervals by chance.
-        card, clear = self.card, verdict.shortfall > 2 * verdict.half_widths
-        words = target_words(verdict.target, card.model.clock, self.problem.options.wait_limit)
-        facts = f"it is {outcome_words(card, verdict)}; the worst is {worst_words(card, verdict)}"
-        if not clear.any():
-            return f"the check leaves the target in doubt, {words}: {facts}. Give more replications"
-        if not clear[is_covered].any():
-            return f"the target cannot be met without more shifts, {words}: {facts}"
-        if verdict.target in self._out_of_reach:
-            lost = card.figure("loss_probability")[clear].max() > 0
-            return (
-                f"the target cannot be met, {words}: {facts}. Even infinite servers miss it"
-                + ", as a capacity turns customers away" * bool(lost)
-            )
-        return f"no roster was found that meets the target, {words}: {facts}"
 
     def page(self) -> Page:
         problem, page = self.problem, Page()
@@ -193,15 +161,25 @@ class Answer:
             )
         lines = [f"Staffing for {who}: {size}."]
         lines += [verdict_line(self.card, verdict) for verdict in self.verdicts]
+        overall = {
+            words: amount(float(self.card.overall(name, None, False)[0][0]), "share", model.clock)
+            for name, words in (
+                ("abandon_probability", "give up"),
+                ("loss_probability", "are turned away"),
+            )
+            if FIGURES[name].applies(self.card.records[0])
+        }
+        if overall:
+            lines.append(
+                f"In all, {' and '.join(f'{it} {words}' for words, it in overall.items())}."
+            )
         lines.append(
             f"Seed {options.seed}. Checked on {counted(checked.replications, 'replication')} that "
             "the search never saw; ± is 95% confidence."
         )
         page.add("\n".join(lines))
         if self.roster.people is not None:
-            table = self.shifts()
-            times = {name: self.labels(table[name].to_numpy()) for name in ("start", "end")}
-            self._add_table(page, "Shifts", table.assign(**times))
+            self._add_table(page, "Shifts", self.labelled_shifts())
         title = "The roster"
         if len(self.card.edges) - 1 > self.cycle.size:
             title += ", with the worst figure of any period"

@@ -184,7 +184,7 @@ def _holding_up(card: Scorecard, servers: np.ndarray) -> _Duty:
     ends = routes.row // model.class_count, routes.col // model.class_count
     chances = sparse.csr_array((routes.data, ends), shape=(model.stations, model.stations))
     shares = sparse.diags_array(1 / np.maximum(chances.sum(axis=1), _NOTHING)) @ chances
-    everywhere = Scorecard(card.records, np.arange(model.stations))
+    everywhere = Scorecard(card.records, np.arange(model.stations), card.until)
     held, half_width = (
         (np.nan_to_num(everywhere.figure(name)) @ shares)[:, card.stations]
         for name in ("mean_blocked", "mean_blocked_ci")

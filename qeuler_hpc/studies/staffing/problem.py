@@ -110,16 +110,18 @@ def _chosen_stations(
     others = f" (and {idle.sum() - 1:,} more)" * bool(idle.sum() > 1)
     reason = (
         f"no target can be missed at {model.station_label(chosen[idle][0])}{others}, as its "
-        "customers are of other classes, or never give up or get lost"
+        "customers are of other classes, or never do what it counts"
     )
     if given is not None or idle.all():
-        raise InputError(f"{reason}. Add a target such as mean_wait, or staff other stations")
+        raise InputError(f"{reason}. Add a target such as service_level, or staff other stations")
     return chosen[~idle], [f"{reason}, so it keeps its servers"]
 
 
 def _can_miss(model: Model, target: Target) -> np.ndarray:
     """By buffer."""
+    can_wait = (model.queue_capacity > 0) | model.blocking
     felt = {
+        **dict.fromkeys(["mean_wait", "mean_queue", "wait_probability"], can_wait),
         "abandon_probability": (model.abandon_rate > 0) | (model.balk_probability > 0),
         "loss_probability": np.isfinite(np.minimum(model.capacity, model.queue_capacity)),
     }.get(target.figure, np.ones(model.size, bool))

@@ -97,11 +97,6 @@ class Cover:
             raise RunError(f"no set of shifts was found: {found.message}")
         return np.asarray(last + found.x[:count].round() - found.x[count : 2 * count].round())
 
-    def gaps(self) -> list[tuple[int, int]]:
-        """The stretches of pieces that no shift covers: the first, and the one after the last."""
-        changes = np.flatnonzero(np.diff(np.r_[True, self.covered, True]))
-        return list(zip(changes[::2].tolist(), changes[1::2].tolist(), strict=True))
-
 
 def _spans(offer: Offer, cycle: Cycle) -> list[tuple[float, float]]:
     spans = [(offer.start, min(offer.end, cycle.length))]

@@ -22,6 +22,7 @@ from ...run.signals import collective
 from .answer import Answer, Staffing
 from .problem import pose
 from .search import Search
+from .shortcomings import shortcomings
 from .trials import Trials
 
 
@@ -98,7 +99,7 @@ def staff(
 
 def _warnings(answer: Answer) -> Iterator[str]:
     yield from answer.problem.notes
-    yield from answer.shortcomings()
+    yield from shortcomings(answer)
     records = records_of(answer.result)
     # The check's warm-up and horizon are the user's, so what holds of them holds of the roster.
     yield from dict.fromkeys([*records[0].warnings, *cautions(records)])

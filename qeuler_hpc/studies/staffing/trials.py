@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from ...run.progress import Progress
 from ...run.ranks import Ranks
 from ...run.simulate import run_network
 from .problem import Problem
+from .slots import SAME_MOMENT
 
 # The size of the largest trial. Its time is the design's estimate for one thread: a clock would
 # make the answer depend on the machine.
@@ -23,6 +25,9 @@ _TRIAL_SECONDS, _TRIAL_BYTES = 8.0, 1e9
 _SECONDS_A_TALLY = 6e-8
 _FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 16, 20_000
 _MOST_COUNTS = 2e7  # that the check records
+# The search runs on past the horizon by the wait limit, or by this many mean waits; but not for
+# a slight share of an interval, nor for over so many horizons.
+_MEAN_WAITS, _SLIGHT, _MOST_HORIZONS = 5, 0.02, 3
 _SEARCH_STREAM = 0x57AF
 
 
@@ -39,6 +44,16 @@ class Trials:
         self._options = replace(options, seed=self._seed(0), warmup=warmup, record="totals")
         if cycle.size > 1:
             self._options = replace(self._options, record_every=cycle.width)
+        # The horizon would cut the last waits short, and so excuse too few servers there.
+        limits = [
+            _MEAN_WAITS * each.limit for each in problem.targets if each.figure == "mean_wait"
+        ]
+        is_judged = any(each.figure == "service_level" for each in problem.targets)
+        longest = max([*limits, (options.wait_limit or 0.0) * is_judged])
+        if longest > _SLIGHT * min(cycle.width, measured):
+            ends = math.ceil(options.horizon / cycle.width - SAME_MOMENT) * cycle.width
+            beyond = ends + min(longest, _MOST_HORIZONS * options.horizon)
+            self._options = replace(self._options, horizon=beyond, interval=cycle.width)
         self._checks, self._done = 0, 0.0
         self.expected = np.inf  # replications in all, for the progress shown
 
@@ -46,7 +61,8 @@ class Trials:
         options = replace(
             self._options, replications=replications, record="counts" if counts else "totals"
         )
-        return Scorecard(records_of(self._result(rosters, options)), self._problem.stations)
+        records, problem = records_of(self._result(rosters, options)), self._problem
+        return Scorecard(records, problem.stations, problem.options.horizon)
 
     def check(self, rosters: np.ndarray, replications: int) -> Result:
         self._checks += 1
