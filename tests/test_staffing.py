@@ -254,8 +254,10 @@ FULL_WARD = {"routing": [[0, 1], [0, 0]], "capacity": [math.inf, 2], "blocking":
     ("network", "options", "words"),
     [
         (desk(50, queue_capacity=5), {}, 'turned away.*"loss_probability<=5%"'),
+        (desk(9, capacity=10), {"target": "utilization<=0.3"}, "allows no more servers"),
         (desk(20), {"interval": 2, "period": 12, "target": "mean_wait<=0.05"}, "two periods"),
         (desk([5, 0], **FULL_WARD), {}, "only hold customers whom a full station blocks"),
+        (office(), {"interval": 4, "shifts": [(8.05, 12)]}, "covers 08:00 to 08:03,"),
         (office(), {"interval": 2, "horizon": 24, "shifts": [(8, 16)]}, "need a later one"),
     ],
 )

@@ -29,16 +29,31 @@ def shortcomings(answer: Answer) -> Iterator[str]:
 
 
 def _uncovered(answer: Answer, slots: np.ndarray) -> Iterator[str]:
-    """In a slot that is partly covered, only a miss shows that anybody comes in the other part."""
+    """The check tells who comes in a slot. Of a part of one, only a miss or the model does."""
     cover, size = answer.problem.cover, answer.cycle.size
     has_visits = np.bincount(slots, answer.card.visits().sum(axis=1), size) > 0
     has_miss = np.bincount(slots, missed_any(answer.verdicts).sum(axis=1), size) > 0
     bare = ~cover.covered & np.where(cover.open_slots, has_miss, has_visits)[cover.slot]
+    bare |= ~cover.covered & _has_external_arrivals(answer)
     gaps = cover.edges[np.flatnonzero(np.diff(np.r_[False, bare, False]))].reshape(-1, 2)
     if len(gaps):
         spans = ", ".join(" to ".join(answer.labels(gap)) for gap in gaps[:_MOST_GAPS])
         others = and_more(len(gaps[_MOST_GAPS:]))
         yield f"no shift covers {spans}{others}, though customers arrive then"
+
+
+def _has_external_arrivals(answer: Answer) -> np.ndarray:
+    """By piece, in any period."""
+    problem, edges = answer.problem, answer.problem.cover.edges
+    model, found = problem.model, np.zeros(len(edges) - 1, bool)
+    is_staffed = np.isin(np.arange(model.size) // model.class_count, problem.stations)
+    for profile in np.unique(model.profile[is_staffed & (model.arrival_scale > 0)]):
+        if profile < 0:
+            return ~found
+        for start in np.arange(0, problem.options.horizon, edges[-1]):
+            times = (start + edges).clip(max=problem.options.horizon)
+            found |= model.profiles[profile].rate.integrals(times) > 1e-6
+    return found
 
 
 def _unmet(answer: Answer, verdict: Verdict, is_covered: np.ndarray) -> str:
@@ -52,6 +67,11 @@ def _unmet(answer: Answer, verdict: Verdict, is_covered: np.ndarray) -> str:
     if not clear[is_covered].any():
         return unmet
     if verdict.target not in answer.out_of_reach:
+        servers = server_times(card) / np.diff(card.edges)[:, None]
+        if (servers > answer.problem.most_servers - 0.5)[clear].all():
+            return (
+                f"the target cannot be met, {words}: {facts}. Its capacity allows no more servers"
+            )
         return f"no roster was found that meets the target, {words}: {facts}"
     is_lost = card.figure("loss_probability")[clear].max() > 0
     if not (is_lost or is_covered.all()):
