@@ -46,6 +46,7 @@ def amount(value: float, unit: str, clock: Clock, half_width: float = math.nan) 
         return estimate(value, half_width)
     value, half_width = value * factor, half_width * factor
     if not 1e-9 * abs(value) < half_width < math.inf:
+        value = round(value, 2) if unit == "share" and abs(value) > 0.1 else value
         return (f"{value:.3g}" if abs(value) < 99.95 and unit == "time" else number(value)) + sign
     # Shares nearly all get one decimal, so that a column of them is easy to read.
     decimals = max(int(abs(value) < 100), -math.floor(math.log10(half_width / 2)))

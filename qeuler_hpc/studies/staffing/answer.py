@@ -12,7 +12,7 @@ from ...results.estimates.figures import FIGURES
 from ...results.estimates.tables import on_clock, station_index
 from ...results.estimates.targets import Scorecard, Target
 from ...results.result import Result, records_of
-from ...results.show.amounts import amount, server_time_words, with_units
+from ...results.show.amounts import server_time_words, with_units
 from ...results.show.misses import server_times, verdict_line
 from ...results.show.page import Page
 from ...results.show.report import MOST_INTERVALS
@@ -162,7 +162,7 @@ class Answer:
         lines = [f"Staffing for {who}: {size}."]
         lines += [verdict_line(self.card, verdict) for verdict in self.verdicts]
         overall = {
-            words: amount(float(self.card.overall(name, None, False)[0][0]), "share", model.clock)
+            words: f"{float(self.card.overall(name, None, False)[0][0]):.1%}"
             for name, words in (
                 ("abandon_probability", "give up"),
                 ("loss_probability", "are turned away"),

@@ -26,6 +26,7 @@ _AS_GOOD_AS_INFINITE = 1e9  # A station that blocks must be able to fill.
 # The margins should cost this share of the servers, but in a cell something between these two.
 _SPARE_SHARE, _SPARE_IN_A_CELL = 0.008, (0.07, 0.3)
 _MOST_FOR_STEPS = 0.3  # of a server, which is kept to spare against the error of stepping
+_ROUGHNESS = 5  # tolerances: the error in the waits of distributions or classes that go in bulk
 _WORTH_A_TRY = 0.75  # of a server, to spare
 _ONCE_PASSED = 0.5  # of the margin, which a cell then needs; or noise would only ever add servers
 
@@ -112,13 +113,19 @@ class Search:
     def _measure(self, roster: Roster, size: int, margin: float) -> Reading:
         card = self._trials.run(roster.servers, size, counts=self._gauge.follows_waits)
         reading = self._gauge.read(card, self._cover.by_slot(roster.servers), margin)
-        if not (options := self._problem.options).abilities.by_events:
-            doubt = self._slope(self._on_duty(roster)) * _MOST_FOR_STEPS * self._grain
-            reading = reading._replace(score=reading.score - doubt.clip(max=options.tolerance))
+        reading = reading._replace(score=reading.score - self._step_error(roster))
         if self._last is not None:
             self._learn(*self._last, self._on_duty(roster), reading)
         self._last = self._on_duty(roster), reading
         return reading
+
+    def _step_error(self, roster: Roster) -> np.ndarray | float:
+        """The score to keep in hand, because stepping may flatter a figure."""
+        options = self._problem.options
+        if self._trials.is_rough:
+            return min(_ROUGHNESS * options.tolerance, HIGHEST_SCORE / 10)
+        most = self._slope(self._on_duty(roster)) * _MOST_FOR_STEPS * self._grain
+        return 0.0 if options.abilities.by_events else most.clip(max=options.tolerance)
 
     def _slope(self, servers: np.ndarray) -> np.ndarray:
         return self._gain * 1.5 / np.sqrt(np.maximum(servers, 1))

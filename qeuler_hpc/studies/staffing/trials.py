@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...design.design import design_run
+from ...kernels.records import ONE_BY_ONE
 from ...model.network import network_of
 from ...record.options import Options
 from ...results.estimates.targets import Scorecard
@@ -55,6 +56,7 @@ class Trials:
             beyond = ends + min(longest, _MOST_HORIZONS * options.horizon)
             self._options = replace(self._options, horizon=beyond, interval=cycle.width)
         self._checks, self._done = 0, 0.0
+        self.is_rough = False  # whether distributions or classes go in bulk; see `affordable`
         self.expected = np.inf  # replications in all, for the progress shown
 
     def run(self, rosters: np.ndarray, replications: int, counts: bool = False) -> Scorecard:
@@ -81,6 +83,8 @@ class Trials:
         with self.ranks.together():
             design = design_run(self._problem.staffed(rosters), self._options)
         options, size = design.options, design.model.size
+        is_in_bulk = bool((design.methods.kind[:size] != ONE_BY_ONE).any())
+        self.is_rough = design.model.needs_halls and is_in_bulk
         tallies = len(design.timetable.window_times) * len(design.tally_names) * size
         seconds = design.methods.seconds(options.horizon, design.timetable.step)
         seconds = (seconds + _SECONDS_A_TALLY * tallies) * len(options.abilities.runs)
