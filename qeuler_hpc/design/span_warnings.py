@@ -21,7 +21,7 @@ def span_warnings(model: Model, horizon: float) -> list[str]:
 def _of_data(model: Model, horizon: float) -> Iterator[str]:
     clock, unused = model.clock, []
     for label, data in model.arrival_data():
-        if data.end + _longest_pause(data) < horizon * (1 - 1e-9):
+        if data.end + _night(data, DAY / clock.unit_seconds) < horizon * (1 - 1e-9):
             yield (
                 f"{label}: the arrival data ends at {clock.format(data.end)}, and nobody "
                 f"arrives from it between then and the horizon, {clock.format(horizon)}"
@@ -40,12 +40,14 @@ def _of_data(model: Model, horizon: float) -> Iterator[str]:
         )
 
 
-def _longest_pause(data: ArrivalData) -> float:
-    """Such as a night. A run that outlasts the data by no more than this has just one more."""
+def _night(data: ArrivalData, day: float) -> float:
+    """How long the data pauses overnight. A run may outlast it by that, and miss nobody."""
     if data.end == np.inf:
         return 0.0
     times, is_busy = data.expected.times, data.expected.values[:-1] > 0
-    return float((times[:-1][is_busy][1:] - times[1:][is_busy][:-1]).max(initial=0))
+    starts, ends = times[1:][is_busy][:-1], times[:-1][is_busy][1:]
+    nights = (ends - starts)[starts // day < ends // day]
+    return float(nights.min()) if len(nights) and nights.min() < day else 0.0
 
 
 def _of_rosters(model: Model, horizon: float) -> Iterator[str]:

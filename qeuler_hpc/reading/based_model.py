@@ -66,7 +66,6 @@ def _name_unused_rows(given: dict[str, Any], source: ModelFile) -> None:
     for file, names in picked.items():
         frame = source.shelf.kept[file, None]
         labels = frame.labels(frame.named("station"))
-        if ANY not in names and (
-            rest := [it for it in labels.texts if folded(it.strip()) not in names]
-        ):
+        rest = [it for it in labels.texts if folded(it.strip()) not in names] if labels else []
+        if rest and ANY not in names:
             source.shelf.warn(f"{frame.table.name}: no station takes the rows for {shown(rest)}")
