@@ -10,7 +10,7 @@ examples:
       --period "1 day" --output staffed.toml
   qeuler staff callcenter --target "mean_wait<=20 s" --period "1 day" \\
       --shifts shifts.csv
-  qeuler staff emergency --target "urgent:mean_wait<=10 min" --station doctor
+  qeuler staff emergency --target "urgent:mean_wait<=10 min" --station triage
 """
 
 from __future__ import annotations
