@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
+from ..model.time.clock import DAY
 from ..reading.based_model import bases_of
 from ..reading.series.use import ANY, folded
 from ..reading.tables.table import is_total
@@ -97,7 +98,7 @@ def _times(times: np.ndarray, period: float | None, clock: Clock) -> list[str] |
         return recurring_labels(times, period, clock)
     if clock.origin is not None:
         return list(map(clock.format, times))
-    day = 86_400 / clock.unit_seconds
+    day = DAY / clock.unit_seconds
     return recurring_labels(times, day, clock) if times.max(initial=0) <= day else None
 
 
@@ -120,7 +121,7 @@ def _labels(names: list[str]) -> list[str]:
 
 def _length(time: float, clock: Clock) -> str:
     """With its unit, where that reads back as the very same number."""
-    for unit, size in (("day", 86_400), ("h", 3600), ("min", 60), ("s", 1)):
+    for unit, size in (("day", DAY), ("h", 3600), ("min", 60), ("s", 1)):
         count = round(time * clock.unit_seconds / size) if clock.time_unit else 0
         if count and count * size / clock.unit_seconds == time:
             return f'"{count} {unit}{"s" * (unit == "day" and count > 1)}"'

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -89,6 +90,14 @@ def changed_model(model: Model, **changes: Any) -> Model:
             if 0 < new[k] < math.inf:
                 arguments[name][k], new[k] = laws.entry(k, old[k] / new[k]), None
     return assemble(arguments, matrices, model.size, model.names, model.clock, model.classes)
+
+
+def with_servers(model: Model, by_station: Mapping[int, Any]) -> Model:
+    """A checked copy in which some stations have other servers: numbers or schedules."""
+    servers, count = list(argument_of(model, "servers")), model.class_count
+    for station, own in by_station.items():
+        servers[station * count : (station + 1) * count] = [own] * count
+    return changed_model(model, servers=servers)
 
 
 def _arrival_rate(model: Model) -> Any:

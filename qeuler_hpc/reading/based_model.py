@@ -8,7 +8,7 @@ from typing import Any
 from ..checks import shown, within
 from ..errors import InputError
 from ..examples import example_names, model_path
-from ..model.arguments import argument_of, changed_model
+from ..model.arguments import with_servers
 from ..model.model import Model
 from ..storage.result_file import is_result_file
 from .profiles import read_profiles
@@ -37,7 +37,7 @@ def bases_of(source: str) -> list[Path]:
     return files
 
 
-def with_servers(model: Model, given: Any, source: ModelFile) -> Model:
+def read_servers(model: Model, given: Any, source: ModelFile) -> Model:
     if not isinstance(given, dict):
         raise InputError(f"servers is {shown(given)}, and must be a table such as {{ desk = 12 }}")
     with within("[servers]"):
@@ -48,11 +48,7 @@ def with_servers(model: Model, given: Any, source: ModelFile) -> Model:
             listed.put("servers", [station], value, source)
     rosters, numbers = read_profiles(listed, source)["servers"], listed.column("servers", 0)
     _name_unused_rows(given, source)
-    servers, count = list(argument_of(model, "servers")), model.class_count
-    for station, index in enumerate(indices):
-        own = rosters.get(station, numbers[station])
-        servers[index * count : (index + 1) * count] = [own] * count
-    return changed_model(model, servers=servers)
+    return with_servers(model, {at: rosters.get(k, numbers[k]) for k, at in enumerate(indices)})
 
 
 def _name_unused_rows(given: dict[str, Any], source: ModelFile) -> None:

@@ -17,7 +17,7 @@ from ..model.topologies import layered
 from ..record.option_checks import check_option, check_options
 from ..record.options import OPTIONS
 from ..storage.result_file import is_result_file, open_result
-from .based_model import BASED_KEYS, bases_of, with_servers
+from .based_model import BASED_KEYS, bases_of, read_servers
 from .listed_network import listed_network
 from .station_keys import ModelFile
 from .tables.shelf import Account, Shelf
@@ -80,7 +80,7 @@ def _read_based(
             raise InputError(f"has a base, so it cannot have {extra[0]}: that comes from {base}")
         source = ModelFile(file, model.clock, _shelf(document))
         given = check_table(document.get("run", {}), "[run]", _RUN_KEYS)
-        network = network_of(with_servers(model, document.get("servers", {}), source))
+        network = network_of(read_servers(model, document.get("servers", {}), source))
     with within(f"{file}: [run]"):
         run = _run_options(given, network, source)
     return network, run, [*accounts, *source.shelf.accounts]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -21,9 +22,12 @@ from .statistics import (
     replication_count,
     station_figures,
 )
-from .terms import Terms
+from .tables import station_index
+from .terms import Terms, server_time
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ...model.model import Model
     from ...record.record import Record
 
@@ -142,6 +146,21 @@ class Scorecard:
         self.edges: np.ndarray = times[: times.searchsorted(until * (1 - 1e-12)) + 1]
         self._found: dict[bool, Estimates] = {}
         self._samples: dict[bool, Terms] = {}
+
+    @cached_property
+    def names(self) -> pd.Index:
+        """Of the stations, or their indices."""
+        return station_index(self.model, slice(0, self.model.stations))[self.stations]
+
+    @cached_property
+    def server_times(self) -> np.ndarray:
+        """[interval, station]"""
+        return server_time(self.model, self.stations * self.model.class_count, self.edges)
+
+    @cached_property
+    def servers(self) -> np.ndarray:
+        """The mean on duty: [interval, station]."""
+        return np.asarray(self.server_times / np.diff(self.edges)[:, None])
 
     def figure(self, name: str, customer_class: int | None = None) -> np.ndarray:
         """[interval, station]"""

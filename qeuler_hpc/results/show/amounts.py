@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ...model.time.clock import SECONDS, Clock
+from ...model.time.clock import DAY, Clock
 from ...words import number
 from ..estimates.figures import FIGURES
 from .text import estimate
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Each unit's name, its seconds, and the seconds from which it is used.
 _SHOWN_UNITS = (
-    (" days", SECONDS["day"], 2 * SECONDS["day"]),
+    (" days", DAY, 2 * DAY),
     (" h", 3600, 5400),
     (" min", 60, 90),
     (" s", 1, 1),
@@ -86,7 +86,7 @@ def server_time_words(server_time: float, span: float, clock: Clock) -> str:
     """Over a `span` of model time, and for a day if that is several."""
     if clock.time_unit is None:
         return f"a server time of {number(server_time)}"
-    hours, days = server_time * clock.unit_seconds / 3600, span * clock.unit_seconds / 86_400
+    hours, days = server_time * clock.unit_seconds / 3600, span * clock.unit_seconds / DAY
     daily = (
         f" ({number(hours / days)} a day)" if days > 1.5 and math.isclose(days, round(days)) else ""
     )

@@ -10,8 +10,6 @@ import pandas as pd
 
 from ...words import counted
 from ..estimates.figures import FIGURES
-from ..estimates.tables import station_index
-from ..estimates.terms import server_time
 from .amounts import amount, target_words, with_units
 from .page import Page
 from .text import time_labels
@@ -24,11 +22,6 @@ MOST_MISSES = 12  # that are listed
 
 def interval_names(card: Scorecard) -> list[str]:
     return time_labels(card.edges[:-1].tolist(), card.model.clock)[0]
-
-
-def server_times(card: Scorecard) -> np.ndarray:
-    """[interval, station]"""
-    return server_time(card.model, card.stations * card.model.class_count, card.edges)
 
 
 def outcome_words(card: Scorecard, verdict: Verdict) -> str:
@@ -79,11 +72,11 @@ def worst_table(card: Scorecard, verdict: Verdict, count: int) -> pd.DataFrame:
     model, target = card.model, verdict.target
     table = pd.DataFrame(
         {
-            "station": station_index(model, slice(0, model.stations))[card.stations[columns]],
+            "station": card.names[columns],
             "start": np.array(interval_names(card))[rows],
             target.figure: verdict.values[at],
             f"{target.figure}_ci": verdict.half_widths[at],
-            "servers": (server_times(card) / np.diff(card.edges)[:, None])[at],
+            "servers": card.servers[at],
             "arrivals": card.visits(target.customer_class)[at].round(1),
         }
     )

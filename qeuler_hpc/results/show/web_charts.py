@@ -13,7 +13,7 @@ from ...model.time.clock import DAY
 from ...words import number, printable
 from ..estimates.figures import FIGURES
 from .amounts import amount
-from .misses import interval_names, server_times
+from .misses import interval_names
 
 if TYPE_CHECKING:
     from ...model.time.clock import Clock
@@ -94,12 +94,8 @@ def _time_marks(card: Scorecard, shown: slice) -> list[tuple[float, str]]:
     return [(place, names[k]) for place, k in zip(places, at, strict=True) if place < 0.85]
 
 
-def _mean_servers(card: Scorecard, column: int) -> np.ndarray:
-    return np.asarray(server_times(card)[:, column] / np.diff(card.edges))
-
-
 def chart_height(card: Scorecard, column: int, work: np.ndarray) -> float:
-    servers = _mean_servers(card, column)
+    servers = card.servers[:, column]
     return float(max(work.max(), servers[np.isfinite(servers)].max(initial=0), 1e-9))
 
 
@@ -109,7 +105,7 @@ def demand_chart(
     """Of one station, whose `work` and `missed` are by interval."""
     shown = _stretch(card, int(missed.argmax()), _MOST_CHARTED)
     edges = card.edges[shown.start : shown.stop + 1]
-    servers = _mean_servers(card, column)[shown]
+    servers = card.servers[shown, column]
     unit = 10 ** math.floor(math.log10(highest))
     top = next(unit * size for size in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if unit * size >= highest)
     x = 1000 * (edges - edges[0]) / (edges[-1] - edges[0])

@@ -14,10 +14,9 @@ from ...words import counted, number, shorten
 from ..estimates.figures import FIGURES, main_figure
 from ..estimates.paths import scheme_name
 from ..estimates.statistics import replication_count
-from ..estimates.tables import station_index
 from ..estimates.targets import Scorecard, Target, judged_any, judged_stations, missed_any
 from .amounts import amount, server_time_words, target_words, with_units
-from .misses import outcome_words, server_times, worst_table, worst_words
+from .misses import outcome_words, worst_table, worst_words
 from .page import html_table
 from .report import cautions, run_lines
 from .web_charts import chart_height, day_map, demand_chart, escaped, offered_work
@@ -42,9 +41,8 @@ class Exhibit:
         stand_in = Target(figure, figure == "service_level", 0.0, None, figure, "")
         self.verdicts = [self.card.verdict(target) for target in targets or [stand_in]]
         self.missed = missed_any(self.verdicts) & bool(targets)
-        self.server_times = server_times(self.card).sum(axis=0)
-        index = station_index(self.model, slice(0, self.model.stations))[self.card.stations]
-        self.columns = {label: column for column, label in enumerate(index)}
+        self.server_times = self.card.server_times.sum(axis=0)
+        self.columns = {label: column for column, label in enumerate(self.card.names)}
 
     def words(self, target: Target) -> str:
         clock, limit = self.model.clock, self.options.wait_limit

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...results.estimates.figures import FIGURES
-from ...results.estimates.tables import on_clock, station_index
+from ...results.estimates.tables import on_clock
 from ...results.estimates.targets import Scorecard, Target
 from ...results.result import Result, records_of
 from ...results.show.amounts import server_time_words, with_units
-from ...results.show.misses import server_times, verdict_line
+from ...results.show.misses import verdict_line
 from ...results.show.page import Page
 from ...results.show.report import MOST_INTERVALS
 from ...results.show.text import recurring_labels, time_labels
@@ -90,8 +90,7 @@ class Answer:
         self.problem, self.roster, self.result = problem, roster, result
         self.card = Scorecard(records_of(result), problem.stations)
         self.verdicts = [self.card.verdict(target) for target in problem.targets]
-        model = problem.model
-        self.names = station_index(model, slice(0, model.stations))[problem.stations]
+        self.names = self.card.names
 
     @property
     def cycle(self) -> Cycle:
@@ -106,7 +105,7 @@ class Answer:
     def table(self) -> pd.DataFrame:
         card, count = self.card, len(self.names)
         edges = on_clock(card.model, card.edges)
-        servers = (server_times(card) / np.diff(card.edges)[:, None]).T.ravel().round(6)
+        servers = card.servers.T.ravel().round(6)
         columns = {
             "station": self.names.repeat(len(edges) - 1),
             "start": np.tile(edges[:-1], count),
@@ -188,7 +187,7 @@ class Answer:
 
     def _by_slot(self) -> pd.DataFrame:
         cover, size = self.problem.cover, self.cycle.size
-        slots = self.cycle.interval_at(self.card.edges[:-1]) % size
+        slots = self.cycle.slots_between(self.card.edges)
         lengths = np.diff(cover.edges) / np.diff(self.cycle.edges)[cover.slot]
         servers = np.zeros((size, len(self.names)))
         np.add.at(servers, cover.slot, self.roster.servers * lengths[:, None])

@@ -77,7 +77,7 @@ class Gauge:
     def highest(self, card: Scorecard, values: np.ndarray) -> np.ndarray:
         """From [interval, station] to [slot, station], for values that are 0 or more."""
         found = np.zeros((self._cycle.size, values.shape[1]))
-        np.fmax.at(found, self._slots(card), values)
+        np.fmax.at(found, self._cycle.slots_between(card.edges), values)
         return found
 
     def read(
@@ -85,7 +85,7 @@ class Gauge:
     ) -> Reading:
         """`servers` are by cell. Of what a cell answers for, the worst is the one with the lowest
         score once `margin` standard errors are taken off."""
-        visits, slots = card.visits(), self._slots(card)
+        visits, slots = card.visits(), self._cycle.slots_between(card.edges)
         is_busy = (visits > 0) & (visits >= RARE_VISITS / 3 * np.minimum(visits.max(axis=0), 1))
         least = self.highest(card, is_busy * float(self.ahead == 0))
         duties = [self._duty(card, target) for target in self._problem.targets]
@@ -118,9 +118,6 @@ class Gauge:
         noise = (worst[1] - worst[0]) / margin
         most = np.where(is_open, self._problem.most_servers, 0)
         return Reading(worst[1], noise, np.minimum(least, most), can_gain & (servers < most))
-
-    def _slots(self, card: Scorecard) -> np.ndarray:
-        return self._cycle.interval_at(card.edges[:-1]) % self._cycle.size
 
     def _lowest(self, scores: np.ndarray, slots: np.ndarray) -> np.ndarray:
         found = np.full((len(scores), self._cycle.size, scores.shape[2]), HIGHEST_SCORE)

@@ -10,13 +10,15 @@ import numpy as np
 
 from ...checks import shown
 from ...errors import InputError
-from ...model.arguments import argument_of
+from ...model.arguments import argument_of, with_servers
 from ...model.model import Model
 from ...model.rules import visited_buffers
+from ...model.time.schedule import Schedule
 from ...record.options import Options
+from ...results.estimates.figures import FIGURES
 from ...results.estimates.targets import Target, queueing_stations, read_targets
 from .shifts import Cover, offered_shifts
-from .slots import lay_cycle, with_rosters
+from .slots import lay_cycle
 
 _NOT_STAFFED_FOR = {
     "throughput": "is set by the demand",
@@ -48,10 +50,12 @@ class Problem:
 
     def staffed(self, rosters: np.ndarray) -> Model:
         """The model with these servers, [piece, station]."""
-        cover = self.cover
-        return with_rosters(
-            self.model, self.stations, cover.edges[:-1], rosters, cover.cycle.period
+        starts, period = self.cover.edges[:-1], self.cover.cycle.period
+        servers = (
+            Schedule(starts, roster, period) if (roster != roster[0]).any() else float(roster[0])
+            for roster in rosters.T
         )
+        return with_servers(self.model, dict(zip(self.stations.tolist(), servers, strict=True)))
 
 
 def pose(
@@ -85,8 +89,7 @@ def _check_target(target: Target) -> None:
             f"{place}: no number of servers makes sure of that when arrivals are random; "
             f"the limit must be {'below 100%' if target.at_least else 'above 0'}"
         )
-    is_share = target.figure.endswith(("_probability", "_level", "utilization"))
-    if is_share and target.limit == float(not target.at_least):
+    if FIGURES[target.figure].unit == "share" and target.limit == float(not target.at_least):
         raise InputError(f"{place} always holds; the limit must lie between 0 and 100%")
 
 

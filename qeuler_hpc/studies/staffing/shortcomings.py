@@ -8,7 +8,7 @@ import numpy as np
 
 from ...results.estimates.targets import Verdict, missed_any
 from ...results.show.amounts import target_words
-from ...results.show.misses import outcome_words, server_times, worst_words
+from ...results.show.misses import outcome_words, worst_words
 from ...words import and_more, number
 from .answer import Answer
 
@@ -19,7 +19,7 @@ _COUNT_THE_UNSERVED = ("service_level", "abandon_probability", "loss_probability
 
 def shortcomings(answer: Answer) -> Iterator[str]:
     cover, cycle = answer.problem.cover, answer.cycle
-    slots = cycle.interval_at(answer.card.edges[:-1]) % cycle.size
+    slots = cycle.slots_between(answer.card.edges)
     yield from _uncovered(answer, slots)
     is_covered = (np.bincount(cover.slot, ~cover.covered) == 0)[slots]
     for verdict in answer.verdicts:
@@ -67,8 +67,7 @@ def _unmet(answer: Answer, verdict: Verdict, is_covered: np.ndarray) -> str:
     if not clear[is_covered].any():
         return unmet
     if verdict.target not in answer.out_of_reach:
-        servers = server_times(card) / np.diff(card.edges)[:, None]
-        if (servers > answer.problem.most_servers - 0.5)[clear].all():
+        if (card.servers > answer.problem.most_servers - 0.5)[clear].all():
             return (
                 f"the target cannot be met, {words}: {facts}. Its capacity allows no more servers"
             )
@@ -100,7 +99,7 @@ def _held(answer: Answer) -> Iterator[str]:
     if not card.model.blocking.any():
         return
     held = card.overall("mean_blocked", None, True)[0]
-    servers = server_times(card).sum(axis=0) / np.ptp(card.edges)
+    servers = card.server_times.sum(axis=0) / np.ptp(card.edges)
     if (is_held := held > _MUCH_HELD * servers).any():
         at = int(is_held.argmax())
         yield (

@@ -14,10 +14,7 @@ import numpy as np
 
 from ...checks import shown
 from ...errors import InputError
-from ...model.arguments import argument_of, changed_model
-from ...model.model import Model
 from ...model.time.clock import Clock
-from ...model.time.schedule import Schedule
 from ...model.time.series import positive_duration, slot_times
 from ...record.options import Options
 
@@ -47,6 +44,10 @@ class Cycle:
     def interval_at(self, times: np.ndarray) -> np.ndarray:
         """Counted from time 0. Modulo `size`, it is the slot."""
         return np.floor(times / self.width + SAME_MOMENT).astype(int)
+
+    def slots_between(self, edges: np.ndarray) -> np.ndarray:
+        """The slot of each of a run's intervals."""
+        return self.interval_at(edges[:-1]) % self.size
 
     def earlier(self, by_slot: np.ndarray, start: float) -> np.ndarray:
         """Each slot's predecessor's value, which is `start` for one that has none."""
@@ -83,18 +84,3 @@ def lay_cycle(options: Options, period: Any, clock: Clock, stations: int) -> Cyc
             f"({clock.format_duration(width)})"
         )
     return Cycle(np.append(slot_times(0.0, width, np.arange(count)), length), length)
-
-
-def with_rosters(
-    model: Model,
-    stations: np.ndarray,
-    starts: np.ndarray,
-    rosters: np.ndarray,
-    period: float | None,
-) -> Model:
-    """`rosters` is [piece, station], and the pieces begin at `starts`."""
-    servers, count = list(argument_of(model, "servers")), model.class_count
-    for station, roster in zip(stations.tolist(), rosters.T, strict=True):
-        own = Schedule(starts, roster, period) if (roster != roster[0]).any() else float(roster[0])
-        servers[station * count : (station + 1) * count] = [own] * count
-    return changed_model(model, servers=servers)
