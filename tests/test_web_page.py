@@ -69,6 +69,15 @@ def test_results_are_compared(folder):
     assert "<td>server-hours</td><td>1,512</td><td>2,520</td>" in text
 
 
+def test_a_run_without_customers_does_not_meet_the_target(folder):
+    nobody = qe.Network(arrival_rate=1e-12, service_rate=1, servers=1, time_unit="hour")
+    for name in ("idle", "empty"):
+        qe.simulate(nobody, 5, wait_limit="20 s", seed=1, output=folder / f"{name}.h5")
+    assert "<h1>The target is not judged" in page(folder, ["idle", "empty"], *TARGET)
+    text = page(folder, ["idle", "now"], *TARGET)
+    assert "<h1>No run meets the target" in text and "answer met" not in text
+
+
 def test_names_stay_text_and_nothing_is_fetched(folder):
     text = page(folder, ["now", "<b>new"], *TARGET, "--title", ODD)
     assert html.escape(ODD) in text and "<b>new" not in text

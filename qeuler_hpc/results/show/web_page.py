@@ -41,6 +41,7 @@ class Exhibit:
         stand_in = Target(figure, figure == "service_level", 0.0, None, figure, "")
         self.verdicts = [self.card.verdict(target) for target in targets or [stand_in]]
         self.missed = missed_any(self.verdicts) & bool(targets)
+        self.judged = int(judged_any(self.verdicts).sum()) * bool(targets)
         self.server_times = self.card.server_times.sum(axis=0)
         self.columns = {label: column for column, label in enumerate(self.card.names)}
 
@@ -100,15 +101,15 @@ def _conclusion(exhibits: Sequence[Exhibit]) -> str:
     if not first.targets:
         return f"{len(exhibits)} runs compared" if len(exhibits) > 1 else f"The run “{first.name}”"
     noun = "targets" if len(first.targets) > 1 else "target"
+    subject = f"The {noun} {'are' if len(first.targets) > 1 else 'is'}"
+    if not any(each.judged for each in exhibits):
+        return f"{subject} not judged, as no customer came"
     if len(exhibits) > 1:
-        met = [f"“{each.name}”" for each in exhibits if not each.missed.any()]
+        met = [f"“{each.name}”" for each in exhibits if each.judged and not each.missed.any()]
         if len(met) in (0, len(exhibits)):
             return f"{'Every' if met else 'No'} run meets the {noun}"
         return f"{' and '.join(met)} meet{'s' * (len(met) == 1)} the {noun}"
-    subject, count = f"The {noun} {'are' if len(first.targets) > 1 else 'is'}", first.missed.sum()
-    judged = judged_any(first.verdicts).sum()
-    if not judged:
-        return f"{subject} not judged, as no customer came"
+    count, judged = first.missed.sum(), first.judged
     if not first.card.has_intervals:
         where = f" at {count:,} of {counted(judged, 'station')}" * bool(count and judged > 1)
         return f"{subject} {'missed' if count else 'met'}{where}"
@@ -118,7 +119,7 @@ def _conclusion(exhibits: Sequence[Exhibit]) -> str:
 
 def _answer(exhibit: Exhibit, is_named: bool) -> Iterator[str]:
     card, model = exhibit.card, exhibit.model
-    state = "" if not exhibit.targets else " missed" if exhibit.missed.any() else " met"
+    state = "" if not exhibit.judged else " missed" if exhibit.missed.any() else " met"
     yield f'<div class="answer{state}">'
     yield f"<p><b>{escaped(exhibit.name)}</b></p>" * is_named
     for verdict in exhibit.verdicts:
