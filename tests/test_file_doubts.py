@@ -1,9 +1,11 @@
 """A table that may mean two things is refused or named to the user, and the advice works."""
 
+import io
 import re
 from datetime import datetime, time, timedelta
 
 import numpy as np
+import openpyxl
 import pytest
 from model_files import counts, load, load_noting, workbook
 
@@ -32,8 +34,21 @@ def figures(model, key, hours):
 
 
 DAY, WEEK = 'period = "1 day"', 'period = "1 week"'
+LONDON = 'timezone = "Europe/London"'
 # The key, the table, further keys, some hours, and the values at them or the arrivals between.
 PLAIN = [
+    ("arrivals", "time,Avg hourly calls / 08:00,60 / 08:15,120", "", [8, 9], [45]),
+    ("arrivals", "time,Calls an hour / 08:00,60 / 08:30,120", "", [8, 9], [90]),
+    ("arrivals", "time,half-hourly calls / 08:00,60 / 08:30,120", "", [8, 9], [180]),
+    ("arrivals", "end,n / 2024-03-14 00:29:59,3 / 2024-03-14 00:59:59,5", "", [0, 0.5, 1], [3, 5]),
+    ("arrivals", "end,n / 23:29,3 / 23:59,5", "", [23, 23.5, 24], [3, 5]),
+    ("arrivals", "date,t,n / 45365,23:00,1 / 45366,00:00,2", "", [23, 24, 25], [1, 2]),
+    ("arrivals", "date,hour,n / 45365,23,1 / 45366,0,2", "time_format='excel'", [24, 25], [2]),
+    ("servers", "name,date,shift / A,45365,8-16 / B,45367,8-16", "", [9, 33, 57], [1, 0, 1]),
+    ("servers", "w/c,Mon,Tue / 2024-03-11,9-17, / 2024-03-18,,9-17", "", [10, 178, 202], [1, 0, 1]),
+    ("servers", "week ending,Mon,Sun / 2024-03-17,9-17,9-12", "", [10, 34, 154], [1, 0, 1]),
+    ("servers", "name,2024-03-11 00:00,2024-03-12 00:00 / A,off,9-17", "", [10, 11], [1, 1]),
+    ("servers", "name,start,end / A,8,16", f"{DAY}, time_format='hhmm'", [7, 8, 16], [0, 1, 0]),
     ("servers", "name,M,T,W,Th,F / A,9-17,9-17,,9-17,9-17", "", [10, 34, 58, 82], [1, 1, 0, 1]),
     ("servers", "name,shift,days off / A,8-16,Sat/Sun / B,8-16,", "", [10, 130], [2, 1]),
     ("servers", "name,shift,M,T,W,T,F,S,S / A,8-16,x,,,Y,n,,", "", [10, 34, 82], [1, 0, 1]),
@@ -102,6 +117,12 @@ def test_a_table_that_leaves_no_doubt(tmp_path, key, table, keys, hours, expecte
 
 # As above, but that the message must give the last of the keys, without which it is doubtful.
 ADVISED = [
+    ("servers", "name,8:00-9:00,9:00-10:00 / A,1,1 / B,,1", [DAY, "value = 1"], [8, 9], [1, 2]),
+    ("servers", "time,n / 0,6 / 730,9 / 1500,2", ['time_format = "number"'], [12, 12.2], [6, 9]),
+    ("servers", "name,FTE,Mon,Tue / A,1,9-17, / B,0.5,9-13,", ["value = 1"], [10], [2]),
+    ("servers", "shift,agents,absent / 7-15,4,1", [DAY, "value = 'agents'"], [8], [4]),
+    ("arrivals", "t,age / 8:00,34 / 8:15,62", ["interval = 15", "count = 1"], [8, 9], [2]),
+    ("arrivals", "t,patient,bp / 8:00,A,9 / 8:15,B,7", ["interval=15", "count = 1"], [8, 9], [2]),
     ("servers", "name,shift,Mon,Tue / A,9-17,8,8 / B,9-13,4,", ["value = 1"], [10, 34], [2, 1]),
     ("servers", "staff,shift / 4011,8-16 / 4012,9-17", ["value = 1"], [10], [2]),
     ("servers", "from,n / 8.5,1 / 17.75,0", [DAY, 'time_format = "number"'], [0.2], [1]),
@@ -189,6 +210,8 @@ def test_the_advice_works(tmp_path, key, table, keys, hours, expected):
 @pytest.mark.parametrize(
     ("key", "table", "keys", "message"),
     [
+        ("servers", "name,08:00,09:00 / A,1,1 / B,0,1", DAY, "head the columns with spans"),
+        ("servers", "name,Mon In,Mon Out,Tue In,Tue Out / A,8:00,9:00,8:00,9:00", "", "row of its"),
         ("servers", "name,Mon 4 Mar,Tue 5 Mar / A,09:00-17:00,09:00-17:00", "", "has no year"),
         ("servers", "name,in,out,in,out / A,08:00,12:00,13:00,17:00", DAY, "a row of its own"),
         ("servers", "name,Mon,Tue / A,E,L / B,N,E", "", "line 2: the time is 'E'"),
@@ -227,6 +250,21 @@ def test_a_refusal_names_the_cause(tmp_path, key, table, keys, message):
 @pytest.mark.parametrize(
     ("key", "table", "keys", "message"),
     [
+        ("servers", "name,Mon,Tue / A,9-17,9-17 / B,9-5,", "", "line 3: .* lasts 20 hours"),
+        ("servers", "name,shift,comment / A,9-17, / B,9-17,cancelled", DAY, "says 'cancelled'"),
+        ("servers", "shift,names / 9-17,A and B", DAY, "each row counts as one person"),
+        ("servers", "Mon-Fri only / start,end,n / 08:00,16:00,6", DAY, "hold on every day"),
+        ("servers", "start,end,n / 08:00,16:00,6 / Weekends closed", DAY, "hold on every day"),
+        ("servers", "hired,Mon,Tue / 2020-01-01,9-17,9-17", "", "'hired' is not used"),
+        ("arrivals", "t (EST),n / 8:00,1 / 9:00,2", LONDON, "as they stand.*EST"),
+        ("arrivals", "t,n / 8:00,1 / 9:00,2 / All times are UTC,", LONDON, "as they stand.*UTC"),
+        ("arrivals", "Times show the end of each interval / t,n / 8:00,1 / 9:00,2", "", "are ends"),
+        (
+            "arrivals",
+            "call id,t / a,8:01 / a,8:02 / b,8:17",
+            "interval=15",
+            "several rows have 'a'",
+        ),
         ("servers", "name,shift,status / A,9-17, / B,9-17,sick", DAY, "'status' is not used"),
         ("servers", "name,shift / A,9-17 / A,12-20", DAY, "'A' has two shifts at once"),
         ("servers", "name,shift / A,9-17 / open,12-20", DAY, "line 3: the shift has nobody"),
@@ -276,12 +314,6 @@ def test_what_is_not_used_is_named(tmp_path, key, table, keys, message):
 )
 def test_a_layout_that_may_mean_something_else_is_named(tmp_path, key, table, message):
     assert message in read(tmp_path, key, table)[1]
-
-
-def test_from_above_a_matrixs_columns_turns_it(tmp_path):
-    stations = "".join(f"[stations.{name}]\nservers = 1\nservice_time = 1\n" for name in "ab")
-    model, _ = load_noting(tmp_path, f'routes = "f.csv"\n{stations}', f=",From,\n,a,b\na,,\nb,0.3,")
-    assert model.routing.toarray().tolist() == [[0, 0.3], [0, 0]]
 
 
 def log(first, hours, days):
@@ -402,6 +434,45 @@ def test_text_in_a_workbook_may_have_thousands(tmp_path):
     book = workbook("xlsx", notes=[["Read me"]], a=[["time", "n"], [0, "1.200"], [1, "1.300"]])
     with pytest.raises(qe.InputError, match=r"'1\.200', which may have thousands"):
         read(tmp_path, "arrivals", book)
+
+
+@pytest.mark.parametrize(
+    ("top", "side", "is_turned", "doubt"),
+    [
+        (",From,\n", "", True, ""),
+        ("Dest \\ Origin", "", True, ""),
+        ("From ward / To ward", "", False, ""),
+        (",", "To,", True, ""),
+        (",,To,\n,", "From,", False, ""),
+        ("Receiving ward", "", False, "whatever 'Receiving ward' means"),
+        ("Chance to move on from", "", False, "whatever 'Chance"),
+        ("Rows are receivers\n", "", False, "whatever 'Rows"),
+    ],
+)
+def test_which_way_a_matrix_goes(tmp_path, top, side, is_turned, doubt):
+    stations = "".join(f"[stations.{name}]\nservers = 1\nservice_time = 1\n" for name in "ab")
+    table = f"{top},a,b\n{side}a,,\n{side}b,0.3,"
+    model, said = load_noting(tmp_path, f'routes = "f.csv"\n{stations}', f=table)
+    assert (model.routing.T if is_turned else model.routing).toarray().tolist() == [
+        [0, 0],
+        [0.3, 0],
+    ]
+    assert doubt in said and bool(said) == bool(doubt)
+
+
+def test_a_hidden_row_is_named(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["shift", "n"], ["8-16", 1], ["9-17", 2]):
+        book.active.append(row)
+    book.active.row_dimensions[3].hidden = book.active.row_dimensions[9].hidden = True
+    book.save(data := io.BytesIO())
+    assert "line 3: the row is hidden" in read(tmp_path, "servers", data.getvalue(), DAY)[1]
+
+
+def test_a_table_of_frequencies_is_no_sample(tmp_path):
+    keys = 'distribution = "empirical", column = "talk"'
+    said = read(tmp_path, "service_time", "talk (s),calls / 60,100 / 600,2", keys)[1]
+    assert "'calls' is not used, so each row counts once" in said
 
 
 def test_a_matrix_may_have_its_names_in_any_column(tmp_path):

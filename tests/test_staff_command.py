@@ -132,6 +132,7 @@ def test_what_cannot_be_done_is_refused_and_nothing_is_lost(qeuler, flags, words
         ("name,hours\nearly,6AM-2PM\nnight,22:00-06:00", [("06:00", "14:00"), ("22:00", "06:00")]),
         ("name,start,end\nday,08:00,16:00", [("08:00", "16:00")]),
         ("from;to;cost\n0800;1200;80,5", [("08:00", "12:00", 80.5)]),
+        ("start,end,cost\n08:00,12:00,$120.5", [("08:00", "12:00", 120.5)]),
         ("day,start,end\nSun,22:00,06:00", [("Sun 22:00", "Mon 06:00")]),
         ("start,end,cost\n0,8,3\n4,12,4", [(0, 8, 3), (4, 12, 4)]),
     ],

@@ -1,6 +1,7 @@
 """Routes as a square table: a row for each station that sends, a column for each that receives."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from .tables.table import Table, heading, is_total
 from .tables.text import clean_name
 
 _EXITS = ("exit", "leave", "leaves", "out", "home", "discharge", "discharged", "end")
+_SIDES = {
+    **dict.fromkeys(["from", "origin", "source", "src", "sending", "sender", "previous"], "from"),
+    **dict.fromkeys(["to", "destination", "dest", "target", "receiving", "receiver", "next"], "to"),
+}
+_SIDE = rf"({'|'.join(_SIDES)})(_[^\W_]+)?"  # as in "to ward"
+_PAIR = re.compile(f"{_SIDE}_{_SIDE}")
+_LINES = re.compile(r"\b(row|column)s?\b", re.IGNORECASE)
 _ROUNDING = 0.011
 
 
@@ -34,10 +42,14 @@ def label_column(table: Table, index: dict[str, int]) -> int | None:
     for k, name in enumerate(header):
         if name not in index or name in header[k + 1 :]:
             cells = [row[k] for row in table.sample if any(row[k : k + 1])]
-            is_first = not any(header[:k]) and bool(cells)
+            is_first = not any(header[:k]) and bool(cells) and not _is_side_label(name, cells)
             if is_first or any(clean_name(it) in index and not is_number(it) for it in cells):
                 return k
     return None
+
+
+def _is_side_label(name: str, cells: list[str]) -> bool:
+    return not name and len(set(cells)) == 1 and bool(re.fullmatch(_SIDE, heading(cells[0])[0]))
 
 
 def matrix_rows(
@@ -45,16 +57,8 @@ def matrix_rows(
 ) -> Iterator[Chunk]:
     """Its cells that are not empty, as rows of from, to and probability."""
     header, labels = list(map(clean_name, table.above[-1])), label_column(table, index)
-    corner, unit = heading("" if labels is None else header[labels])
-    is_turned = corner in ("to_from", "destination_origin", "destination_source")
-    above = {heading(cell)[0] for row in table.above[-2:-1] for cell in row[(labels or 0) + 1 :]}
-    if above - {""} in ({"from"}, {"origin"}, {"source"}):
-        is_turned = True
-    elif corner in ("to", "destination"):
-        table.warn(
-            f"{table.name}: {shown(header[labels or 0])} is taken to head the columns, so each row "
-            "is a station that sends. Write 'from / to' there if so, or else 'to / from'"
-        )
+    unit = "" if labels is None else heading(header[labels])[1]
+    is_turned = _is_turned(table, labels)
     targets, exits = _columns(table, index, labels, is_turned)
     sides = ["from", "to"][:: -1 if is_turned else 1]
     account.facts.append(f"a matrix: its rows are {sides[0]}, and its columns {sides[1]}")
@@ -82,6 +86,34 @@ def matrix_rows(
         )
 
 
+def _sides(cells: Iterable[str]) -> list[str]:
+    """In the order in which these cells have words for them."""
+    words = (word for cell in cells for word in heading(cell)[0].split("_"))
+    return list(dict.fromkeys(_SIDES[word] for word in words if word in _SIDES))
+
+
+def _is_turned(table: Table, labels: int | None) -> bool:
+    """Whether the rows receive, by the corner or by a word above the columns or beside the rows."""
+    start = 0 if labels is None else labels + 1
+    corner = table.above[-1][:start]
+    sides = _sides(corner)
+    if len(sides) == 2 and _PAIR.fullmatch(heading(" ".join(corner))[0]):
+        return sides[0] == "to"
+    above = [cell for row in table.above[-2:-1] for cell in row[max(start, 1) :] if cell]
+    beside = [cell for row in table.sample for cell in row[: labels or 0] if cell]
+    for cells, turning in ((above, "from"), (beside, "to")):
+        if _is_side_label("", cells):
+            return _sides(cells) == [turning]
+    titles = [" ".join(filter(None, row)) for row in table.above[:-1]]
+    doubts = [it for it in titles if _LINES.search(it)] + corner[-1:] * (sides[:1] == ["to"])
+    if doubts:
+        table.warn(
+            f"{table.name}: each row is read as a station that sends, whatever {shown(doubts[0])} "
+            "means. Write 'from / to' in the corner if that is right, or else 'to / from'"
+        )
+    return False
+
+
 def _columns(
     table: Table, index: dict[str, int], labels: int | None, is_turned: bool
 ) -> tuple[list[int], list[int]]:
@@ -89,7 +121,7 @@ def _columns(
     targets, exits = [], []
     for k, name in enumerate(map(clean_name, table.above[-1])):
         cells = [row[k] for row in table.sample if any(row[k : k + 1])]
-        if k == labels or not (name or cells):
+        if k == labels or not (name or cells) or _is_side_label(name, cells):
             continue
         if name in index:
             targets.append(k)

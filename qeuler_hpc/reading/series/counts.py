@@ -11,7 +11,7 @@ from ...model.time.clock import Clock
 from ...model.time.series import JITTER, commonest_spacing
 from ...words import counted, number
 from ..tables.shelf import Shelf
-from .doubts import doubt_choice, doubt_counts, doubt_days, refuse_later_times
+from .doubts import doubt_choice, doubt_counts, doubt_days, doubt_repeats, refuse_later_times
 from .frame import Column
 from .headings import COUNT_WORDS, HOUR_WORDS, START_WORDS, rate_span
 from .logs import count_log, is_irregular, is_log
@@ -22,8 +22,6 @@ from .subtotals import without_days_totals, without_queues_totals
 from .times import DAILY, PLAIN, RowTimes
 from .unused import name_unused
 from .use import Request, Use
-
-_ENDING = re.compile(r"\b(interval|period|hour)s?[ -]end(ing|ed|s)?\b")
 
 
 class Counts(NamedTuple):
@@ -42,9 +40,7 @@ def read_counts(request: Request, shelf: Shelf, clock: Clock, whole: bool) -> Co
     if column is None and is_log(use, times):
         weights = None
     else:
-        titled = [
-            it for it in use.frame.columns if it.heading.has(COUNT_WORDS) and it not in use.roles
-        ]
+        titled = [it for it in use.frame.having(COUNT_WORDS) if it not in use.roles]
         column = column or only(use, free_numbers(use) or titled, "count")
         times, weights = without_queues_totals(use, times, _values(use, column, times, whole))
         times, weights = without_days_totals(use, roles, times, weights)
@@ -66,6 +62,7 @@ def read_counts(request: Request, shelf: Shelf, clock: Clock, whole: bool) -> Co
             use.warn(f"{use.name}: the customers are taken to arrive at {roles.clock.label}")
         rule = "a time of day, as in the other rows"
         use.require(~times.is_bare | times.is_bare.all(), roles.clock, rows, "the time", rule)
+        doubt_repeats(use, rows)
         starts, counts, width = count_log(use, times, weights, width)
         interval: float | None = width / times.unit
     else:
@@ -126,11 +123,6 @@ def _intervals(
             starts[np.isclose(starts, 0, atol=1e-9 * width)] = 0
         rule = f"the end of an interval of {times.length_text(width)} that starts at 0 or later"
         use.require(starts >= 0, roles.clock, times.rows, "the time", rule)
-    elif _ENDING.search(title := " ".join(map(" ".join, use.frame.above)).casefold()):
-        use.warn(
-            f"{use.name}: the times are read as the intervals' starts, though {shown(title)} "
-            'stands above them. If they are ends, put "end" in their heading'
-        )
     position = (times.start - times.start[0]) / width
     rule = (
         f"a whole number of intervals ({times.length_text(width)}) after the first. If a row is a "

@@ -1,13 +1,14 @@
 """Signs that a table's numbers or times are not what they are read as. Each gives a warning."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
 from ...checks import Floats, shown
 from .dates import date_readings
-from .frame import Column
-from .headings import COUNT_WORDS, PERSON_WORDS, STAFF_WORDS, START_WORDS
+from .frame import Column, Indices
+from .headings import COUNT_WORDS, MEASURE_WORDS, PERSON_WORDS, STAFF_WORDS, START_WORDS
 from .roles import Roles
 from .stamps import split_stamp
 from .times import DAILY, DATED, WEEKLY, RowTimes
@@ -17,6 +18,7 @@ _SCALED = re.compile(r"thousand|million|\b'?000'?s?\b|\(k\)")
 _RUNNING = re.compile(r"cumul|running|to date|counter|_total\b|\bytd\b")
 _NOBODY = ("", "open", "vacant", "vacancy", "unfilled", "unassigned", "tbd", "tbc")
 _NO_PERSON = re.compile(r"\b(opening|open hours|required|demand|cover(age)?)\b", re.IGNORECASE)
+_CALL_ID = re.compile(r"((call|contact|chat|ticket|visit|interaction|conversation)_?|uu)?id")
 _NEUTRAL = COUNT_WORDS & STAFF_WORDS | {"rate"}
 _SHARES = re.compile(r"%|\b(percent(age)?|pct|share|fraction|proportion)\b")
 
@@ -48,8 +50,11 @@ def doubt_choice(use: Use, column: Column, is_log: bool = False) -> None:
     request, heading = use.request, column.heading
     counts, staff = (heading.has(words - _NEUTRAL) for words in (COUNT_WORDS, STAFF_WORDS))
     if request.key == "arrivals":
+        texts = [it for it in use.frame.columns if not it.has_numbers]
         says_more = is_log and bool(set(heading.words) - COUNT_WORDS - {"number", "of", "no"})
-        is_odd = says_more or (not counts and (staff or heading.is_length))
+        is_state = heading.has(MEASURE_WORDS) or heading.key.endswith("in_queue")
+        is_named = any(it.heading.is_identity and it not in use.roles for it in texts)
+        is_odd = says_more or is_state or (not counts and (staff or heading.is_length or is_named))
     else:
         waits = request.key == "service_time" and {"asa", "wait", "waiting"} & set(heading.words)
         is_odd = bool(waits) or (
@@ -60,8 +65,20 @@ def doubt_choice(use: Use, column: Column, is_log: bool = False) -> None:
             f"{use.name}: {column.label} is taken for the {request.key}. If that is right, set "
             f"{request.value_key} = {column.label}"
             + "; if each row is one customer, set count = 1"
-            * is_log
+            * (request.key == "arrivals")
         )
+
+
+def doubt_repeats(use: Use, rows: Indices) -> None:
+    """Some logs have a row for each leg of a call."""
+    for column in use.frame.columns:
+        if _CALL_ID.fullmatch(column.heading.key) and column not in use.roles:
+            cells = list(filter(None, use.frame.cells(column, rows[:10_000])))
+            if cells and (commonest := Counter(cells).most_common(1)[0])[1] > 1:
+                use.warn(
+                    f"{use.name}: several rows have {shown(commonest[0])} under {column.label}, "
+                    "and each counts as an arrival. If they are one, keep only the first"
+                )
 
 
 def doubt_headcounts(use: Use, column: Column, times: RowTimes, values: Floats) -> None:
@@ -100,8 +117,13 @@ def doubt_days(use: Use, roles: Roles, times: RowTimes) -> None:
 def doubt_people(use: Use, times: RowTimes) -> None:
     """For shifts with a row for each person."""
     assert times.length is not None
-    names = [it for it in use.frame.columns if it.heading.has(PERSON_WORDS - {"name"})]
+    names = use.frame.having(PERSON_WORDS - {"name"})
     names += [it for it in use.frame.columns if it.heading.key == "name"]
+    for column in use.frame.having(frozenset(["names"])):
+        use.warn(
+            f"{use.name}: each row counts as one person, however many stand under {column.label}. "
+            "If it is several, add a column agents with their number"
+        )
     if not names or not (labels := use.frame.labels(names[0])):
         return
     codes = labels.codes[times.rows]

@@ -43,9 +43,8 @@ def lengths_to_ends(
         seconds = np.nan_to_num(seconds)
     rule = "a time of day" if roles.end else "a span with an end, as in the other rows"
     use.require(~np.isnan(seconds), column, rows, "the end" if roles.end else "the time", rule)
-    # 08:00-08:29 and 08:00-08:29:59 end where the next interval starts.
     if not (starts % 300).any():
-        seconds += np.select([seconds % 60 == 59, seconds % 300 == 240], [1, 60])
+        seconds = _closed(seconds)
     length = seconds - starts
     if end_days is not None and days is not None:
         length += DAY * (end_days - days)
@@ -67,12 +66,23 @@ def lengths_to_ends(
         "on the 24-hour clock, or have am or pm: as it stands it ends on the next day. "
         "If it really does, split it into two rows at midnight",
     )
+    if (is_long := (length < 0) & (seconds > 0) & (starts < 13 * 3600)).any():
+        use.warn(
+            f"{use.name}, {use.lines(rows[is_long])}: it ends on the next day, and so lasts "
+            f"{(length[is_long][0] + DAY) / 3600:g} hours. If it ends that afternoon, write the "
+            "end on the 24-hour clock; if not, split it into two rows at midnight"
+        )
     if (length == 0).any() and use.request.key == "servers":
         use.warn(
             f"{use.name}, {use.lines(rows[length == 0])}: a shift ends when it starts, and is read "
             "as 24 hours. For a day off, leave the times empty"
         )
     return np.where(length > 0, length, length + DAY)
+
+
+def _closed(ends: Floats) -> Floats:
+    """08:29 and 08:29:59 end where the next interval starts."""
+    return ends + np.select([ends % 60 == 59, ends % 300 == 240], [1, 60])
 
 
 def given_lengths(use: Use, column: Column, rows: Indices) -> Floats:
@@ -90,6 +100,8 @@ def as_ends(
 ) -> Floats:
     """A day ends at its close, and so does a 00:00 that follows the rest of its day."""
     day = weekdays if days is None else days
+    if (seconds % 60 == 59).all() or (seconds % 300 == 240).all():
+        return _closed(seconds)
     follows = np.append(False, (day[1:] == day[:-1]) & (seconds[:-1] > 0))
     closes = (seconds == 0) & ((follows & by_day) | (not day.any()) | is_bare.all())
     return np.where(closes, DAY, seconds)

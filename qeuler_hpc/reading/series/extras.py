@@ -43,15 +43,21 @@ def without_extras(use: Use, roles: Roles, rows: Indices, value: Column | None) 
     for k, at in enumerate(odd.tolist()):
         time, cells = texts[roles.clock][k], [each[k] for each in texts.values()]
         timeless = not time or time.lower() in MISSING or is_off(time)
+        is_closing = at > last_read and not is_number(amounts[k])
+        is_closing = is_closing and _is_note(cells, len(frame.columns))
+        if is_closing:
+            use.remarks.append(" ".join(filter(None, cells))[:500])
         if is_roster and timeless and amounts[k] in ("", "0"):
             reason = "without a shift"
+        elif is_closing and len(cells[0].split()) > 2:
+            reason = "of notes at the end"
         elif _is_total(cells, [texts[it][k] for it in (roles.clock, roles.day) if it], is_roster):
             reason = "of totals"
         elif time and time == roles.clock.heading.title:
             reason = "that repeat the header"
         elif value and not amounts[k] and not time:
             reason = f"with no time and no {use.request.value_key}"
-        elif at > last_read and not is_number(amounts[k]) and _is_note(cells, len(frame.columns)):
+        elif is_closing:
             reason = "of notes at the end"
         elif clock[at] == BLANK and day[at] == READ:
             continue  # a day's own row

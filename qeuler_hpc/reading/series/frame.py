@@ -35,6 +35,7 @@ STAMP = np.dtype(
 )
 _BATCH_ROWS, _UNPACKED_ROWS = 50_000, 1_000_000
 _MOST_LABELS = 100_000
+_SERIAL = re.compile(r"[3-6]\d{4}([.,]0+)?")
 _SECONDS = re.compile(r"(?<=\d:\d\d):([0-5]\d(?:\.\d+)?)(?= ?[A-Za-z]{0,4}(?:[-+][\d:]{2,5})?\0)")
 
 
@@ -48,6 +49,7 @@ class Column:
     batches: list[Any] = field(default_factory=list)
     has_numbers: bool = False  # 20240304 is a date too
     has_dates: bool = False
+    has_serials: bool = False  # whole days, as a spreadsheet numbers them
     has_weekdays: bool = False
     has_clocks: bool = False  # in some cells at least
     may_have_clocks: bool = False  # as 0700 and 6-14 may be
@@ -62,6 +64,7 @@ class Column:
     def describe(self, sample: Iterable[str]) -> None:
         cells = [cell.strip() for cell in sample if cell.strip().lower() not in MISSING]
         self.has_numbers = _mostly(map(is_number, cells))
+        self.has_serials = _mostly(map(_SERIAL.fullmatch, cells))
         # Totals and days off may outnumber the times.
         cells = [cell for cell in cells if any(map(str.isdigit, cell)) or split_stamp(cell)]
         stamps = [split_stamp(cell) for cell in cells if "total" not in cell.lower()]
@@ -107,6 +110,9 @@ class Frame:
                 f"{self.table.name}: has {len(found) or 'no'} columns named {shown(name)}{hint}"
             )
         return found[0]
+
+    def having(self, words: frozenset[str]) -> list[Column]:
+        return [it for it in self.columns if it.heading.has(words)]
 
     def places(self, rows: Indices, key: str) -> Place:
         return lambda k: f"{self.table.place(self.lines[rows[k]])}: {key}"

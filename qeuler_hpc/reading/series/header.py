@@ -15,6 +15,7 @@ Rows = list[list[str]]
 
 _PANDAS_SERIES = ["", "0"]  # how pandas heads a Series without a name
 _LIKE_A_TIME = re.compile(r"\d+[-/.]\d+[-/.]\d|\d\d?:\d")
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
 _HEADING_TOO = re.compile(r"^(week(day|end)s?|daily)$|[^\W\d] ?\(", re.IGNORECASE)
 _OFF = re.compile(
     r"((day )?off|(annual |sick )?leave|holiday|vacation|sick|rest|pto|a/?l|rdo?|x|closed|free)",
@@ -118,13 +119,16 @@ def is_hours_across(row: Sequence[str]) -> bool:
     return len(hours) > 5 and hours[-1] <= 24 and hours == list(range(hours[0], hours[-1] + 1))
 
 
-def days_by_initial(row: Sequence[str]) -> dict[int, str]:
-    """By place: a week or a working week of initials, some of which are alike."""
+def as_days(row: Sequence[str]) -> list[str]:
+    """With dates that are all at midnight as dates, and a week of initials as weekdays."""
+    dated = [stamp for stamp in map(split_stamp, row) if stamp and stamp.date]
+    if len(dated) > 1 and all(stamp.seconds == 0 for stamp in dated):
+        return [_MIDNIGHT.sub("", cell) for cell in row]
     initials = "".join(cell[0].lower() if 0 < len(cell) < 3 else " " for cell in row)
     if not (week := re.search("smtwtfs|mtwtfs{0,2}", initials)):
-        return {}
+        return list(row)
     days = WEEKDAYS if week[0][0] == "m" else (WEEKDAYS[-1], *WEEKDAYS[:-1])
-    return dict(zip(range(*week.span()), days, strict=False))
+    return [*row[: week.start()], *days[: len(week[0])], *row[week.end() :]]
 
 
 def _has_days_across(row: list[str], below: Rows) -> bool:
@@ -134,8 +138,7 @@ def _has_days_across(row: list[str], below: Rows) -> bool:
         return False
     if is_hours_across(row) and not _is_time(row[0]):
         return _is_time(below[0][0])
-    days = days_by_initial(row)
-    row = [days.get(k, cell) for k, cell in enumerate(row)]
+    row = as_days(row)
     stamps = {k: stamp for k, stamp in enumerate(map(split_stamp, row)) if stamp}
     stamps = stamps if len(stamps) > 1 else {k: it for k, it in stamps.items() if it.date}
     if len(stamps) < 2 and not (stamps and all(_is_time(cells[0]) for cells in below)):

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ...model.time.clock import is_time_unit
+from ...model.time.clock import WEEKDAYS, is_time_unit
 from ..tables.number_reader import is_colon_unit
 from ..tables.table import heading
 
@@ -37,16 +37,24 @@ GROUP_WORDS = _words(
 )
 PERSON_WORDS = _words("name agent employee person worker nurse operator badge")
 NOTE_WORDS = _words("note notes comment comments remark remarks")
+DATE_WORDS = _words("date day datum tag jour fecha día")
+# Numbers that describe a customer or a state, and count no arrivals.
+MEASURE_WORDS = _words(
+    "age acuity priority triage severity score rating level room bed occupancy census queued "
+    "backlog"
+)
 FREQUENCY_WORDS = _words("count frequency freq weight n")
 _IDENTITY = _words("id uuid ref mrn index row caller phone ani ticket call customer patient shift")
 _MONEY = _words("cost pay wage price")
 _FILLING = _words("of the day local")
 _OF_A_DAY = _words(
     "date days week weekday name work working worked call visit report business calendar rota "
-    "roster schedule service"
+    "roster schedule service commencing ending w c"
 )
-_PER = re.compile(r"(?:\bper\b|/)\s*([^()\[\]/]+?)\s*[)\]]?$")
-_SPANS = {"half hour": "30 min", "quarter hour": "15 min", "hourly": "hour"}
+_PER = re.compile(r"(?:\b(?:per|each|every|an|a(?= \w{3}))\b|/)\s*([^()\[\]/]+?)\s*[)\]]?$")
+_HOURLY = re.compile(r"\b((?:half |quarter )?hour)ly\b")
+_SPANS = {"half hour": "30 min", "quarter hour": "15 min"}
+_WEEKDAYS = frozenset(day[:size] for day in WEEKDAYS for size in (3, 9))
 
 
 class Heading(NamedTuple):
@@ -65,7 +73,7 @@ class Heading(NamedTuple):
 
     @property
     def is_end(self) -> bool:
-        short = set(self.words) - CLOCK_WORDS - {"clock", "valid", "date"}
+        short = set(self.words) - CLOCK_WORDS - _WEEKDAYS - {"clock", "valid", "date"}
         return (self.has(END_WORDS) or short in ({"to"}, {"out"})) and not self.has(
             START_WORDS - {"arrival"}
         )
@@ -127,6 +135,11 @@ class Heading(NamedTuple):
         return len(self.words) > 1 and bool(own) and not self.is_days_off
 
     @property
+    def dates_a_week(self) -> bool:
+        """Whether it can say which week a row of weekdays is for."""
+        return self.key in ("date", "wc", "w_c") or "week" in self.words
+
+    @property
     def is_birth(self) -> bool:
         return self.has(_words("birth born dob"))
 
@@ -136,9 +149,9 @@ class Heading(NamedTuple):
 
 
 def rate_span(text: str) -> str:
-    """The "hour" of "calls per hour", "calls/hour" or "hourly rate". Empty if there is none."""
+    """The "hour" of "calls per hour", "calls/hour" or "hourly calls". Empty if there is none."""
     text = " ".join(re.sub(r"[_-]", " ", text[:200]).casefold().split())
-    span = match[1] if (match := _PER.search(text)) else "hourly" * ("hourly rate" in text)
+    span = match[1] if (match := _PER.search(text) or _HOURLY.search(text)) else ""
     if not span and (short := re.search(r"\b[cqrtp]p([smh])\b", text)):  # as in qps and CPH
         span = short[1]
     span = _SPANS.get(span, span)

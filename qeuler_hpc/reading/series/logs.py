@@ -20,7 +20,7 @@ def is_log(use: Use, times: RowTimes) -> bool:
     """For a table whose column of counts is not named."""
     if use.request.value == 1:
         return True
-    titled = [it for it in use.frame.columns if it.heading.has(COUNT_WORDS) and it not in use.roles]
+    titled = [it for it in use.frame.having(COUNT_WORDS) if it not in use.roles]
     titled = [it for it in titled if not (it.has_clocks or it.has_dates or it.heading.is_length)]
     if any(it.has_numbers or len(it.heading.words) == 1 for it in titled):
         return False

@@ -43,7 +43,10 @@ def numeric_times(use: Use, roles: Roles, rows: Indices) -> tuple[list[Floats], 
     is_short = bool(cells) and all(map(_SHORT.fullmatch, cells))
     if form == "hhmm" or (is_short and form not in (*SERIALS, "number")):
         written = read("", use.clock)
-        seconds = [_as_clock(times, any(not it.isdecimal() for it in cells)) for times in written]
+        are_hours = any(not it.isdecimal() for it in cells) or (
+            form == "hhmm" and max(map(len, cells), default=3) < 3 and max(map(int, cells)) <= 24
+        )
+        seconds = [_as_clock(times, are_hours) for times in written]
         if form == "hhmm" or _are_clock_times(use, roles, rows, cells, written, seconds, own_unit):
             for column, times, given in zip(columns, seconds, written, strict=True):
                 good = ~np.isnan(times) | np.isnan(given)
@@ -118,7 +121,7 @@ def _are_clock_times(
             _doubt_hours(use, roles, rows, numbers, unit)
         return False
     padded = any(re.fullmatch(r"0\d\d\d|0\d[.,]\d\d", cell) for cell in cells)
-    if padded or roles.day or (_is_even(clocks) and not _is_even(numbers)):
+    if padded or roles.day or (_are_slots(clocks) and not _is_even(numbers)):
         return True
     if dotted and minutes == {0}:
         _doubt_hours(use, roles, rows, numbers, unit)
@@ -152,6 +155,13 @@ def _doubt(
 def _is_even(times: Floats) -> bool:
     spacings = np.diff(np.unique(times))
     return len(spacings) > 1 and bool(np.ptp(spacings) < 1e-9 * spacings[0])
+
+
+def _are_slots(clocks: Floats) -> bool:
+    """Three model times, such as 0, 730 and 1500, may be even on the clock by chance."""
+    distinct = np.unique(clocks)
+    is_short = bool(distinct[0] > 0 and np.ptp(distinct) <= 7200)
+    return _is_even(clocks) and (len(distinct) > 3 or is_short)
 
 
 def _check_hours(use: Use, roles: Roles, rows: Indices, seconds: Floats) -> None:

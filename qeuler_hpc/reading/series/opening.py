@@ -8,6 +8,8 @@ from ..tables.table import is_total
 from .extras import without_extras
 from .frame import Column, Indices
 from .header import mark
+from .headings import PERSON_WORDS
+from .remarks import doubt_remarks
 from .roles import Roles, find_roles
 from .stamps import split_stamp
 from .times import RowTimes, read_times
@@ -31,6 +33,7 @@ def open_series(request: Request, shelf: Shelf, clock: Clock) -> tuple[Use, Role
     if frame.across:
         sums = (it for it in frame.columns if is_total(it.heading.title))
         use.roles |= dict.fromkeys(sums, "totals, left out")
+    _refuse_charts(use)
     rows, value = use.chosen_rows(), given_value(use)
     roles = find_roles(use, value)
     if value is None and len(numeric := free_numbers(use)) == 1 and request.key != "servers":
@@ -40,7 +43,22 @@ def open_series(request: Request, shelf: Shelf, clock: Clock) -> tuple[Use, Role
         use.reader.learn(it.text(0).split("\0") for it in columns if not it.may_have_clocks)
     rows = _marked(use, roles, rows)
     rows = without_extras(use, roles, rows, value or _staff(use, roles))
-    return use, roles, read_times(use, roles, rows)
+    times = read_times(use, roles, rows)
+    doubt_remarks(use, roles, times)
+    return use, roles, times
+
+
+def _refuse_charts(use: Use) -> None:
+    """Without ends, the times across the top do not say how long the last of them is worked."""
+    across, people = use.frame.across, use.frame.having(PERSON_WORDS)
+    if use.request.key != "servers" or not across or not people or people[0] in use.picked:
+        return
+    first = split_stamp(across[0].text(0).partition("\0")[0])
+    if first and first.seconds >= 0 and np.isnan(first.end):
+        raise use.error(
+            "has a row for each person and a column for each time: head the columns with spans, "
+            "such as 08:00-09:00"
+        )
 
 
 def _marked(use: Use, roles: Roles, rows: Indices) -> Indices:

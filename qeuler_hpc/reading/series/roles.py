@@ -14,7 +14,7 @@ from ..tables.numbers import parse_number
 from .dates import DATE_ORDERS
 from .frame import Column
 from .header import is_number
-from .headings import BREAK_WORDS, HOUR_WORDS, LENGTH_WORDS, START_WORDS, TIME_WORDS
+from .headings import BREAK_WORDS, DATE_WORDS, HOUR_WORDS, LENGTH_WORDS, START_WORDS, TIME_WORDS
 from .use import Use
 
 _DAY_NUMBERS = ("day", "day_number", "day_no", "day_of_month", "day_of_year")
@@ -48,12 +48,16 @@ def find_roles(use: Use, value: Column | None) -> Roles:
         named += [
             it for it in dict.fromkeys([frame.across[0], *timed]) if it not in (value, *named)
         ]
+    pool = named or free
+    has_hours = any(it.has_clocks or it.heading.is_time_of_day for it in pool if not it.has_serials)
+    if request.time_format == "excel" and has_hours and _serial_days(use, pool):
+        use.request = request = request._replace(time_format=None)  # It is not that of the hours.
     if request.time_format not in (None, "hhmm", *DATE_ORDERS):
         numeric = [it for it in free if it.has_numbers]
         given = named or numeric * (len(numeric) == 1) or [_numeric(use, free, value).clock]
         roles = Roles(given[0], is_numeric=True)
     else:
-        roles = _written(use, named or free, bool(named)) or _numeric(use, named or free, value)
+        roles = _written(use, pool, bool(named)) or _numeric(use, pool, value)
     if unused := [it for it in named if it not in roles]:
         raise use.error(
             f"time names {unused[0].label}, which is not a day, a time of day or an end to go "
@@ -76,6 +80,8 @@ def find_roles(use: Use, value: Column | None) -> Roles:
         "end_day": "the day of the end",
         "length": "the length",
     }
+    if frame.across and frame.across[0].has_weekdays and frame.across[0] not in roles:
+        parts["day"], use.roles[frame.across[0]] = "the week", "the day"
     use.roles |= {it: role for name, role in parts.items() if (it := getattr(roles, name))}
     return roles
 
@@ -104,6 +110,8 @@ def _written(use: Use, pool: list[Column], named: bool) -> Roles | None:
     timed = [it for it in pool if it.has_clocks]
     days = [it for it in pool if it.has_dates and not it.has_clocks]
     days = [it for it in days if named or not (it.heading.is_birth or it.heading.is_days_off)]
+    if use.frame.across and use.frame.across[0].has_weekdays and not named:
+        days = [it for it in days if it.heading.dates_a_week]
     if any(not it.has_dates for it in timed):  # A spreadsheet may give its dates as midnights.
         days += [it for it in timed if it.has_dates and _all_midnight(use, it)]
     weekdays = [it for it in pool if it.has_weekdays and not it.has_clocks]
@@ -116,7 +124,7 @@ def _written(use: Use, pool: list[Column], named: bool) -> Roles | None:
     ranges = [it for it in pool if it.may_have_clocks and not it.has_numbers]
     is_sure = named or not days or use.frame.across
     timed = timed or [it for it in ranges if is_sure or it.heading.is_time_of_day]
-    if timed and not (timed[0] in ranges and _titled(pool)):
+    if timed and not (timed[0] in ranges and {*_titled(pool)} - {*_serial_days(use, pool)}):
         starts = [it for it in timed if not it.heading.is_end] or timed
         if use.request.key == "servers" and not named and 1 < len(starts) <= len(timed) / 2:
             raise use.error(
@@ -217,6 +225,8 @@ def _start(use: Use, candidates: list[Column]) -> Column:
 def _day(use: Use, days: list[Column], pool: list[Column]) -> Column | None:
     if days:
         return _start(use, [it for it in days if not it.heading.is_end] or days)
+    if serials := _serial_days(use, pool):
+        return _start(use, serials)
     for column in pool:
         if column.has_numbers and column not in use.picked:
             if column.heading.key in _DAY_NUMBERS:
@@ -227,6 +237,12 @@ def _day(use: Use, days: list[Column], pool: list[Column]) -> Column | None:
                     "or on Monday: write their names, such as Mon"
                 )
     return None
+
+
+def _serial_days(use: Use, pool: list[Column]) -> list[Column]:
+    """Badges have five digits too, so the heading or the model file must say that they are days."""
+    dated = [it for it in pool if it.heading.has(DATE_WORDS) and not it.heading.is_birth]
+    return [it for it in (pool if use.request.time else dated) if it.has_serials]
 
 
 def _only_label(use: Use, weekdays: Column, numbers: list[Column]) -> bool:

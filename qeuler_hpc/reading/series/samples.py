@@ -9,7 +9,7 @@ from ...model.time.clock import Clock
 from ...words import counted
 from ..tables.shelf import Shelf
 from .frame import Column, Indices
-from .headings import FREQUENCY_WORDS
+from .headings import COUNT_WORDS, FREQUENCY_WORDS
 from .lengths import read_lengths
 from .unused import name_unused
 from .use import MAX_SERIES_ROWS, Request, Use, open_frame
@@ -47,7 +47,8 @@ def read_sample(request: Request, shelf: Shelf, clock: Clock) -> Floats:
         )
     values = values[~missing]
     for other in frame.columns:
-        if other.has_numbers and other.heading.has(FREQUENCY_WORDS) and other not in use.roles:
+        is_count = other.heading.has(FREQUENCY_WORDS) or other.heading.key in COUNT_WORDS
+        if other.has_numbers and is_count and other not in use.roles:
             use.warn(
                 f"{use.name}: {other.label} is not used, so each row counts once. An empirical "
                 "distribution needs a row for each customer"

@@ -90,6 +90,9 @@ def _amounts(use: Use, times: RowTimes, in_shifts: bool, convert: Convert | None
     use.require(~np.isnan(values), column, times.rows, "value", "a number")
     place = use.frame.places(times.rows, "value")
     require(values >= 0, values, place, "0 or more")
+    if is_roster and in_shifts and use.request.value is None:
+        rule = f"a whole number under {column.label}. If each row is one person, set value = 1"
+        require(values == np.floor(values), values, place, rule)
     if is_roster:
         check_counts(values, place, infinite=True)
     else:
@@ -106,9 +109,7 @@ def _staff(use: Use, times: RowTimes) -> Column | None:
         return only(use, titled, "value")
     if use.frame.across:
         return None
-    people = [
-        it for it in use.frame.columns if it.heading.has(PERSON_WORDS) and it not in use.roles
-    ]
+    people = [it for it in use.frame.having(PERSON_WORDS) if it not in use.roles]
     numeric = [it for it in free_numbers(use) if it.heading.key]
     if not columns and len(numeric) == 1 and set(people) <= {*numeric} and _in_a_row(times):
         use.warn(

@@ -14,6 +14,7 @@ from .roles import only
 from .times import DAILY, DATED, PLAIN, WEEKLY, RowTimes
 from .use import Request, Use
 
+_CURRENCIES = "$€£¥₹ \u00a0"
 _HOURLY = re.compile(r"\b(hour(ly)?|hr?|min(ute)?|rate)\b")
 
 
@@ -33,7 +34,9 @@ def read_shift_list(path: Path, clock: Clock) -> list[tuple[Any, ...]]:
         column = only(use, priced, "the cost")
         use.roles[column] = "the cost"
         rows, places = np.unique(times.rows, return_inverse=True)
-        costs = use.numbers(column, rows, "the cost", "", _no_units)
+        cells = [cell.strip(_CURRENCIES) for cell in use.frame.cells(column, rows)]
+        use.reader.learn([cells])
+        costs = use.reader.numbers(cells, use.frame.lines[rows], "the cost", convert=_no_units)
         use.require((costs > 0) & (costs < 1e15), column, rows, "the cost", "a number above 0")
         if _HOURLY.search(column.heading.title.lower().replace("_", " ")):
             raise use.error(f"{column.label} is a rate, and must be the cost of a whole shift")

@@ -23,6 +23,7 @@ from .zones import AMBIGUOUS_ZONES, wall_clock
 
 # The times are seconds since 1970, since a Monday or since a midnight; or they are model time.
 DATED, WEEKLY, DAILY, PLAIN = "dated", "weekly", "daily", "plain"
+_WEEKDAY_OF_1970 = 3  # It began on a Thursday.
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class RowTimes:
     instant: Floats  # the same, but that it does not repeat when the clocks go back
     length: Floats | None  # if the rows have ends
     is_bare: NDArray[np.bool_]  # it has a day, and no time of day
+    has_zones: bool = False
 
     @property
     def unit(self) -> float:
@@ -137,7 +139,8 @@ def read_times(use: Use, roles: Roles, rows: Indices) -> RowTimes:
         if is_bare.any() and not is_bare.all():  # A day's own row has no offset.
             offsets = np.where(is_bare, offsets[is_bare.argmin()], offsets)
         seconds, instant = wall_clock(seconds, offsets, zone, cells, place)
-    times = RowTimes(kind, use.clock, rows, seconds, instant, length, is_bare)
+    has_zones = not np.isnan(offsets[0])
+    times = RowTimes(kind, use.clock, rows, seconds, instant, length, is_bare, has_zones)
     return _by_weekday(use, roles, times, weekdays) if kind == WEEKLY else times
 
 
@@ -201,7 +204,8 @@ def _unreadable(use: Use, column: Column, row: int) -> InputError:
         )
     if not cell:
         return InputError(
-            f"{said}. Fill it in or, if the row is a sum of others, write Total there"
+            f"{said} under {column.label}. Fill it in or, if the row is a sum of others, write "
+            "Total there"
         )
     form = "2024-03-04 08:00"
     if not column.has_dates and (column.has_clocks or column.has_weekdays):
@@ -226,12 +230,25 @@ def _days(use: Use, column: Column, rows: Indices) -> tuple[str, Floats | None, 
         use.require(
             (days >= 0) & (days < 1e6) & (days == np.floor(days)), column, rows, "the day", "whole"
         )
+        if column.has_serials:
+            use.note(f"the numbers under {column.label} are a spreadsheet's dates")
+            return DATED, days + SERIALS["excel"][1] / DAY, np.zeros(len(rows), np.uint8)
         use.note(f"day {days.min():g} is the first of the run")
         return DAILY, days - days.min(), np.zeros(len(rows), np.uint8)
     stamps, dates = _stamps(use, column, rows, False)
     if dates is None:
         use.require(stamps["weekdays"] > 0, column, rows, "the day", "a date or a weekday")
+    elif use.frame.across and use.frame.across[0].has_weekdays:
+        dates = _in_that_week(use, column, use.frame.across[0], rows, dates)
     return WEEKLY if dates is None else DATED, dates, stamps["weekdays"]
+
+
+def _in_that_week(use: Use, week: Column, top: Column, rows: Indices, dates: Floats) -> Floats:
+    """The dates of the weekdays across the top, in the weeks that begin or end on these."""
+    weekday = np.log2(_stamps(use, top, rows, False)[0]["weekdays"], dtype=float)
+    use.require(weekday % 1 == 0, top, rows, "the heading", f"one weekday, beside {week.label}")
+    ahead = weekday - (dates + _WEEKDAY_OF_1970)
+    return dates - (-ahead % 7) if week.heading.is_end else dates + ahead % 7
 
 
 def _refuse_twelve_hours(

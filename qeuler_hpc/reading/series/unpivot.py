@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from .frame import Column, Frame
-from .header import days_by_initial, is_hours_across
+from .header import as_days, is_hours_across
 from .headings import Heading
 from .stamps import Stamp, split_stamp
 
@@ -27,7 +27,7 @@ def unpivoted(frame: Frame, limit: int) -> Frame:
     titles = {column: column.heading.title for column in frame.columns}
     if is_hours_across(list(titles.values())):
         titles = {it: f"{title}:00" if title.isdecimal() else title for it, title in titles.items()}
-    titles |= {frame.columns[k]: day for k, day in days_by_initial(list(titles.values())).items()}
+    titles = dict(zip(titles, as_days(list(titles.values())), strict=True))
     if len(yearless := [it for it, title in titles.items() if _YEARLESS.fullmatch(title)]) > 1:
         raise InputError(
             f"{frame.table.name}: the heading {yearless[0].label} has no year. Write the days as "

@@ -12,6 +12,10 @@ from .use import ANY, Use
 
 _DAY_KEYS = ("day", "days", "weekday", "date", "tag", "wochentag", "datum", "jour", "día", "fecha")
 _GROUPS_BY_NUMBER = frozenset(["queue", "skill", "split", "team", "site", "scenario"])
+_NOT_AS_USUAL = re.compile(
+    r"\b(cancel\w*|leave|sick\w*|off|absent|holiday|vacation|training|only|not|except|until)\b",
+    re.IGNORECASE,
+)
 _MOST_KINDS = 12  # in a column that sorts the rows, whatever its heading
 
 
@@ -51,7 +55,8 @@ def _of_time(use: Use, column: Column, has_days: bool, is_log: bool) -> str | No
     is_numbered = any(it.has_numbers and not it.has_dates for it in days)
     if is_numbered and heading.key in ("year", "month", "week") and not use.frame.labels(column, 1):
         return ", so the days go by their numbers alone. Give whole dates, such as 2024-03-04"
-    if heading.key in _DAY_KEYS and not (has_days or column.has_numbers):
+    is_label = column.has_numbers and heading.key != "date"
+    if heading.key in _DAY_KEYS and not (has_days or is_label):
         return ", as it holds no dates like 2024-03-04, and no weekdays like Mon"
     if column.has_clocks and not (is_log or heading.is_length):
         if request.key == "servers":
@@ -69,7 +74,14 @@ def _of_staff(use: Use, column: Column) -> str | None:
     if heading.is_days_off and not column.has_weekdays:
         return ", as it holds no weekdays like Sat/Sun"
     is_idle = heading.is_identity or heading.is_money or heading.is_length
+    if heading.has(NOTE_WORDS) and (said := _NOT_AS_USUAL.search(column.text(0))):
+        return f", so a row that says {shown(said[0])} counts like any other"
     if column.has_numbers and value is None and not (is_idle or heading.has(_GROUPS_BY_NUMBER)):
+        if staff := next((it for it, role in use.roles.items() if role == "the servers"), None):
+            return (
+                f", so the servers are those under {staff.label}, with nothing added or taken off"
+                + f". If that is right, set value = {staff.label}" * (not use.frame.across)
+            )
         return (
             ", so all the rows count, whatever it says. If that is right, name the column of "
             "servers with value, or set value = 1 for one a row"

@@ -69,6 +69,8 @@ class Use:
         self.roles: dict[Column, str] = {}
         self.picked = {frame.named(name): wanted for name, wanted in request.where}
         self._facts: list[str] = []
+        # The titles above the data, and the notes below it.
+        self.remarks = [" ".join(filter(None, row))[:500] for row in frame.above]
 
     def warn(self, message: str) -> None:
         self._shelf.warn(message)
@@ -171,7 +173,7 @@ class Use:
         filled += [it for it in frame.columns if it not in filled and it.text(0).strip("\0 ")]
         roles = [(it.label, self.roles.get(it, "")) for it in frame.columns if it in filled]
         if frame.above:
-            above = shown([" ".join(filter(None, row)) for row in frame.above])
+            above = shown(self.remarks[: len(frame.above)])
             self.note(f"{counted(len(frame.above), 'line')} above the data left out: {above}")
         self._shelf.accounts.append(Account(self.name, self.request.key, roles, self._facts))
 

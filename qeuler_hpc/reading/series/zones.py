@@ -33,6 +33,12 @@ def zone_offset(name: str, zone: ZoneInfo | None) -> float:
     return 3600 * _HOURS_AHEAD.get(name, math.nan)
 
 
+def is_name_of(name: str, zone: ZoneInfo) -> bool:
+    """As EST, ET and America/New_York are of that zone."""
+    own = {str(datetime(2024, month, 15, tzinfo=zone).tzname()) for month in (1, 7)}
+    return name in {zone.key, *own, *(each[0] + each[-1] for each in own)}
+
+
 def wall_clock(
     written: Floats, offsets: NDArray[Any], zone: ZoneInfo | None, cells: Any, place: Place
 ) -> tuple[Floats, Floats]:

@@ -74,7 +74,7 @@ class Shelf:
         book = self._books[path]
         sheet = book.choose(file.sheet, usual_sheet, self.warn)
         name = f"{path}, sheet {shown(sheet)}"
-        text = book.as_csv(sheet, name, self.decimal or ".")
+        text = book.as_csv(sheet, name, self.decimal or ".", self.warn)
         return Text(name, deque([text]), self.decimal, True)
 
     def warn(self, message: str) -> None:

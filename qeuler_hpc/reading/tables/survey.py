@@ -10,6 +10,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.parsers import expat
 
@@ -21,26 +22,34 @@ MAX_SHEET_CELLS = 20_000_000  # from A1 to the last row and the last column that
 Faults = dict[tuple[int, int], str]  # by row and column, from 0: what to show in the cell
 Merged = list[tuple[tuple[int, int], tuple[int, int]]]  # the first cell of each, and the last
 
+
+class Survey(NamedTuple):
+    """What the library does not tell of a sheet."""
+
+    faults: Faults
+    merged: Merged
+    hidden: list[int]  # rows, from 0
+
+
+_HIDDEN = re.compile(rb"""<(?:\w+:)?row\s(?=[^<>]*hidden=["'][1t])[^<>]*?\br=["'](\d{1,10})""")
 _CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,7})(\d{1,10})["'][^<>]*+(?<!/)>""")
 _SUSPECT = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[\s>/]""")
 _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]{1,40})")
 _CELL_END = re.compile(rb"</(?:\w+:)?c>")
 
 
-def survey(data: bytes, path: Path) -> dict[str, tuple[Faults, Merged]]:
-    """Refuse a workbook that is past a limit. Give by sheet what the library does not."""
+def survey(data: bytes, path: Path) -> dict[str, Survey]:
+    """Refuse a workbook that is past a limit. The surveys are by sheet."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise unpacks_too_far(path)
         if (damaged := archive.testzip()) is not None:  # or larger than it says
             raise InputError(f"{path}: the workbook is damaged, in its part {damaged!r}")
         if "content.xml" in archive.namelist():
-            return {name: ({}, merged) for name, merged in _survey_ods(archive, path).items()}
+            return _survey_ods(archive, path)
         if "xl/workbook.xml" not in archive.namelist():
             raise ValueError("it has no sheets of these kinds")
-        return {
-            name: (_survey_xlsx(archive.read(part), path), []) for name, part in _sheets(archive)
-        }
+        return {name: _survey_xlsx(archive.read(part), path) for name, part in _sheets(archive)}
 
 
 def _check_extent(rows: int, columns: int, path: Path) -> None:
@@ -61,7 +70,7 @@ def _sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
             yield sheet.get("name", ""), posixpath.normpath(posixpath.join("/xl", target))[1:]
 
 
-def _survey_xlsx(xml: bytes, path: Path) -> Faults:
+def _survey_xlsx(xml: bytes, path: Path) -> Survey:
     faults, rows, columns, has_suspects = {}, 0, 0, bool(_SUSPECT.search(xml))
     numbers: dict[bytes, int] = {}
     for cell in _CELL.finditer(xml):
@@ -77,27 +86,31 @@ def _survey_xlsx(xml: bytes, path: Path) -> Faults:
                 text = value[1].decode(errors="replace") if value else "#FORMULA WITHOUT A VALUE"
                 faults[row - 1, numbers[letters] - 1] = text
     _check_extent(rows, columns, path)
-    return faults
+    return Survey(faults, [], [int(row) - 1 for row in _HIDDEN.findall(xml)])
 
 
-def _survey_ods(archive: zipfile.ZipFile, path: Path) -> dict[str, Merged]:
+def _survey_ods(archive: zipfile.ZipFile, path: Path) -> dict[str, Survey]:
     """Rows and cells may stand for many, and the library opens all the sheets at once."""
     row = column = rows = columns = earlier = 0
-    sheets: list[tuple[str, Merged]] = []
+    sheets: list[tuple[str, Survey]] = []
 
     def start(tag: str, keys: dict[str, str]) -> None:
         nonlocal row, column, rows, columns, earlier
         if tag == "table:table":
             row, earlier, rows, columns = 0, earlier + rows * columns, 0, 0
             _check_extent(earlier, 1, path)
-            sheets.append((keys.get("table:name", ""), []))
+            sheets.append((keys.get("table:name", ""), Survey({}, [], [])))
         elif tag == "table:table-row":
+            if keys.get("table:visibility") in ("collapse", "filter"):
+                sheets[-1][1].hidden.append(row)
             row, column = row + int(keys.get("table:number-rows-repeated", 1)), 0
         elif tag.endswith("table-cell"):
             down = int(keys.get("table:number-rows-spanned", 1))
             across = int(keys.get("table:number-columns-spanned", 1))
             if down * across > 1:
-                sheets[-1][1].append(((row - 1, column), (row + down - 2, column + across - 1)))
+                sheets[-1][1].merged.append(
+                    ((row - 1, column), (row + down - 2, column + across - 1))
+                )
             column += int(keys.get("table:number-columns-repeated", 1))
             if any(key.startswith("office:") or key == "table:formula" for key in keys):
                 rows, columns = row, max(columns, column)

@@ -13,7 +13,8 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...checks import shown, suggestion
 from ...errors import InputError
-from .survey import survey
+from ...words import and_more
+from .survey import Survey, survey
 from .table import MAX_COLUMNS
 
 _SHIFT = re.compile(
@@ -67,13 +68,18 @@ class Workbook:
             rows = self._book.get_sheet_by_name(name).to_python(nrows=50)
         return any(len(row) > 1 or not isinstance(row[0], str) for row in rows)
 
-    def as_csv(self, name: str, place: str, decimal: str) -> str:
+    def as_csv(self, name: str, place: str, decimal: str, warn: Callable[[str], None]) -> str:
         """A line for each row, with tabs between its cells."""
         with self._reading():
             sheet = self._book.get_sheet_by_name(name)
             rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-            faults, merged = self._surveys.get(name, ({}, []))
+            faults, merged, hidden = self._surveys.get(name, Survey({}, [], []))
             merged = sheet.merged_cell_ranges or merged
+        if hidden := [k for k in hidden if 0 <= k < len(rows) and set(rows[k]) - {""}]:
+            warn(
+                f"{place}, line {hidden[0] + 1}{and_more(len(hidden) - 1)}: the row is hidden, and "
+                "is read like the others. Delete it, or unhide it"
+            )
         # The library gives these as empty, and an empty cell takes a default.
         for (row, column), fault in faults.items():
             rows += ([] for _ in range(row + 1 - len(rows)))
