@@ -29,24 +29,33 @@ if [[ -e $output ]]; then
     command=(resume "$output")
     while (($#)); do  # The result holds every option but these.
         case $1 in
-        --threads | --checkpoint-every) command+=("$1" "${2-}") ;;
-        --threads=* | --checkpoint-every=*) command+=("$1") ;;
+        --threads | --checkpoint-every | --format | --table | --station | --target)
+            command+=("$1" "${2-}") ;;
+        --threads=* | --checkpoint-every=* | --format=* | --table=* | --station=* | --target=* | --by-class)
+            command+=("$1") ;;
         esac
         shift
     done
-    qeuler compile "$output"
+    qeuler compile "$output" >&2
 else
-    if [[ ! -e $note ]]; then
-        if ((SLURM_ARRAY_TASK_MIN != 1 || SLURM_ARRAY_TASK_COUNT != SLURM_ARRAY_TASK_MAX)); then
-            echo "$note is missing, so the number of parts is not known. Submit the whole array," \
-                "numbered from 1, or write the number of its tasks in that file" >&2
-            exit 2
-        fi
-        # By a rename, so that no other task reads it half written.
-        echo "$SLURM_ARRAY_TASK_MAX" >"$note.$SLURM_JOB_ID" && mv -- "$note.$SLURM_JOB_ID" "$note"
+    parts=$SLURM_ARRAY_TASK_MAX
+    if [[ -e $note ]]; then
+        parts=$(<"$note")
+    elif ((SLURM_ARRAY_TASK_MIN != 1 || SLURM_ARRAY_TASK_COUNT != parts)); then
+        echo "$note is missing, so the number of parts is not known. Submit the whole array," \
+            "numbered from 1, or write the number of its tasks in that file" >&2
+        exit 2
     fi
-    command=(run "$model" --part "$SLURM_ARRAY_TASK_ID/$(<"$note")" --output "$output" "$@")
-    qeuler compile "$model" "$@" || exit
+    if [[ ! $parts =~ ^[0-9]+$ ]] || ((SLURM_ARRAY_TASK_MAX > 10#$parts)); then
+        echo "$note says that there are $parts parts, and this array goes up to" \
+            "$SLURM_ARRAY_TASK_MAX. For another number of parts, take another folder" >&2
+        exit 2
+    fi
+    options=("$model" --part "$SLURM_ARRAY_TASK_ID/$parts" "$@")
+    command=(run "${options[@]}" --output "$output")
+    qeuler compile "${options[@]}" >&2 || exit
+    # Only once the options have proved good; and by a rename, so that no task reads half of it.
+    echo "$parts" >"$note.$SLURM_JOB_ID" && mv -- "$note.$SLURM_JOB_ID" "$note"
 fi
 # Signals reach only what srun starts. To kill on a bad exit would hide the code 75.
 srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --kill-on-bad-exit=0 \

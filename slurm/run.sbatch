@@ -26,15 +26,17 @@ if [[ -e $output ]]; then
     command=(resume "$output")
     while (($#)); do  # The result holds every option but these.
         case $1 in
-        --threads | --checkpoint-every) command+=("$1" "${2-}") ;;
-        --threads=* | --checkpoint-every=*) command+=("$1") ;;
+        --threads | --checkpoint-every | --format | --table | --station | --target)
+            command+=("$1" "${2-}") ;;
+        --threads=* | --checkpoint-every=* | --format=* | --table=* | --station=* | --target=* | --by-class)
+            command+=("$1") ;;
         esac
         shift
     done
-    qeuler compile "$output"
+    qeuler compile "$output" >&2
 else
     command=(run "$model" --output "$output" "$@")
-    qeuler compile "$model" "$@" || exit
+    qeuler compile "$model" "$@" >&2 || exit
 fi
 # --wait ends the job if one rank dies. To kill on a bad exit, which some sites make the default,
 # would hide the code 75.

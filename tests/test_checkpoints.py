@@ -28,6 +28,7 @@ from runs import (
 import qeuler_hpc as qe
 from qeuler_hpc.run.merge import merge_parts
 from qeuler_hpc.run.signals import catch_signals
+from qeuler_hpc.storage import output
 from qeuler_hpc.storage.lock import locked
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
@@ -210,6 +211,31 @@ def test_an_earlier_or_partial_copy_of_a_shard_is_refused(harm, tmp_path):
             use(path)
     shard.write_bytes(whole)
     assert_same(qe.resume(path), qe.simulate(tangle(), **OPTIONS))
+
+
+def test_a_failure_as_a_lone_shard_becomes_the_result_loses_nothing(tmp_path, monkeypatch):
+    def cut_the_mark_and_fail(shard, mode="w"):
+        if mode == "r+":
+            os.truncate(shard, shard.stat().st_size - 20)  # as HDF5 does before it writes
+            raise OSError("no space left")
+        return real(shard, mode)
+
+    path, real = tmp_path / "run.h5", output.open_to_write
+    with monkeypatch.context() as patch, pytest.raises(qe.RunError, match="committed is safe"):
+        patch.setattr(output, "open_to_write", cut_the_mark_and_fail)
+        qe.simulate(tangle(), output=path, **OPTIONS)
+    assert_same(qe.resume(path), qe.simulate(tangle(), **OPTIONS))
+
+
+def test_a_new_run_keeps_the_shards_of_a_file_that_was_moved(tmp_path):
+    path = tmp_path / "run.h5"
+    with stopped_after(3):
+        qe.simulate(tangle(), output=path, **OPTIONS)
+    moved = path.rename(tmp_path / "moved.h5")
+    with pytest.warns(qe.QeulerWarning, match=r"is now run\.h5\.shards\.old1"):
+        qe.simulate(tangle(), output=path, **OPTIONS | {"seed": 3})
+    (tmp_path / "run.h5.shards.old1").rename(tmp_path / "moved.h5.shards")
+    assert_same(qe.resume(moved), qe.simulate(tangle(), **OPTIONS))
 
 
 def test_a_word_may_be_a_numpy_string(tmp_path):

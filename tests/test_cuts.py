@@ -87,7 +87,11 @@ def test_eight_writers_each_copy_an_eighth(compression, tmp_path):
             read[writer] += values.nbytes
             return values
 
+    (stale := tmp_path / "draft.12").touch()  # as a larger job left it
+    (other := tmp_path / "draft.notes").touch()
     shared = draft.Draft.begin(tmp_path / "draft", record, arrays, compression, 8)
+    assert not stale.exists()
+    other.unlink()
     for writer in reversed(range(8)):
         shared.fill({key: each.view(Watched) for key, each in arrays.items()}, writer, lambda: None)
     assert read.sum() == sum(each.nbytes for each in arrays.values())

@@ -12,8 +12,13 @@ import pytest
 from runs import ENVIRONMENT, QEULER, arrays, assert_same, ended, execute, started, tangle
 
 import qeuler_hpc as qe
+from qeuler_hpc.design.design import design_run
 from qeuler_hpc.engine import cores
+from qeuler_hpc.results.result import records_of
+from qeuler_hpc.run import precompile
 from qeuler_hpc.run.ranks import Ranks
+from qeuler_hpc.storage.header import Pending
+from qeuler_hpc.storage.output import begin_output
 
 pytestmark = pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 OPTIONS = {"horizon": 3, "step": 0.1, "replications": 3, "seed": 1, "threads": 1}
@@ -67,10 +72,28 @@ def test_compiling_without_a_model_covers_each_kind_of_kernel(monkeypatch, capsy
 
     given = []
     monkeypatch.setattr("qeuler_hpc.engine.stepper.advance", lambda *a: given.append(a[:9]))
+    monkeypatch.setattr("qeuler_hpc.engine.stepper.typed_for", lambda kernel, *_: kernel)
+    rare = []
+    monkeypatch.setattr("qeuler_hpc.engine.borders.take_exports", lambda *a: rare.append("cut"))
+    monkeypatch.setattr("qeuler_hpc.theory.traffic._by_sweeps", lambda *a: rare.append("loop"))
     assert main(["compile"]) == 0
+    assert set(rare) == {"cut", "loop"}
     kinds = {tuple(each is not None for each in arguments) for arguments in given}
-    assert len(kinds) == len(given) == capsys.readouterr().out.count("ready") == 9
+    assert len(kinds) == capsys.readouterr().out.count("ready") - 1 == 9
     assert main(["compile", "--scheme", "exact"]) == 2
+    assert main(["compile", "hospital", "--replications", "6", "--part", "1/8"]) == 2
+
+
+def test_an_unfinished_run_is_compiled_for_its_partitions(monkeypatch, tmp_path):
+    from qeuler_hpc.cli.main import main
+
+    path, given = tmp_path / "run.h5", []
+    network = qe.Network(arrival_rate=[1, 0], service_rate=1, servers=2, routing=[[0, 1], [0, 0]])
+    record = records_of(qe.simulate(network, 5, seed=1))[0]
+    grid = design_run(record.model, record.options).grid
+    begin_output(record, path, Pending("name", range(1), False, 2, grid), 0, False)
+    monkeypatch.setattr(precompile, "take_one_step", lambda _, **keys: given.append(keys))
+    assert main(["compile", str(path)]) == 0 and given[0]["partitions"] == 2
 
 
 @pytest.mark.parametrize("number", [37, 524], ids=["NFS", "Cray DVS"])

@@ -107,13 +107,16 @@ def test_an_array_with_a_requeued_task_merges_into_the_single_run(slurm, tmp_pat
 
 
 def test_a_task_that_is_submitted_again_runs_its_own_share(slurm, tmp_path):
-    def submit(tasks, **keywords):
+    def submit(tasks, *more, **keywords):
         array = ["sbatch", "--wait", f"--array={tasks}", "--cpus-per-task=1"]
-        return slurm(*array, SCRIPTS / "array.sbatch", "model.toml", "parts", *FLAGS, **keywords)
+        arguments = "model.toml", "parts", *FLAGS, *more
+        return slurm(*array, SCRIPTS / "array.sbatch", *arguments, **keywords)
 
     assert submit("2", check=False).returncode == 2
     assert "the number of parts is not known" in logs(tmp_path)
+    submit("1-2", "--replications", 1, check=False)  # Too few for two parts, so nothing is noted.
     submit("1-3")
+    assert submit("4", check=False).returncode == 2 and "there are 3 parts" in logs(tmp_path)
     (tmp_path / "parts" / "part2.h5").unlink()
     submit("2")
     slurm("sbatch", "--wait", "--ntasks=2", SCRIPTS / "merge.sbatch", "parts", "all.h5")

@@ -11,12 +11,19 @@ examples:
   qeuler compile
 """
 
+from __future__ import annotations
+
 import argparse
 from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from .arguments import add_model, add_run_options, given_flags, load_run
 from .run import add_report_arguments
+
+if TYPE_CHECKING:
+    from ..model.network import Network
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,9 +40,19 @@ def run(args: argparse.Namespace) -> int:
 
     if args.model is None and (flags := given_flags(args)):
         raise InputError(f"--{next(iter(flags)).replace('_', '-')} needs a MODEL to compile for")
-    runs = every_kind() if args.model is None else [("this run", *load_run(args))]
+    runs = every_kind() if args.model is None else [("this run", *_load(args))]
     for name, network, keywords in runs:
         with on_compile(partial(print, f"Kernels for {name}: compiling...", flush=True)):
             take_one_step(network, **keywords)
         print(f"Kernels for {name}: ready", flush=True)
     return 0
+
+
+def _load(args: argparse.Namespace) -> tuple[Network, dict[str, Any]]:
+    """An unfinished run goes on in the partitions that it had."""
+    from ..storage.result_file import is_result_file, open_result
+
+    network, keywords = load_run(args)
+    if is_result_file(args.model) and (pending := open_result(Path(args.model))[1]):
+        keywords.setdefault("partitions", pending.partitions)
+    return network, keywords

@@ -62,7 +62,7 @@ class Job:
     def run_to_file(
         self, design: Design | None, replications: range, path: Path
     ) -> tuple[Record, ...]:
-        from ..storage.output import begin_output
+        from ..storage.output import begin_output, keep_stray_shards
         from .streamed import will_be_renamed
 
         spans, header = [Span(replications)], design.outline(replications)[0] if design else None
@@ -76,6 +76,8 @@ class Job:
                 if header is not None:
                     held.enter_context(locked(path))
                     check_replaceable(path, self.handling.overwrite)
+                    if not self.handling.overwrite:
+                        keep_stray_shards(path)
                     size = design.shapes.nbytes(len(replications))
                     begin_output(header, path, pending, size, not will_be_renamed(pending, share))
             return self._stream(design, header, path, pending, spans, share, 0, stop)

@@ -52,8 +52,8 @@ def finish_output(
             point, numbers, arrays = committed_arrays(record, path, pending, ledgers, types)
             if point < pending.grid.steps or len(numbers) != len(pending.replications):
                 raise RunError(f"a ledger has gone from {folder}: qeuler resume will redo its work")
-            if len(ledgers) == 1 and mark_complete(shard := folder / ledgers[0].shard(0)):
-                publish(shard, path)
+            if len(ledgers) == 1 and mark_complete(folder, ledgers[0]):
+                publish(folder / ledgers[0].shard(0), path)
                 arrays = None
     if (arrays := ranks.broadcast(arrays)) is not None:
         draft = folder / "result.draft"
@@ -94,5 +94,5 @@ def write_result(
                 publish(draft_path, path)
     except BaseException:
         if ranks.rank == 0:
-            remove_draft(draft_path, ranks.size)
+            remove_draft(draft_path)
         raise

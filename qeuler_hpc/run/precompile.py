@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..design.design import design_run
 from ..engine.partition import split_nodes
@@ -15,6 +16,9 @@ from ..model.network import Network, model_of
 from ..model.time.arrivals import Arrivals
 from ..model.time.distribution import Distribution
 from ..record.option_checks import check_handling, check_options
+from .share import part_replications
+
+_LARGE_LOOP = 2_000  # stations: so many that a kernel finds their flows
 
 
 class _Nobody:
@@ -30,8 +34,11 @@ class _Nobody:
 def take_one_step(network: Network, **keywords: Any) -> None:
     """With `simulate`'s keywords. It holds one replication of one partition, and writes nothing."""
     model = model_of(network)
-    design = design_run(model, check_options(model, **keywords))
-    split = split_nodes(design, check_handling(**keywords).partitions)
+    options, handling = check_options(model, **keywords), check_handling(**keywords)
+    if handling.part:
+        part_replications(handling.part, options.replications)
+    design = design_run(model, options)
+    split = split_nodes(design, handling.partitions)
     run = design.options.abilities.runs[0]
     stepper = Stepper(design, run, 1, threads=1, split=split, exchange=_Nobody(), most_steps=1)
     stepper.start(range(1))
@@ -59,3 +66,9 @@ def every_kind() -> Iterator[tuple[str, Network, dict[str, Any]]]:
             servers=10_000, service_time=arguments.pop("service_time", 1), **arguments
         )
         yield name, network, {"scheme": scheme, "horizon": 2 if name == "plain networks" else 50}
+    size = _LARGE_LOOP
+    ring = sparse.diags_array([0.5, 0.5], offsets=[1, 1 - size], shape=(size, size))
+    network = Network(
+        arrival_rate=np.full(size, 4000), service_time=1, servers=10_000, routing=ring
+    )
+    yield "large loops and partitions", network, {"horizon": 50, "partitions": 2}

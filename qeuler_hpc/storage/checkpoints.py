@@ -57,7 +57,9 @@ class Ledger:
     start: int  # the replication in its shards' first row
     saves: int
     stretches: list[Stretch]  # only the last can stop short of the horizon
-    marked: bool = False  # its shards are: see `shards.py`. Those of release 1.0.0 are not.
+    # Whether its shards must have marks: see `shards.py`. Those of release 1.0.0 have none, and
+    # one that is becoming the result loses its own.
+    marked: bool = False
 
     @property
     def name(self) -> str:

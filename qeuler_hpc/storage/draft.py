@@ -7,6 +7,7 @@ the first takes the chunks as they are. A draft says that it is unfinished until
 
 from __future__ import annotations
 
+import glob
 import math
 import os
 import zlib
@@ -34,7 +35,7 @@ class Draft(NamedTuple):
     def begin(
         cls, path: Path, record: Record, arrays: Arrays, compression: bool, writers: int
     ) -> Draft:
-        path.unlink(missing_ok=True)  # A rank of a job that was killed may still have it open.
+        remove_draft(path)  # A rank of a job that was killed may still have it open.
         with open_to_write(path) as file:
             write_header(file, record)
             allocate(file, arrays, compression)
@@ -92,10 +93,14 @@ class Draft(NamedTuple):
                 yield key, box
 
 
-def remove_draft(path: Path, writers: int) -> None:
-    """With the files of its compressed chunks."""
-    for name in (path.name, *(f"{path.name}.{writer}" for writer in range(1, writers))):
-        path.with_name(name).unlink(missing_ok=True)
+def remove_draft(path: Path) -> None:
+    """With the files of its compressed chunks, however many writers it had."""
+    staged = path.parent.glob(f"{glob.escape(path.name)}.*")
+    for file in (
+        path,
+        *(it for it in staged if it.stem == path.name and it.suffix[1:].isdecimal()),
+    ):
+        file.unlink(missing_ok=True)
 
 
 def _compressed(array: Any, box: Box) -> bytes:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import shutil
+import warnings
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
-from ..errors import RunError
+from ..errors import QeulerWarning, RunError
 from ..record.options import Options, smaller_record
 from ..record.record import Record
 from ..words import format_bytes
-from .checkpoints import folder_of
+from .checkpoints import Ledger, folder_of
 from .header import Pending
 from .lock import publish, writing
 from .result_format import open_to_read, open_to_write, write_header
@@ -32,6 +35,22 @@ def begin_output(record: Record, path: Path, pending: Pending, size: int, merged
             raise
 
 
+def keep_stray_shards(path: Path) -> None:
+    """Work that was committed for a header which has since been moved, or deleted."""
+    folder = folder_of(path)
+    if path.exists() or not any(folder.glob("job*.json")):
+        return
+    names = (folder.with_name(f"{folder.name}.old{number}") for number in count(1))
+    with writing(path):
+        kept = folder.rename(next(name for name in names if not name.exists()))
+    warnings.warn(
+        f"{folder} held an earlier run's work, and is now {kept.name}. Delete it or, if that run's "
+        "file was moved to NAME, move it to NAME.shards",
+        QeulerWarning,
+        stacklevel=2,
+    )
+
+
 def publish_header(record: Record, path: Path, pending: Pending) -> None:
     draft = folder_of(path) / "header.draft"
     with open_to_write(draft) as file:
@@ -47,11 +66,13 @@ def safe_advice(path: Path) -> str:
     return f". What was committed is safe: mend this, then run qeuler resume {path}"
 
 
-def mark_complete(shard: Path) -> bool:
-    """Mark a shard as the finished result, if it was laid out as one."""
-    with open_to_read(shard) as file:  # To open it for writing would cut its mark off.
+def mark_complete(folder: Path, ledger: Ledger) -> bool:
+    """Mark the ledger's shard as the finished result, if it was laid out as one."""
+    shard = folder / ledger.shard(0)
+    with open_to_read(shard) as file:
         if "format" not in file.attrs:
             return False
+    replace(ledger, marked=False).commit(folder)  # HDF5 cuts the mark off before it writes.
     with open_to_write(shard, "r+") as file:
         file.attrs.modify("complete", 1)
     return True

@@ -30,8 +30,7 @@ def shard_types(path: Path, ledgers: Sequence[Ledger], keys: Sequence[str]) -> T
                     if file.attrs.get("shard") != f"{ledger.run} {name.name}":
                         raise ledger.problem(name, "is not the shard that this run wrote there")
                     types |= {(key, file[key].dtype) for key in keys}
-                    is_checked = ledger.marked and not file.attrs.get("complete")
-                if is_checked and saves_marked(name) < ledger.saves:
+                if (saves := saves_marked(name)) < ledger.saves and (saves or ledger.marked):
                     raise ledger.problem(name, "is an earlier or a partial copy")
             except (OSError, KeyError) as error:
                 fault = "is damaged" if name.exists() else "is missing"
