@@ -133,6 +133,27 @@ def test_waits_longer_than_an_interval_let_the_work_be_spread():
     assert found.server_time < 4 * 1.25 * (2 * 10 + 3 * 20 + 3 * 8)
 
 
+def mailbox():
+    """114 hours of work a day."""
+    demand = qe.Schedule([0, 8, 18], [6, 60, 6], period=24)
+    return desk(demand, service_rate=6, time_unit="hour")
+
+
+@pytest.mark.parametrize("shifts", [None, [("08:00", "16:00")]])
+def test_a_roster_that_repeats_does_a_days_work_a_day_and_little_more(shifts):
+    options = {"wait_limit": 24, "interval": 2}
+    found = qe.staff(
+        mailbox(), 72, target="service_level>=0.9", period=24, shifts=shifts, seed=1, **options
+    )
+    assert 114 < found.server_time / 3 <= 120
+    assert exact_table(found, 30 * 24, 50, **options)["service_level"].min() >= 0.9
+
+
+def test_shifts_for_long_waits_are_not_sized_by_their_first_interval():
+    options = {"wait_limit": 24, "interval": 2, "shifts": [("08:00", "16:00")], "seed": 1}
+    assert qe.staff(mailbox(), 72, target="service_level>=0.9", **options).server_time <= 3 * 136
+
+
 def test_a_target_for_one_class_with_lognormal_service():
     classes = {
         "urgent": qe.CustomerClass(priority=1, arrival_rate=qe.Schedule([0, 4], [2, 6])),
@@ -207,6 +228,11 @@ def test_a_time_that_no_shift_covers_is_named_and_the_rest_is_staffed():
     assert "no shift covers 14:00 to 16:00," in messages and "cannot be met" in messages
     levels = found.table["service_level"]
     assert (levels[8:14] >= 0.8).all() and (levels[14:16] == 0).all()
+
+
+def test_the_backlog_of_a_gap_is_named():
+    with pytest.warns(qe.QeulerWarning, match="no shift covers .* many more servers to clear"):
+        qe.staff(office(), 24, interval=1, period=24, shifts=[("10:00", "18:00")], **LEVEL)
 
 
 def test_a_target_that_a_capacity_rules_out_is_said_to_be_so():

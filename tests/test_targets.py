@@ -65,6 +65,22 @@ def test_a_run_counts_the_intervals_that_miss(qeuler):
     assert "met in all 192" in qeuler("show run.h5 --target 'utilization<=1'").out
 
 
+@pytest.mark.parametrize("target", ["service_level>=90%", "mean_wait<=24 h"])
+@pytest.mark.parametrize(
+    ("servers", "horizon", "words"),
+    [
+        (1, 24, "not judged, as the run ends before the waits are known"),
+        (1, 25, "met in 1 interval, and not judged in 24 more"),
+        (40, 24, "met in all 24 intervals."),
+    ],
+)
+def test_the_horizon_lets_no_target_pass(qeuler, target, servers, horizon, words):
+    network = qe.Network(arrival_rate=60, service_rate=6, servers=servers, time_unit="hour")
+    options = {"interval": 1, "wait_limit": 24, "replications": 20, "seed": 1}
+    qe.simulate(network, horizon, output="run.h5", **options)
+    assert words in " ".join(qeuler(f"show run.h5 --target '{target}'").out.split())
+
+
 def test_a_bad_target_is_refused_before_the_run(qeuler, tmp_path):
     assert "wait limit" in qeuler(f"run layered --output run.h5 {TARGET}", code=2).err
     assert not list(tmp_path.iterdir())
@@ -102,6 +118,15 @@ def test_a_plot_takes_results_a_target_a_window_and_a_title(drawn):
     assert lines["target 80%"][0] == 0.8 and ax.get_title("left") == r"Cost \$5"
     window = np.array(["2024-03-05T06:00", "2024-03-05T12:00"], "datetime64")
     assert ax.get_xlim() == pytest.approx(matplotlib.dates.date2num(window))
+
+
+def test_a_window_without_dates_is_marked_as_the_tables_are(drawn, qeuler):
+    network = qe.Network(arrival_rate=1, service_time=5, servers=7, time_unit="minute")
+    qe.simulate(network, "4 days", interval=60, warmup="1 day", seed=1, output="c.h5")
+    ax = drawn("c.h5 --kind intervals --time 'day 2 06:00' 'day 2 22:00'").axes[0]
+    assert ax.get_xlim() == (1800, 2760)
+    assert {"day 2 08:00", "day 2 20:00"} <= {each.get_text() for each in ax.get_xticklabels()}
+    assert "after the warm-up" in qeuler("plot c.h5 --kind intervals --time 60 600", code=2).err
 
 
 def test_a_target_is_drawn_at_the_worst_station_and_a_wait_in_its_unit(drawn):

@@ -100,7 +100,8 @@ def run(args: argparse.Namespace) -> int:
         for target in targets:
             draw_target(ax, target, first)
     if args.time and args.kind in _OVER_TIME:
-        show_window(panels[0].figure, first, args.time)
+        begins = first.options.warmup * (args.kind == "intervals")
+        show_window(panels[0].figure, first, args.time, begins)
     if args.title is not None and len(panels) > 1:
         panels[0].figure.suptitle(plain(args.title, 80))
     elif args.title is not None:

@@ -72,7 +72,8 @@ def staffed_files(answer: Answer, source: str, path: Path) -> dict[Path, str]:
     table = io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
     has_ends = answer.roster.people is not None
-    writer.writerow(["station", "start", *["end"] * has_ends, "servers"])
+    unit = f" ({clock.time_unit}s)" * bool(in_numbers and clock.time_unit)
+    writer.writerow(["station", f"start{unit}", *[f"end{unit}"] * has_ends, "servers"])
     writer.writerows([labels[station], *rest] for station, *rest in rows)
     return {path: "\n".join(lines) + "\n", roster_path(path): table.getvalue()}
 

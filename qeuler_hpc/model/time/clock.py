@@ -45,6 +45,7 @@ _TERM = re.compile(r"((?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*([a-zµμ]+)\s*")
 _CLOCK_TIME = re.compile(
     r"(?:([a-z]{3,9})\s+)?(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*([ap]m)?"
 )
+_NUMBERED_DAY = re.compile(r"day ([1-9]\d{0,6}) (\d.*)")
 _LONGEST_TEXT = 100
 
 
@@ -89,13 +90,19 @@ class Clock:
         return self._from_seconds(seconds, value, place)
 
     def moment(self, value: Any, place: str, *, past: bool = False) -> float:
-        """A duration since time 0, "08:00" (on the first day), "Tue 08:00" or an ISO timestamp.
+        """A duration since time 0, "08:00" (on the first day), "day 2 08:00", "Tue 08:00" or an
+        ISO timestamp.
 
         A weekday means its first occurrence. With `past` it means the one in time 0's week
         (Monday to Sunday), and the result may be negative, as that of an early timestamp may.
         """
         if (plain := _number(value)) is not None:
             return plain
+        numbered = (
+            _NUMBERED_DAY.fullmatch(value.strip().lower()) if isinstance(value, str) else None
+        )
+        if numbered and (of_day := _clock_time(numbered[2])):
+            return self._from_seconds(DAY * (int(numbered[1]) - 1) + of_day[1], value, place)
         weekday, seconds = _clock_time(value) or (None, _seconds(value))
         if seconds is None:
             seconds = self._since_origin(value, place)

@@ -32,8 +32,8 @@ _UNLIKELY = 1e-3  # customers in overtime, on average
 
 def horizon_caution(record: Record, replications: int) -> str | None:
     """For a finished run. It names the station with the most waiting still to come."""
-    model, clock = station_model(record.model, record.options.horizon), record.model.clock
-    record = replace(record, model=model, tallies=station_view(record.model, record.tallies))
+    clock, record = record.model.clock, _by_station(record)
+    model = record.model
     waiting, to_come, waited, visits = _sums(record, replications)
     shares = np.array([[_OF_RUN], [_OF_INTERVAL]])
     low = to_come > np.maximum(shares * waited, _NEGLIGIBLE * visits / model.service_rate)
@@ -62,6 +62,16 @@ def horizon_caution(record: Record, replications: int) -> str | None:
         f"{text}. To count their whole waits, run on past the last arrivals that matter. If the "
         "queue only grows, the station is overloaded"
     )
+
+
+def left_waiting(record: Record, replications: int) -> Floats:
+    """By station: the mean number who are waiting at the horizon of a finished run."""
+    return _sums(_by_station(record), replications)[0] / replications
+
+
+def _by_station(record: Record) -> Record:
+    model = station_model(record.model, record.options.horizon)
+    return replace(record, model=model, tallies=station_view(record.model, record.tallies))
 
 
 def _sums(record: Record, replications: int) -> tuple[Floats, Floats, Floats, Floats]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...checks import check_choice, shown, within
 from ...errors import InputError
+from .cut_short import left_waiting
 from .figures import FIGURES, SUMMARY_FIGURES
 from .statistics import (
     Estimates,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from ...record.record import Record
 
 RARE_VISITS = 0.01  # in a replication, and as a share of those in the busiest interval
+_SLIGHT = 0.05  # of an interval's visits
 _MOST_TARGETS = 100
 _TARGET = re.compile(r"(?:(.*):)?\s*(\w+)\s*(>=?|<=?|≥|≤)\s*([^<>=]+)", re.DOTALL)
 _TARGET_FORMS = '"service_level>=0.8", "mean_wait<=30 s" or "urgent:mean_wait<=10 min"'
@@ -53,6 +55,7 @@ class Verdict(NamedTuple):
     values: np.ndarray
     half_widths: np.ndarray
     judged: np.ndarray
+    cut_short: np.ndarray  # not judged, because the horizon may be all that lets it pass
 
     @property
     def shortfall(self) -> np.ndarray:
@@ -209,7 +212,27 @@ class Scorecard:
         if is_by_visit(target.figure):
             visits = self.visits(target.customer_class)
             judged &= (visits == 0) | (visits >= rare * np.minimum(visits.max(axis=0), 1))
-        return Verdict(target, values, half_widths, judged)
+        cut_short = judged & self._is_cut_short(target, values)
+        return Verdict(target, values, half_widths, judged & ~cut_short, cut_short)
+
+    def _is_cut_short(self, target: Target, values: np.ndarray) -> np.ndarray:
+        """Those whose allowed wait outlasts the horizon count as in time, and may not be."""
+        record = self.records[0]
+        limits = {"service_level": record.options.wait_limit, "mean_wait": target.limit}
+        allowed, horizon = limits.get(target.figure) or 0.0, record.options.horizon
+        late = ((self.edges[1:] + allowed - horizon) / np.diff(self.edges)).clip(0, 1)
+        is_complete = all(each.complete for each in self.records)
+        if late[-1] <= _SLIGHT or target.at_least != (target.figure == "service_level"):
+            return np.zeros(values.shape, bool)
+        unknown = np.minimum(late[:, None], self.figure("wait_probability", target.customer_class))
+        if is_complete:
+            left = left_waiting(record, replication_count(self.records))[self.stations]
+            unknown = np.minimum(unknown, left / self.visits(target.customer_class).clip(1e-300))
+        if target.at_least:
+            is_open = (values >= target.limit) & (values - unknown < target.limit)
+        else:
+            is_open = values <= target.limit
+        return np.asarray(is_open & (unknown > _SLIGHT))
 
 
 def is_by_visit(figure: str) -> bool:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..estimates.targets import Scorecard, Target, Verdict
 
 MOST_MISSES = 12  # that are listed
+_TOO_SOON = "the run ends before the waits are known"
 
 
 def interval_names(card: Scorecard) -> list[str]:
@@ -28,7 +29,7 @@ def outcome_words(card: Scorecard, verdict: Verdict) -> str:
     """As in "missed in 9 of 240 intervals"."""
     judged, missed = int(verdict.judged.sum()), int(verdict.missed.sum())
     if not judged:
-        return "not judged, as no customer came"
+        return f"not judged, as {why_not_judged([verdict])}"
     if not card.has_intervals and len(card.stations) == 1:
         words = "missed" if missed else "met"
         return words + ", though within sampling error" * bool(verdict.too_close.any())
@@ -41,7 +42,13 @@ def outcome_words(card: Scorecard, verdict: Verdict) -> str:
             words += f", counted over {len(card.stations):,} stations"
     if close := int(verdict.too_close.sum()):
         words += f" ({close:,} of them within sampling error)"
+    if unknown := int(verdict.cut_short.sum()):
+        words += f", and not judged in {unknown:,} more, where {_TOO_SOON}"
     return f"{'missed' if missed else 'met'} {words}"
+
+
+def why_not_judged(verdicts: Sequence[Verdict]) -> str:
+    return _TOO_SOON if any(each.cut_short.any() for each in verdicts) else "no customer came"
 
 
 def worst_words(card: Scorecard, verdict: Verdict) -> str:

@@ -23,14 +23,17 @@ from .plots import (
     new_interval_axes,
     place_legend,
 )
+from .text import time_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ...model.time.clock import Clock
     from ...record.record import Record
     from ..estimates.targets import Target
 
 Runs = Mapping[str, Sequence["Record"]]  # by name
+_TICK_MINUTES = (1, 2, 5, 15, 30, 60, 120, 240, 360, 720, 1440, 2880)
 
 
 def check_comparable(runs: Runs) -> None:
@@ -82,8 +85,11 @@ def draw_target(ax: Axes, target: Target, record: Record) -> None:
     place_legend(ax, ax.get_title("left"))
 
 
-def show_window(figure: Any, record: Record, window: Sequence[Any]) -> None:
-    """Keep to the time from a start to an end, and fit each scale to what is left."""
+def show_window(figure: Any, record: Record, window: Sequence[Any], begins: float) -> None:
+    """Keep to the time from a start to an end, and fit each scale to what is left.
+
+    The picture has nothing before it `begins`.
+    """
     model, horizon = record.model, record.options.horizon
     start, end = (model.clock.moment(time, "--time") for time in window)
     if not 0 <= start < min(end, horizon):
@@ -92,10 +98,17 @@ def show_window(figure: Any, record: Record, window: Sequence[Any]) -> None:
             f"--time is {shown(window[0])} to {shown(window[1])}, and must be a start within the "
             f"run ({first} to {last}) and a later end"
         )
+    if end <= begins:
+        raise InputError(
+            f"--time ends at {shown(window[1])}, and must end after the warm-up "
+            f"({time_labels([begins], model.clock)[0][0]}), which has no intervals"
+        )
     for ax in figure.axes:
         if ax.get_label() == "<colorbar>":
             continue
         low, high = ax.set_xlim(*on_clock(model, np.array([start, min(end, horizon)])))
+        if model.clock.origin is None and model.clock.time_unit in ("minute", "hour"):
+            _mark_hours(ax, model.clock, high - low)
         paths = [line.get_xydata() for line in ax.lines if line.get_transform() is ax.transData]
         levels = [line.get_ydata()[0] for line in ax.lines if line.get_label().startswith("target")]
         if not any(map(len, paths)):
@@ -106,3 +119,15 @@ def show_window(figure: Any, record: Record, window: Sequence[Any]) -> None:
         if len(seen := seen[np.isfinite(seen)]) and np.ptp(seen):
             room = 0.05 * np.ptp(seen)
             ax.set_ylim(seen.min() - room if ax.get_ylim()[0] else 0, seen.max() + room)
+
+
+def _mark_hours(ax: Axes, clock: Clock, span: float) -> None:
+    """As the tables name them. The ticks of the whole run may all lie outside a window."""
+    from matplotlib.ticker import AutoLocator, MultipleLocator
+
+    minute = 60 / clock.unit_seconds
+    spacing = next((each for each in _TICK_MINUTES if 3 <= span / minute / each <= 9), None)
+    ax.xaxis.set_major_locator(MultipleLocator(spacing * minute) if spacing else AutoLocator())
+    if spacing:
+        ax.xaxis.set_major_formatter(lambda time, _: time_labels([time], clock)[0][0])
+        ax.set_xlabel("time" * bool(ax.get_xlabel()))

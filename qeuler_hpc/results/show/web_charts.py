@@ -122,9 +122,9 @@ def demand_chart(
     part = "" if len(servers) == len(work) else f" Only a part of the run is drawn, from {first}."
     return (
         "<figure><figcaption><b>Demand against staff.</b> "
-        '<i class="key work"></i>work that arrives, in servers '
-        '<i class="key staff"></i>servers on duty '
-        + '<i class="key band"></i>target missed' * bool(bands)
+        + _key("work", "work that arrives, in servers")
+        + _key("staff", "servers on duty")
+        + _key("band", "target missed") * bool(bands)
         + f'{part}</figcaption><div class="chart"><div class="scale">'
         + "".join(f"<span>{number(top * share)}</span>" for share in (1, 0.5, 0))
         + '</div><svg viewBox="0 0 1000 100" preserveAspectRatio="none" role="img" '
@@ -135,10 +135,15 @@ def demand_chart(
     )
 
 
+def _key(kind: str, words: str) -> str:
+    return f'<span class="keyed"><i class="key {kind}"></i>{words}</span> '
+
+
 def day_map(card: Scorecard, column: int, verdict: Verdict, title: str, has_target: bool) -> str:
     """A row for each day. Darker is nearer to the limit or, without a target, worse."""
     clock, unit = card.model.clock, FIGURES[verdict.target.figure].unit
-    values, halves, judged = (each[:, column] for each in verdict[1:])
+    values, halves, judged, cut_short = (each[:, column] for each in verdict[1:])
+    unjudged = "not judged" if cut_short.any() else "no customers"
     missed = verdict.missed[:, column] & has_target
     shown = _stretch(card, int(verdict.shortfall[:, column].argmax()), MOST_CELLS)
     (length, is_day), numbers, names = _row_length(card), _numbers(card), interval_names(card)
@@ -157,7 +162,7 @@ def day_map(card: Scorecard, column: int, verdict: Verdict, title: str, has_targ
             name = _day_name(clock, card.edges[k]) if is_day else names[k]
             rows.append([f"<span>{escaped(name)}</span><div>", "<b></b>" * (numbers[k] % length)])
         kind = "miss" if missed[k] else f"s{int(shades[k])}" if judged[k] else "none"
-        figure = amount(values[k], unit, clock, halves[k]) if judged[k] else "no customers"
+        figure = amount(values[k], unit, clock, halves[k]) if judged[k] else unjudged
         tip = escaped(f"{names[k]}: {figure}{', missed' * bool(missed[k])}")
         rows[-1].append(f'<b class="{kind}" title="{tip}"></b>')
     hours = _axis([(k / 4, f"{6 * k:02}:00") for k in range(4)]) if is_day else ""
@@ -168,8 +173,8 @@ def day_map(card: Scorecard, column: int, verdict: Verdict, title: str, has_targ
     )
     return (
         f"<figure><figcaption><b>{escaped(title)}.</b> {scale * bool(len(passed))}"
-        + '<i class="key miss"></i>missed ' * bool(missed.any())
-        + '<i class="key none"></i>no customers' * (not judged.all())
+        + _key("miss", "missed") * bool(missed.any())
+        + _key("none", unjudged) * (not judged.all())
         + f'{part}</figcaption><div class="map{" fine" * (length > 60)}" style="--n:{length}">'
         + "".join("".join(row) + "</div>" for row in rows)
         + f"<span></span>{hours}</div></figure>"

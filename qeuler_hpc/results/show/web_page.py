@@ -16,7 +16,7 @@ from ..estimates.paths import scheme_name
 from ..estimates.statistics import replication_count
 from ..estimates.targets import Scorecard, Target, judged_any, judged_stations, missed_any
 from .amounts import amount, server_time_words, target_words, with_units
-from .misses import outcome_words, worst_table, worst_words
+from .misses import outcome_words, why_not_judged, worst_table, worst_words
 from .page import html_table
 from .report import cautions, run_lines
 from .web_charts import chart_height, day_map, demand_chart, escaped, offered_work
@@ -103,7 +103,8 @@ def _conclusion(exhibits: Sequence[Exhibit]) -> str:
     noun = "targets" if len(first.targets) > 1 else "target"
     subject = f"The {noun} {'are' if len(first.targets) > 1 else 'is'}"
     if not any(each.judged for each in exhibits):
-        return f"{subject} not judged, as no customer came"
+        reason = why_not_judged([verdict for each in exhibits for verdict in each.verdicts])
+        return f"{subject} not judged, as {reason}"
     if len(exhibits) > 1:
         met = [f"“{each.name}”" for each in exhibits if each.judged and not each.missed.any()]
         if len(met) in (0, len(exhibits)):
@@ -114,6 +115,8 @@ def _conclusion(exhibits: Sequence[Exhibit]) -> str:
         where = f" at {count:,} of {counted(judged, 'station')}" * bool(count and judged > 1)
         return f"{subject} {'missed' if count else 'met'}{where}"
     where = f"{count:,} of {counted(judged, 'interval')}" if count else "every interval"
+    if any(verdict.cut_short.any() for verdict in first.verdicts):
+        where += " that can be judged"
     return f"{subject} {'missed' if count else 'met'} in {where}"
 
 
@@ -130,6 +133,7 @@ def _answer(exhibit: Exhibit, is_named: bool) -> Iterator[str]:
         yield f"<p>{escaped(exhibit.words(verdict.target))}: {escaped(' '.join(facts))}</p>"
     where = counted(len(card.stations), "station")
     where = model.station_label(card.stations[0]) if len(card.stations) == 1 else where
+    where += ", after the warm-up" * bool(exhibit.options.warmup)
     yield f"<p>Staff at {escaped(where)}: {exhibit.size(exhibit.server_times.sum())}.</p>"
     if not all(record.complete for record in exhibit.records):
         yield "<p><b>This run is unfinished.</b></p>"

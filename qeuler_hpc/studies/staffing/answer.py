@@ -113,7 +113,7 @@ class Answer:
             # They are a mean where a shift begins or ends inside an interval.
             "servers": servers if (servers % 1).any() else servers.astype(np.int64),
         }
-        for target, values, half_widths, _ in self.verdicts:
+        for target, values, half_widths, *_ in self.verdicts:
             columns[target.column] = values.T.ravel()
             columns[f"{target.column}_ci"] = half_widths.T.ravel()
         return pd.DataFrame(columns)

@@ -63,6 +63,11 @@ class Gauge:
         """Where even infinite servers miss a target, aim for nearly what they achieve."""
         numbers, self._aims = self._cycle.interval_at(unlimited.edges[:-1]), {}
         self.out_of_reach = set()
+        present, waiting, served = (
+            unlimited.overall(name, None, True)[0]
+            for name in ("mean_count", "mean_queue", "throughput")
+        )
+        self._service_times = (present - waiting) / np.maximum(served, _NOTHING)
         is_open = self._problem.cover.open_slots[numbers % self._cycle.size]
         for target in self._problem.targets:
             duty = self._duty(unlimited, target)
@@ -91,6 +96,8 @@ class Gauge:
         duties = [self._duty(card, target) for target in self._problem.targets]
         if card.model.blocking[card.stations * card.model.class_count].any():
             duties.append(_holding_up(card, servers[slots]))
+        if self.ahead and self._cycle.period:
+            duties.append(self._keeping_up(card, servers))
         least[0] = np.maximum(least[0], self._problem.first_servers)
         if self.follows_waits and not (is_check or is_busy.all()):
             for duty in self._after_closing(card, is_busy, servers):
@@ -141,6 +148,21 @@ class Gauge:
             aim = self._aims[target][self._cycle.interval_at(card.edges[:-1])]
         error = np.nan_to_num(verdict.half_widths) / 2
         return _Duty(target.figure, badness, error, aim, self._slots_ahead(target))
+
+    def _keeping_up(self, card: Scorecard, servers: np.ndarray) -> _Duty:
+        """A roster that repeats must do a period's work, or a long wait limit only puts off its
+        failure. Half a standard deviation more keeps the backlog near one."""
+        model, cycle = card.model, self._cycle
+        slots, visits = cycle.slots_between(card.edges), card.visits()
+        rounds = np.bincount(slots, np.diff(card.edges))[slots] / cycle.width
+        customers = (visits / rounds[:, None]).sum(axis=0)
+        work = self._service_times * (customers + np.sqrt(customers / 2))
+        may_leave = (model.abandon_rate > 0) | (model.balk_probability > 0)
+        may_leave |= np.isfinite(np.minimum(model.capacity, model.queue_capacity))
+        load = work / np.maximum(cycle.width * servers.sum(axis=0), _NOTHING)
+        load[model.added_up(may_leave)[card.stations] > 0] = np.nan
+        ones = np.ones(visits.shape)
+        return _Duty("utilization", load * ones, 0 * ones, ones)
 
     def _left_over(self, card: Scorecard, servers: np.ndarray) -> np.ndarray:
         """The mean number of customers that each interval takes over from one that had servers."""

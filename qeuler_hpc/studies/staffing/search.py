@@ -191,6 +191,8 @@ class Search:
             failures = np.where(failing, failures + 1, 0)
             lowest = np.maximum(np.where(failing, on_duty + self._grain, lowest), reading.least)
             spare = safe / self._slope(on_duty)
+            if self._gauge.ahead:  # Slots that work together have a steep slope only at the brink.
+                spare *= np.where(safe > 0.9 * HIGHEST_SCORE, self._gain.clip(min=1), 1)
             # What fails again and again gets more than its slope says.
             lacking = np.minimum(spare, -self._grain * 2 ** (failures - 3))
             lacking = lacking.clip(min=-np.sqrt(on_duty + 1) * failures)

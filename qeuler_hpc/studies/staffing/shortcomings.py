@@ -39,7 +39,12 @@ def _uncovered(answer: Answer, slots: np.ndarray) -> Iterator[str]:
     if len(gaps):
         spans = ", ".join(" to ".join(answer.labels(gap)) for gap in gaps[:_MOST_GAPS])
         others = and_more(len(gaps[_MOST_GAPS:]))
-        yield f"no shift covers {spans}{others}, though customers arrive then"
+        model = answer.card.model
+        stay = (model.added_up(model.abandon_rate == 0) > 0)[answer.card.stations].any()
+        yield f"no shift covers {spans}{others}, though customers arrive then" + (
+            ". They wait for the next shift, which may need many more servers to clear them. If "
+            "they would not wait, set a patience, or stop the arrivals at those times"
+        ) * bool(stay)
 
 
 def _has_external_arrivals(answer: Answer) -> np.ndarray:
