@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import ClassVar
 
-from .harness import Benchmark, figure, in_process, layered, race, repeats, run
+from .harness import Benchmark, figure, in_process, layered, race, run
 
 # The width of the ten layers, and the replications.
 CASES = {"8 replications": (100, 8), "100,000 stations": (10_000, 1)}
@@ -22,12 +21,19 @@ from asv_benchmarks.harness import *
 def build(width):
     layers = yardstick.layered(width=width)
     return qe.Network(**(yardstick.looped(layers) if {loops} else layers)._asdict())
-network, partitions = build({width}), comm.size if {replications} == 1 else 1
-options = dict(replications={replications}, comm=comm, partitions=partitions, record="totals")
-run(build(100), "adaptive", 25, **options)
-seconds = race(lambda: run(network, "adaptive", {horizon}, **options), rounds=2)[0]
+network, options = build({width}), dict(replications={replications}, record="totals")
+shared = dict(options, comm=comm, partitions=2 if {replications} == 1 else 1)
+def by(ranks, keywords):
+    if comm.rank < ranks:
+        run(network, "adaptive", {horizon}, **keywords)
+    done = comm.Ibarrier()
+    while not done.Test():
+        time.sleep(0.001)
+run(build(100), "adaptive", 25, **shared)
+jobs = lambda: by(1, options), lambda: by(2, shared), lambda: by(2, options)
+seconds = [race(*jobs, rounds=1) for _ in repeats(10)]
 if comm.rank == 0:
-    print(seconds)
+    print(*map(sum, zip(*seconds)))
 """
 
 
@@ -54,7 +60,7 @@ class TwoRanks(Benchmark):
     params: ClassVar = [list(RANK_CASES)]
 
     def setup_cache(self) -> dict[str, list[float]]:
-        return {case: _best_seconds(*RANK_CASES[case]) for case in RANK_CASES}
+        return {case: _total_seconds(*RANK_CASES[case]) for case in RANK_CASES}
 
     @figure("times faster on two ranks", "1.85; 1.75 in partitions; 1.5 with a loop")
     def track_ranks(self, seconds: dict[str, list[float]], case: str) -> float:
@@ -67,13 +73,9 @@ class TwoRanks(Benchmark):
         return 2 * one / side_by_side
 
 
-def _best_seconds(width: int, replications: int, loops: bool, horizon: float) -> list[float]:
-    """Of one rank, of two, and of the slower of the control's two."""
-    program = _TIMED_RANKS.format(**locals())
+def _total_seconds(width: int, replications: int, loops: bool, horizon: float) -> list[float]:
+    """Of one rank, of two, and of the control. They take turns in one job.
 
-    def timed(ranks: int) -> float:
-        return float(in_process(program, ranks if ranks > 1 else None)[0])
-
-    with ThreadPoolExecutor(2) as pool:
-        times = [(timed(1), timed(2), max(pool.map(timed, [1, 1]))) for _ in repeats(3)]
-    return [min(column) for column in zip(*times, strict=True)]
+    Best times would favour one rank, which needs only one core to have a quiet spell.
+    """
+    return list(map(float, in_process(_TIMED_RANKS.format(**locals()), 2)[0].split()))

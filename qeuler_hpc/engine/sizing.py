@@ -23,7 +23,7 @@ from .lobbies import lobby_bytes
 _BLOCK_BYTES = 2**27
 _FEWEST_BLOCK_STEPS, _MOST_BLOCK_STEPS = 8, 4096
 _BUNDLE_LANES = 8192  # for each thread: enough that a block's bookkeeping in Python is slight
-_BLOCKS_PER_PARTITION = 40  # so that a pipeline is filling or draining a fortieth of the time
+_BLOCKS_PER_PARTITION = 80  # so that a pipeline is filling or draining an eightieth of the time
 
 
 def node_seconds(design: Design) -> np.ndarray:

@@ -25,6 +25,9 @@ from .signals import Stop
 _FLOWS, _ORDERS = 1, 2  # message tags
 _QUICK_LOOKS = 30  # for a message, before the rank attends to anything else
 _MANY_SENDS = 64  # A cut unit sends far more than this in a block.
+# A team's partitions may together be so many more blocks ahead, if that takes little memory. It
+# evens out cores that are slow by turns, and it is work that a stop must wait for.
+_LEAD, _LEAD_BYTES = 16, 2**25
 
 
 class Order(IntEnum):
@@ -57,7 +60,7 @@ class Channel:
         """Hand the order on, once this partition has obeyed it."""
 
     def pace(self) -> None:
-        """Wait until this partition is no further ahead of its team than the pipeline needs."""
+        """Wait until this partition is not too far ahead of its team."""
 
     def close(self, failed: bool) -> None:
         """Wait until every rank has finished, stopped or failed."""
@@ -114,7 +117,14 @@ class MpiChannel(Channel):
 
     def pace(self) -> None:
         self._tick += 1
-        wait(lambda: all(due > self._tick for due in self._unreceived()), self._poll)
+
+        def may_go() -> bool:
+            dues = self._unreceived()
+            is_light = sum(send[2].nbytes for send in self._sends) <= _LEAD_BYTES
+            lead = _LEAD // max(self._partitions - 1, 1) * is_light
+            return all(due + lead > self._tick for due in dues)
+
+        wait(may_go, self._poll)
 
     def close(self, failed: bool) -> None:
         self._failed, self._closing = failed, True
