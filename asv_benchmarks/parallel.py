@@ -12,7 +12,8 @@ CASES = {"8 replications": (100, 8), "100,000 stations": (10_000, 1)}
 RANK_CASES = {
     "replications": (100, 256, False, 100),
     "partitions": (10_000, 1, False, 300),
-    "partitions, one loop": (30_000, 1, True, 25),
+    "partitions, one loop": (30_000, 1, True, 100),
+    "the loop, a short run": (30_000, 1, True, 25),
 }
 
 _TIMED_RANKS = """
@@ -31,7 +32,7 @@ def by(ranks, keywords):
         time.sleep(0.001)
 run(build(100), "adaptive", 25, **shared)
 jobs = lambda: by(1, options), lambda: by(2, shared), lambda: by(2, options)
-seconds = [race(*jobs, rounds=1) for _ in repeats(10)]
+seconds = [race(*jobs, rounds=1) for _ in repeats({rounds})]
 if comm.rank == 0:
     print(*map(sum, zip(*seconds)))
 """
@@ -78,4 +79,5 @@ def _total_seconds(width: int, replications: int, loops: bool, horizon: float) -
 
     Best times would favour one rank, which needs only one core to have a quiet spell.
     """
+    rounds = 4 if loops and horizon > 25 else 10
     return list(map(float, in_process(_TIMED_RANKS.format(**locals()), 2)[0].split()))
