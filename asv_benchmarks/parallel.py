@@ -59,6 +59,7 @@ class TwoRanks(Benchmark):
 
     param_names: ClassVar = ["case"]
     params: ClassVar = [list(RANK_CASES)]
+    timeout = 2400
 
     def setup_cache(self) -> dict[str, list[float]]:
         return {case: _total_seconds(*RANK_CASES[case]) for case in RANK_CASES}
