@@ -52,6 +52,8 @@ PLAIN = [
     ("servers", "name,M,T,W,Th,F / A,9-17,9-17,,9-17,9-17", "", [10, 34, 58, 82], [1, 1, 0, 1]),
     ("servers", "name,shift,days off / A,8-16,Sat/Sun / B,8-16,", "", [10, 130], [2, 1]),
     ("servers", "name,shift,M,T,W,T,F,S,S / A,8-16,x,,,Y,n,,", "", [10, 34, 82], [1, 0, 1]),
+    ("servers", "name,8:00-9:00,9:00-10:00 / A,x,x / B,,x", DAY, [8, 9, 10], [1, 2, 0]),
+    ("servers", "name,8am-9am,9am-1pm,1pm-2pm / A,x,,x / B,,Y,x", DAY, [8, 12, 13], [1, 1, 2]),
     ("servers", "days,shift,n / MWF,8-18,8 / TTh,10-16,3", "", [11, 35, 59, 83], [8, 3, 8, 3]),
     ("servers", "agents,Mon,Tue / 3,8-16, / 2,off,9-17", "", [10, 34], [3, 2]),
     ("servers", "day,Early (7am-3pm),Late (3pm-11pm) / Mon,6,5 / Tue,7,4", "", [8, 44], [6, 4]),
@@ -211,6 +213,9 @@ def test_the_advice_works(tmp_path, key, table, keys, hours, expected):
     ("key", "table", "keys", "message"),
     [
         ("servers", "name,08:00,09:00 / A,1,1 / B,0,1", DAY, "head the columns with spans"),
+        ("servers", "name,08:00,09:00 / A,x,x / B,,x", DAY, "head the columns with spans"),
+        ("servers", "shift,Mon,Tue / 9-17,A,B / 17-23,C,", "", "line 2: the mark is 'A'"),
+        ("servers", "days,shift / Mon,9-17 / Fry,9-17 / Sat,9-17", "", "line 3: the day is 'Fry'"),
         ("servers", "name,Mon In,Mon Out,Tue In,Tue Out / A,8:00,9:00,8:00,9:00", "", "row of its"),
         ("servers", "name,Mon 4 Mar,Tue 5 Mar / A,09:00-17:00,09:00-17:00", "", "has no year"),
         ("servers", "name,in,out,in,out / A,08:00,12:00,13:00,17:00", DAY, "a row of its own"),

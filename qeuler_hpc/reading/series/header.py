@@ -153,14 +153,15 @@ def _has_days_across(row: list[str], below: Rows) -> bool:
 
     def is_value(cell: str) -> bool:
         span = split_stamp(cell, loose=True)
-        return is_number(cell) or bool(
-            are_days and (mark(cell) is not None or (span and span.end >= 0))
-        )
+        if is_number(cell) or mark(cell):
+            return True
+        return bool(are_days and (mark(cell) is not None or (span and span.end >= 0)))
 
     under = [cells[k] for cells in below for k in stamps if k < len(cells) and cells[k]]
-    values = sum(map(is_value, under))
+    is_grid = are_days and len(stamps) == len(row) - 1 and all(_is_time(it[0]) for it in below)
+    has_values = any(map(bool if is_grid else is_value, under))
     # The first row of a table without a header stands above other times.
-    return values > 0 and not any(_is_time(cell) and not is_value(cell) for cell in under[:14])
+    return has_values and not any(_is_time(cell) and not is_value(cell) for cell in under[:14])
 
 
 def _is_time(cell: str) -> bool:

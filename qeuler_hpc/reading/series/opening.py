@@ -62,17 +62,18 @@ def _refuse_charts(use: Use) -> None:
 
 
 def _marked(use: Use, roles: Roles, rows: Indices) -> Indices:
-    """With days across the top, cells that hold neither numbers nor times mark the days worked."""
+    """With days or spans across the top, cells without numbers or times mark those worked."""
     if not use.frame.across or (column := use.frame.across[1]).has_numbers or column in roles:
         return rows
     if use.request.key != "servers":
         return rows
     marks = [mark(cell) for cell in use.frame.cells(column, rows)]
     known = np.array([it is not None for it in marks])
-    use.require(known, column, rows, "the mark", "x or yes for a day that is worked, or else empty")
+    rule = "x or yes if it is worked, or else empty. For several people, give numbers in every cell"
+    use.require(known, column, rows, "the mark", rule)
     if not any(marks):
-        raise use.error("marks no day as worked")
-    use.roles[column] = "mark the days that are worked"
+        raise use.error("marks nothing as worked")
+    use.roles[column] = "mark what is worked"
     return rows[np.array(marks, bool)]
 
 

@@ -172,7 +172,7 @@ def _from_numbers(numbers: Floats, form: str | None) -> NDArray[np.void]:
 
 
 def _stamps(
-    use: Use, column: Column, rows: Indices, may_be_blank: bool
+    use: Use, column: Column, rows: Indices, may_be_blank: bool, key: str = "the time"
 ) -> tuple[NDArray[np.void], Floats | None]:
     """With the days since 1970, if they have dates."""
     frame, request = use.frame, use.request
@@ -180,23 +180,23 @@ def _stamps(
     stamps = every if len(rows) == len(every) and (np.diff(rows) == 1).all() else every[rows]
     good = (stamps["state"] == READ) | (may_be_blank & (stamps["state"] == BLANK))
     if not good.all():
-        raise _unreadable(use, column, rows[good.argmin()])
+        raise _unreadable(use, column, rows[good.argmin()], key)
     if (stamps["date"] < 0).all():
         return stamps, None
-    use.require(stamps["date"] >= 0, column, rows, "the time", "a date, as in the other rows")
+    use.require(stamps["date"] >= 0, column, rows, key, "a date, as in the other rows")
     order = request.time_format if request.time_format in DATE_ORDERS else None
     if (column, "days", order) not in frame.kept:
 
         def place(k: int) -> str:
-            return frame.places(np.flatnonzero(every["date"] == k), "the time")(0)
+            return frame.places(np.flatnonzero(every["date"] == k), key)(0)
 
         frame.kept[column, "days", order] = day_numbers(dates, order, place)
     return stamps, frame.kept[column, "days", order][stamps["date"]]
 
 
-def _unreadable(use: Use, column: Column, row: int) -> InputError:
+def _unreadable(use: Use, column: Column, row: int, key: str) -> InputError:
     cell = use.frame.cells(column, [row])[0]
-    said = f"{use.frame.places(np.array([row]), 'the time')(0)} is {shown(cell)}"
+    said = f"{use.frame.places(np.array([row]), key)(0)} is {shown(cell)}"
     if (stamp := split_stamp(cell, loose=True)) and stamp.zone in AMBIGUOUS_ZONES:
         return InputError(
             f"{said}, and {stamp.zone.upper()} stands for several zones: name yours, as in "
@@ -207,9 +207,11 @@ def _unreadable(use: Use, column: Column, row: int) -> InputError:
             f"{said} under {column.label}. Fill it in or, if the row is a sum of others, write "
             "Total there"
         )
-    form = "2024-03-04 08:00"
-    if not column.has_dates and (column.has_clocks or column.has_weekdays):
-        form = "08:00 or 08:00-16:00" if column.has_clocks else "Mon or Mon-Fri"
+    if column.has_weekdays and not (column.has_dates or column.has_clocks):
+        return InputError(f"{said}, and must be weekdays such as Mon or Mon-Fri")
+    form = (
+        "08:00 or 08:00-16:00" if column.has_clocks and not column.has_dates else "2024-03-04 08:00"
+    )
     if use.frame.across and column is use.frame.across[1]:
         form = "08:00-16:00, or else off. A second shift on that day needs a row of its own"
     return InputError(f"{said}, and must be a time such as {form}")
@@ -218,7 +220,7 @@ def _unreadable(use: Use, column: Column, row: int) -> InputError:
 def _days(use: Use, column: Column, rows: Indices) -> tuple[str, Floats | None, NDArray[Any]]:
     """From a column of their own: the kind of the times, the days' numbers and their weekdays."""
     if column.heading.is_days_off and column.has_weekdays:
-        return WEEKLY, None, 127 & ~_stamps(use, column, rows, True)[0]["weekdays"]
+        return WEEKLY, None, 127 & ~_stamps(use, column, rows, True, "the day")[0]["weekdays"]
     if (is_blank := states(use, column, rows) == BLANK).any():
         every = np.arange(len(use.frame.lines))
         above = np.maximum.accumulate(np.where(states(use, column, every) == BLANK, 0, every))
@@ -235,7 +237,7 @@ def _days(use: Use, column: Column, rows: Indices) -> tuple[str, Floats | None, 
             return DATED, days + SERIALS["excel"][1] / DAY, np.zeros(len(rows), np.uint8)
         use.note(f"day {days.min():g} is the first of the run")
         return DAILY, days - days.min(), np.zeros(len(rows), np.uint8)
-    stamps, dates = _stamps(use, column, rows, False)
+    stamps, dates = _stamps(use, column, rows, False, "the day")
     if dates is None:
         use.require(stamps["weekdays"] > 0, column, rows, "the day", "a date or a weekday")
     elif use.frame.across and use.frame.across[0].has_weekdays:
