@@ -74,7 +74,13 @@ def find_data(named: Sequence[str], rows: Rows) -> tuple[int, int] | None:
         return fit, max((k for k in words if k < data[0]), default=-1) + 1
     # A log or a list of shifts may have no numbers at all, and a sample no times.
     below = dict(pairwise(filled))
-    heads = [k for k in words if below.get(k) in stamped]
+    absent = {
+        each
+        for k in stamped
+        if timed[k] > _is_time(rows[k][0])
+        for each in takewhile(lambda it: _is_absence(rows[it]), filled[filled.index(k) + 1 :])
+    }
+    heads = [k for k in words if below.get(k) in stamped and k not in absent]
     if heads or stamped:
 
         def weight(k: int) -> tuple[int, bool]:
@@ -158,10 +164,18 @@ def _has_days_across(row: list[str], below: Rows) -> bool:
         return bool(are_days and (mark(cell) is not None or (span and span.end >= 0)))
 
     under = [cells[k] for cells in below for k in stamps if k < len(cells) and cells[k]]
-    is_grid = are_days and len(stamps) == len(row) - 1 and all(_is_time(it[0]) for it in below)
+    if are_days:
+        is_grid = len(stamps) == len(row) - 1 and all(_is_time(it[0]) for it in below)
+    else:
+        is_grid = len(stamps) == len(row) - 1 and all(it.end >= 0 for it in stamps.values())
     has_values = any(map(bool if is_grid else is_value, under))
     # The first row of a table without a header stands above other times.
     return has_values and not any(_is_time(cell) and not is_value(cell) for cell in under[:14])
+
+
+def _is_absence(row: list[str]) -> bool:
+    """A name, and no shift: all words, as a header is."""
+    return all(map(is_off, filter(None, row[1:])))
 
 
 def _is_time(cell: str) -> bool:
