@@ -58,7 +58,7 @@ bench: $(DEV)/ready
 	$(DEV)/bin/python -m pip install --quiet --editable ".[bench]"
 	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m asv_benchmarks.report
 
-# Runs every asv benchmark once, to show that the suite works. asv keeps a file in the home folder.
+# Runs one case of every asv benchmark, to show that the suite works. asv keeps a file in the home folder.
 bench-check: $(DEV)/ready
 	mkdir -p .asv/home
 	export QEULER_BENCH_ONCE=1 HOME="$(CURDIR)/.asv/home" PATH="$(CURDIR)/$(DEV)/bin:$$PATH"; \

@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import qeuler_hpc as qe
 
@@ -17,12 +17,19 @@ from . import yardstick
 
 HORIZON, PAPER_STEP = 100, 0.1
 LOGNORMAL = qe.Distribution("lognormal", mean=1, sd=1)
+# `make bench-check` shows only that the benchmarks run, so it times one case of each, once.
+_IS_CHECK = bool(os.environ.get("QEULER_BENCH_ONCE"))
 
 
 class Benchmark:
     """A `track_` method gives one figure. Its `target` is for the report, and is not enforced."""
 
     timeout = 900
+    params: ClassVar[list[list[Any]]]
+
+    def __init_subclass__(cls) -> None:
+        if _IS_CHECK and hasattr(cls, "params"):
+            cls.params = [values[-1:] for values in cls.params]
 
 
 def figure(unit: str, target: str = "") -> Callable[[Any], Any]:
@@ -51,8 +58,7 @@ def run(network: qe.Network, scheme: str, horizon: float = HORIZON, **options: A
 
 
 def repeats(wanted: int) -> range:
-    """`make bench-check` shows only that the benchmarks run, so it takes each timing once."""
-    return range(1 if os.environ.get("QEULER_BENCH_ONCE") else wanted)
+    return range(1 if _IS_CHECK else wanted)
 
 
 def race(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:

@@ -62,7 +62,7 @@ class TwoRanks(Benchmark):
     timeout = 2400
 
     def setup_cache(self) -> dict[str, list[float]]:
-        return {case: _total_seconds(*RANK_CASES[case]) for case in RANK_CASES}
+        return {case: _total_seconds(*RANK_CASES[case]) for case in self.params[0]}
 
     @figure("times faster on two ranks", "1.85; 1.75 in partitions; 1.5 with a loop")
     def track_ranks(self, seconds: dict[str, list[float]], case: str) -> float:
