@@ -5,9 +5,10 @@ DEV := .venv
 OPEN_MPI := .venv-openmpi
 LOWEST := .venv-lowest
 PYTEST := PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m pytest
+IN_LOWEST := NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/cache" PATH="$(CURDIR)/$(LOWEST)/bin:$$PATH"
 EVERY_TEST := -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-bounds test-random test-slurm test-browser test-openmpi test-lowest soak lint bench bench-check clean
+.PHONY: demo test test-bounds test-random test-slurm test-browser test-openmpi test-lowest compile-lowest soak lint bench bench-check clean
 
 demo: $(DEMO)/ready
 	$(DEMO)/bin/qeuler run layered
@@ -42,9 +43,12 @@ test-openmpi: $(OPEN_MPI)/ready
 	$(OPEN_MPI)/bin/python -m pytest -q tests/test_mpi.py
 
 # The same as `make test`, on the lowest version of each library that pyproject.toml allows.
-test-lowest: $(LOWEST)/ready
-	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/cache" PATH="$(CURDIR)/$(LOWEST)/bin:$$PATH" \
-		$(LOWEST)/bin/python -m pytest $(EVERY_TEST)
+test-lowest: compile-lowest
+	$(IN_LOWEST) $(LOWEST)/bin/python -m pytest $(EVERY_TEST)
+
+# That Numba compiles slowly, and the tests would wait for one another meanwhile.
+compile-lowest: $(LOWEST)/ready
+	$(IN_LOWEST) $(LOWEST)/bin/qeuler compile
 
 soak: $(DEV)/ready
 	$(DEV)/bin/python tests/soak.py 200

@@ -46,6 +46,8 @@ def serial(name):
 @pytest.mark.parametrize("size", [2, 3, 4])
 def test_ranks_give_the_serial_result_and_fail_together(size, tmp_path):
     """One job for all the cases, because starting the ranks takes longer than the runs."""
+    # These come first, since the job has no time to compile every kind of run.
+    expected = {name: serial(name) for name in mpi_program.cases()}
     job = execute(*mpiexec(size), sys.executable, mpi_program.__file__, tmp_path)
     assert job.returncode == 0, job.stderr
     ranks = [pickle.loads((tmp_path / f"rank{k}.pickle").read_bytes()) for k in range(size)]
@@ -58,7 +60,7 @@ def test_ranks_give_the_serial_result_and_fail_together(size, tmp_path):
         assert {case[0] for case in seen["equal"]} == set(mpi_program.cases())
         for case, found in seen["equal"].items():
             assert isinstance(found, dict), (case, found)
-            assert_same(found, serial(case[0]), f"rank {rank} {case}")
+            assert_same(found, expected[case[0]], f"rank {rank} {case}")
         assert_same(seen["resumed"], uninterrupted)
         assert_same(seen["loop resumed"], whole_loop)
         assert_same(seen["join"], plain)
