@@ -56,6 +56,7 @@ PLAIN = [
     ("servers", "name,8am-9am,9am-1pm,1pm-2pm / A,x,,x / B,,Y,x", DAY, [8, 12, 13], [1, 1, 2]),
     ("servers", "A,08:00,16:00 / B,off,off / C,09:00,17:00", DAY, [8, 12, 16], [1, 2, 1]),
     ("servers", "A,8am-4pm / B, / C,off / D, / E,9am-5pm", DAY, [8, 12, 16], [1, 2, 1]),
+    ("arrivals", ",2024-03-14 / time, / 08:03, / 08:20,", "interval=60", [8, 9], [2]),
     ("servers", "days,shift,n / MWF,8-18,8 / TTh,10-16,3", "", [11, 35, 59, 83], [8, 3, 8, 3]),
     ("servers", "agents,Mon,Tue / 3,8-16, / 2,off,9-17", "", [10, 34], [3, 2]),
     ("servers", "day,Early (7am-3pm),Late (3pm-11pm) / Mon,6,5 / Tue,7,4", "", [8, 44], [6, 4]),

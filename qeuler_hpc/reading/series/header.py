@@ -74,12 +74,9 @@ def find_data(named: Sequence[str], rows: Rows) -> tuple[int, int] | None:
         return fit, max((k for k in words if k < data[0]), default=-1) + 1
     # A log or a list of shifts may have no numbers at all, and a sample no times.
     below = dict(pairwise(filled))
-    absent = {
-        each
-        for k in stamped
-        if timed[k] > _is_time(rows[k][0])
-        for each in takewhile(lambda it: _is_absence(rows[it]), filled[filled.index(k) + 1 :])
-    }
+    shifts = [k for k in stamped if timed[k] > _is_time(rows[k][0])]
+    between = (range(one + 1, other) for one, other in pairwise(shifts))
+    absent = {k for gap in between if all(_is_absence(rows[it]) for it in gap) for k in gap}
     heads = [k for k in words if below.get(k) in stamped and k not in absent]
     if heads or stamped:
 
