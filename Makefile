@@ -21,7 +21,8 @@ test-bounds: $(DEV)/ready
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q tests/test_samplers.py tests/test_departures.py \
 		tests/test_paths.py tests/test_pinned_paths.py tests/test_sojourn.py \
 		tests/test_credits.py tests/test_sojourn_entries.py tests/test_customer_engine.py tests/test_bands.py \
-		tests/test_rules_engine.py tests/test_classes_in_bulk.py
+		tests/test_rules_engine.py tests/test_rules_identities.py tests/test_rules_warnings.py \
+		tests/test_classes_in_bulk.py
 
 # The default scheme against the exact one, in accuracy and in time. Run nothing else meanwhile.
 test-random: $(DEV)/ready

@@ -1,39 +1,15 @@
 """A table that may mean two things is refused or named to the user, and the advice works."""
 
-import io
 import re
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
-import openpyxl
 import pytest
-from model_files import counts, load, load_noting, workbook
+from desk_tables import DAY, DESK, WEEK, figures, read
+from model_files import counts, load, load_noting
 
 import qeuler_hpc as qe
 
-DESK = 'time_unit = "minute"\n[stations.desk]\n'
-OTHERS = {
-    "arrivals": "servers = 1\nservice_time = 1",
-    "arrival_rate": "servers = 1\nservice_time = 1",
-    "servers": "service_time = 1",
-    "service_time": "servers = 1",
-}
-
-
-def read(folder, key, table, keys=""):
-    keys = ", ".join(filter(None, ['file = "f.csv"', keys]))
-    table = table.replace(" / ", "\n") if isinstance(table, str) else table
-    return load_noting(folder, f"{DESK}{OTHERS[key]}\n{key} = {{ {keys} }}", f=table)
-
-
-def figures(model, key, hours):
-    minutes = 60 * np.array(hours, float)
-    if key == "service_time":
-        return model.laws[key].laws[0].curve.at(minutes).tolist()
-    return model.rosters[0].at(minutes).tolist() if key == "servers" else counts(model, minutes)
-
-
-DAY, WEEK = 'period = "1 day"', 'period = "1 week"'
 LONDON = 'timezone = "Europe/London"'
 # The key, the table, further keys, some hours, and the values at them or the arrivals between.
 PLAIN = [
@@ -379,19 +355,6 @@ def test_a_samples_totals_are_no_observations(tmp_path, rows):
     assert 60 / model.service_rate == pytest.approx([200])
 
 
-def test_merged_cells(tmp_path):
-    import openpyxl
-
-    book = openpyxl.Workbook()
-    for row in (["Staff"], ["shift", "Mon", "Tue", "Wed"], ["07:00-15:00", 4], [None, 1]):
-        book.active.append(row)
-    for cells in ("A1:D1", "B3:C3", "A3:A4"):
-        book.active.merge_cells(cells)
-    book.save(tmp_path / "book")
-    model, _ = read(tmp_path, "servers", (tmp_path / "book").read_bytes())
-    assert figures(model, "servers", [8, 32, 56]) == [5, 4, 0]
-
-
 def test_weekdays_follow_the_dates_of_other_data(tmp_path):
     text = f'{DESK}service_time = 1\narrivals = "f.csv"\nservers = {{ file = "r.csv" }}'
     calls = "time,n\n2024-03-09 08:00,1\n2024-03-09 09:00,1\n"  # a Saturday
@@ -425,78 +388,7 @@ def test_a_headings_unit_reaches_a_file_in_its_column(tmp_path):
         assert counts(model, [0, 60]) == pytest.approx([expected])
 
 
-@pytest.mark.parametrize("kind", ["xlsx", "ods"])
-def test_a_model_in_one_workbook(tmp_path, kind):
-    stations = [["name", "servers", "service_time"], ["a", 2, time(0, 4, 30)], [7, 3, 1.234]]
-    routes = [["from", "to", "probability (%)"], ["a", 7, 0.25]]
-    book = workbook(kind, Stations=stations, flows=routes)
-    text = 'time_unit = "minute"\nstations = "b.csv"\nroutes = { file = "b.csv", sheet = "flows" }'
-    model, said = load_noting(tmp_path, text, b=book)
-    assert (list(model.names), model.routing[0, 1]) == (["a", "7"], 0.25)
-    assert 1 / model.service_rate == pytest.approx([4.5, 1.234])
-    assert "formatted as percent" in said
-    with pytest.raises(qe.InputError, match=r"has the sheets \['Stations', 'flows'\]; name one"):
-        read(tmp_path, "arrivals", book)
-
-
-def test_text_in_a_workbook_may_have_thousands(tmp_path):
-    book = workbook("xlsx", notes=[["Read me"]], a=[["time", "n"], [0, "1.200"], [1, "1.300"]])
-    with pytest.raises(qe.InputError, match=r"'1\.200', which may have thousands"):
-        read(tmp_path, "arrivals", book)
-
-
-@pytest.mark.parametrize(
-    ("top", "side", "is_turned", "doubt"),
-    [
-        (",From,\n", "", True, ""),
-        ("Dest \\ Origin", "", True, ""),
-        ("From ward / To ward", "", False, ""),
-        (",", "To,", True, ""),
-        (",,To,\n,", "From,", False, ""),
-        ("Receiving ward", "", False, "whatever 'Receiving ward' means"),
-        ("Chance to move on from", "", False, "whatever 'Chance"),
-        ("Rows are receivers\n", "", False, "whatever 'Rows"),
-    ],
-)
-def test_which_way_a_matrix_goes(tmp_path, top, side, is_turned, doubt):
-    stations = "".join(f"[stations.{name}]\nservers = 1\nservice_time = 1\n" for name in "ab")
-    table = f"{top},a,b\n{side}a,,\n{side}b,0.3,"
-    model, said = load_noting(tmp_path, f'routes = "f.csv"\n{stations}', f=table)
-    assert (model.routing.T if is_turned else model.routing).toarray().tolist() == [
-        [0, 0],
-        [0.3, 0],
-    ]
-    assert doubt in said and bool(said) == bool(doubt)
-
-
-def test_a_hidden_row_is_named(tmp_path):
-    book = openpyxl.Workbook()
-    for row in (["shift", "n"], ["8-16", 1], ["9-17", 2]):
-        book.active.append(row)
-    book.active.row_dimensions[3].hidden = book.active.row_dimensions[9].hidden = True
-    book.save(data := io.BytesIO())
-    assert "line 3: the row is hidden" in read(tmp_path, "servers", data.getvalue(), DAY)[1]
-
-
 def test_a_table_of_frequencies_is_no_sample(tmp_path):
     keys = 'distribution = "empirical", column = "talk"'
     said = read(tmp_path, "service_time", "talk (s),calls / 60,100 / 600,2", keys)[1]
     assert "'calls' is not used, so each row counts once" in said
-
-
-def test_a_matrix_may_have_its_names_in_any_column(tmp_path):
-    text, stations = (
-        'stations = "s.csv"\nroutes = "r.csv"',
-        "name,servers,service_time\na,1,1\nb,1,1",
-    )
-    model, said = load_noting(tmp_path, text, s=stations, r="b,a,,why\n0.3,0,a,x\n0,0.1,b,\n")
-    assert model.routing.toarray().tolist() == [[0, 0.3], [0.1, 0]] and "'why'" in said
-    with pytest.raises(qe.InputError, match="fewer rows than columns"):
-        load(tmp_path, text, s=stations, r="a,b\n0,0.3\n")
-
-
-@pytest.mark.parametrize(("cell", "shown"), [("#DIV/0!", "#DIV/0!"), ("=1+1", "#FORMULA")])
-def test_a_formula_without_a_value_is_no_empty_cell(tmp_path, cell, shown):
-    book = workbook("xlsx", s=[["name", "servers", "service_time", "capacity"], ["a", 1, 1, cell]])
-    with pytest.raises(qe.InputError, match=f"sheet 's', line 2: capacity is '{shown}"):
-        load(tmp_path, 'stations = "b.csv"', b=book)
