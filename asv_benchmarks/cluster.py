@@ -9,7 +9,8 @@ import tempfile
 from pathlib import Path
 from typing import Any, ClassVar
 
-from .harness import Benchmark, figure, in_process
+from .classes import layers_with_classes
+from .harness import Benchmark, figure, in_process, lognormal_layers, run
 
 _COMMAND = """
 import contextlib, io, json, time
@@ -118,19 +119,32 @@ class Join(Benchmark):
         return float(self.size / max(self.seconds) / 1e6)
 
 
+def _write_huge_model(kind: str, folder: Path) -> Path:
+    """A model file can generate only an exponential network, so the others are a result's."""
+    text = "[layered]\nlayers = 20\nwidth = 100_000\nservers = 1000\nutilization = 0.8"
+    if kind != "exponential":
+        build = lognormal_layers if kind == "lognormal" else layers_with_classes
+        network = build(layers=20, width=100_000 if kind == "lognormal" else 33_334, servers=1000)
+        run(network, "adaptive", 0.1, record="totals", output=folder / "base.h5")
+        text = 'base = "base.h5"'
+    (model := folder / "model.toml").write_text(text)
+    return model
+
+
 class RankMemory(Benchmark):
-    """`qeuler run` on 2 million stations, in four partitions."""
+    """`qeuler run` in four partitions, on 2 million stations or, with classes, buffers."""
+
+    timeout = 1800
+    param_names: ClassVar = ["model"]
+    params: ClassVar = [["three classes", "lognormal", "exponential"]]
 
     @figure("of a lone rank's peak memory, in the other ranks", "at most 0.4")
-    def track_memory(self) -> float:
+    def track_memory(self, kind: str) -> float:
         with tempfile.TemporaryDirectory() as folder:
-            model = Path(folder, "model.toml")
-            model.write_text(
-                "[layered]\nlayers = 20\nwidth = 100_000\nservers = 1000\nutilization = 0.8"
-            )
+            model = _write_huge_model(kind, Path(folder))
             words = ["run", model, "--horizon", 1, "--step", 0.1, "--seed", 1, "--threads", 1]
             peak = "status('status', 'VmHWM')"
-            _by_rank(1, ["compile", "layered"], "0")
+            _by_rank(1, ["compile", *words[1:]], "0")
             alone, shared = _by_rank(1, words, peak), _by_rank(4, [*words, "--partitions", 4], peak)
         return float(max(shared[1:]) / alone[0])
 

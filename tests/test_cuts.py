@@ -1,4 +1,4 @@
-"""Where a network is cut, what a partition is given of it, and how ranks share the final file."""
+"""Where a network is cut, and how ranks share the final file."""
 
 import math
 
@@ -10,9 +10,7 @@ from scipy import sparse
 
 import qeuler_hpc as qe
 from qeuler_hpc.design.design import design_run
-from qeuler_hpc.engine.excerpt import Excerpts
 from qeuler_hpc.engine.partition import split_nodes
-from qeuler_hpc.model.topologies import layered
 from qeuler_hpc.record.option_checks import check_options
 from qeuler_hpc.record.record import arrays_of
 from qeuler_hpc.storage import draft
@@ -50,15 +48,21 @@ def test_a_small_loop_is_not_worth_cutting():
     assert split_nodes(design(network), 2).owner.tolist() == [0, 0, 1]
 
 
-def test_an_excerpt_holds_a_partition_and_its_neighbours():
-    whole = design(layered(layers=20, width=50))
-    split = split_nodes(whole, 4)
-    for partition in range(4):
-        own, _ = Excerpts(whole, split).of(partition)
-        assert 250 < own.model.size == own.nodes.size < 400
-        mine = np.flatnonzero(split.owner[own.origin.nodes] == partition)
-        expected = whole.nodes.routing[own.origin.nodes[mine]][:, own.origin.nodes]
-        assert (own.nodes.routing[mine] != expected).nnz == 0
+@pytest.mark.parametrize("classes", [None, 3])
+@pytest.mark.parametrize(("servers", "most"), [(3, 2), (3000, 4)])
+def test_a_refusal_gives_a_number_of_partitions_that_works(classes, servers, most):
+    """A loop of three stations, and one after it. Only large ones can be cut."""
+    routing = np.diag(np.ones(3), 1)
+    routing[2] = 0.3, 0, 0, 0.7
+    entering = {"arrival_rate": [servers / 8, 0, 0, 0]}
+    if classes:
+        entering = {"classes": {name: qe.CustomerClass(**entering) for name in "abc"}}
+    whole = design(qe.Network(service_rate=1, servers=servers, routing=routing, **entering))
+    with pytest.raises(qe.InputError, match=f"partitions is 20, and may be at most {most} "):
+        split_nodes(whole, 20)
+    split_nodes(whole, most)
+    with pytest.raises(qe.InputError, match=f"may be at most {most} "):
+        split_nodes(whole, most + 1)
 
 
 def test_boxes_cover_a_run_of_entries_in_order():

@@ -14,7 +14,7 @@ import scipy
 from .. import __version__
 from ..kernels.records import EVENTS, LOCKSTEP, ONE_BY_ONE, POOLS, ROUNDS
 from ..kernels.tallies import FLOW_NAMES
-from ..model.graph import structure
+from ..model.graph import analyse, structure
 from ..model.model import Model
 from ..record.grid import Grid, Timetable
 from ..record.options import Options
@@ -25,7 +25,7 @@ from ..theory.pooled import pooled
 from .choice import Choice, choose_for_run, choose_steps
 from .costs import busiest_seconds
 from .methods import Methods, choose_routing
-from .nodes import Nodes
+from .nodes import Nodes, station_routes
 from .refusals import check_counters, check_delays, check_scheme
 from .revision import DRAWS
 from .timetable import BLOCK_SECONDS, HUGE_NETWORK, lay_timetable
@@ -63,6 +63,13 @@ class Design:
     @property
     def grid(self) -> Grid:
         return self.timetable.grid
+
+    def numbers(self, nodes: np.ndarray) -> np.ndarray:
+        """Those that these nodes have in the whole network, which key their random numbers."""
+        return nodes if self.origin is None else self.origin.nodes[nodes]
+
+    def nodes_numbered(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers if self.origin is None else self.origin.nodes.searchsorted(numbers)
 
     # An excerpt takes over every cached property, so each must describe the whole run.
 
@@ -113,6 +120,14 @@ class Design:
     @cached_property
     def has_capacities(self) -> bool:
         return bool((self.model.capacity < np.inf).any())
+
+    @cached_property
+    def has_overtime(self) -> bool:
+        return bool(self.model.finishing.any())
+
+    @cached_property
+    def can_deadlock(self) -> bool:
+        return bool(self.model.blocking.any()) and not analyse(station_routes(self.model)).acyclic
 
     @cached_property
     def slowest_by_roster(self) -> np.ndarray:

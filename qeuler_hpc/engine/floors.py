@@ -73,7 +73,7 @@ class Storeys:
             "oldest": shapes.by_station([table.ages[-1] for table in shapes.tables]),
             "interrupts": model.interrupting,
             "pace": model.service_rate,
-            "returning": model.routing.diagonal(),
+            "returning": self._design.nodes.routing.diagonal(),
         }
         if (given := model.laws.get("service_time")) and given.varying.any():
             scale, which, laws = given
@@ -85,7 +85,7 @@ class Storeys:
     def _state_fields(self) -> Iterator[tuple[str, np.ndarray]]:
         """Each is [group, crew, entry] or has a further axis for the lanes."""
         model, floors = self._design.model, self.floors
-        in_bands = (*records.BAND_STATE, *["staying"] * bool(model.finishing.any()))
+        in_bands = (*records.BAND_STATE, *["staying"] * self._design.has_overtime)
         for prefix, entries, names in (
             ("floor", floors.floors, _HEAD_STATE),
             ("band", floors.bands, (*in_bands, *records.HELD_STATE * bool(model.rosters))),

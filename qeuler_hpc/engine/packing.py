@@ -95,8 +95,6 @@ def pack(
     returning = range(border.first_return if border else 0, len(imports))
     pulls = _list_pulls(crews, tiling.tiles, post, places, depth, returning)
     wiring = wiring._replace(pulls=pulls)
-    if design.origin is not None:  # A node's number keys its random numbers.
-        crews["node"] = design.origin.nodes[crews["node"]]
     station_lanes = lane_at[:-1].reshape(copies, -1)[:, stations]
     return Packing(
         tiling.tiles, tiling.stages, crews, wiring, depth, most_cells, station_lanes, places

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..design.design import Design
+from ..design.nodes import build_nodes
 from ..errors import InputError
 from ..kernels.records import LOCKSTEP
 from ..model.graph import structure
@@ -45,22 +47,16 @@ def split_nodes(design: Design, partitions: int) -> Split | None:
             "stations share one clock. Spread replications over the ranks instead"
         )
     line = _Line(design)
-    # What the model's own loops allow. The design may have tied more stations together.
-    most = int(structure(design.model).component.max()) + 1 + line.size - design.model.size
-    units = 1 if design.methods.one_clock else len(line.borders) - 1
-    fewer = scheme.by_leaps and units < partitions <= most
-    plans = [line.even_cuts(line.borders, units if fewer else partitions)]
-    if scheme.lands_last and (plans[0] is None or line.imbalance(plans[0]) > _WORTH_CUTTING_A_LOOP):
-        plans, most = [line.even_cuts(np.arange(line.size + 1), partitions)], line.size
-    if scheme.by_leaps:
-        plans += [line.cutting_units(partitions, whole) for whole in (round, math.ceil)]
-    if not (possible := [cuts for cuts in plans if cuts is not None]):
+    if not (possible := line.plans(partitions)):
+        most = next(filter(line.plans, range(min(partitions, line.size), 0, -1)))
         reason = "each needs a station"
-        if most < line.size:
+        if most < design.model.stations:
             reason = (
                 "a loop can be cut only where it goes in bulk, or under backward. One goes event "
                 "by event if its stations are small, or for a reason that qeuler check gives"
             )
+        if design.model.blocking.any():
+            reason = f"a station that blocks stays with those that feed it, and {reason}"
         raise InputError(
             f"partitions is {partitions}, and may be at most {most} for this network: {reason}"
         )
@@ -76,6 +72,26 @@ class _Line:
         self._work, self._order = node_seconds(design), graph.order
         self._done = np.concatenate([[0], np.cumsum(self._work[graph.order])])
         self.borders = np.flatnonzero(np.diff(graph.component[graph.order], prepend=-1, append=-1))
+
+    @cached_property
+    def _most_units(self) -> int:
+        """Those that the model itself makes. The design may have tied more stations together."""
+        model = self._design.model
+        if model.has_rules:
+            return int(build_nodes(model, self._design.options.abilities).graph.component.max()) + 1
+        return int(structure(model).component.max()) + 1 + self.size - model.size
+
+    def plans(self, partitions: int) -> list[np.ndarray]:
+        scheme = self._design.options.abilities
+        units = 1 if self._design.methods.one_clock else len(self.borders) - 1
+        fewer = scheme.by_leaps and units < partitions <= self._most_units
+        cuts = self.even_cuts(self.borders, units if fewer else partitions)
+        if scheme.lands_last and (cuts is None or self.imbalance(cuts) > _WORTH_CUTTING_A_LOOP):
+            cuts = self.even_cuts(np.arange(self.size + 1), partitions)
+        plans = [cuts]
+        if scheme.by_leaps:
+            plans += [self.cutting_units(partitions, whole) for whole in (round, math.ceil)]
+        return [each for each in plans if each is not None]
 
     def even_cuts(self, allowed: np.ndarray, partitions: int) -> np.ndarray | None:
         """The allowed cuts nearest to equal shares of the work left, with no partition empty."""

@@ -64,15 +64,12 @@ class Premises:
         neighbours: int,
         books: Books | None,
     ) -> None:
-        self._design, self._laws, groups, kind = (
-            design,
-            LawTables(),
-            len(crews),
-            design.methods.kind,
-        )
+        self._design, self._laws = design, LawTables()
+        groups, kind = len(crews), design.methods.kind
         sizes = crews[0]["size"] * (kind[crews[0]["node"][:, 0]] == ONE_BY_ONE)
         filled, first_desk = np.arange(LANES) < sizes[:, None], np.cumsum(sizes) - sizes
-        self._stations, self._columns = stations, np.flatnonzero(kind[stations] == ONE_BY_ONE)
+        self._stations = design.numbers(stations)
+        self._columns = np.flatnonzero(kind[stations] == ONE_BY_ONE)
         crew, lane = np.divmod(lanes[:, self._columns], LANES)
         self._desks = first_desk[crew] + lane  # [copy, kept column]
 
@@ -96,6 +93,7 @@ class Premises:
         halls["budget"] = spare["budget"] = self._budget.ctypes.data
         if books:
             write_rules(design, halls, desks)
+        desks["node"] = design.numbers(desks["node"])
         desks = np.tile(desks.view(np.uint8), (groups, 1)).view(desk_type)
         if books:
             rows = len(lanes) * np.arange(groups)[:, None] + copy
@@ -206,12 +204,13 @@ class Premises:
                 self.halls.desks[group, hall["first"] : hall["stop"]],
                 _view(hall["people"], PERSON),
             )
-            raise RunError(deadlock_message(model, own, people, replications[self._rows[k]]))
+            raise RunError(deadlock_message(self._design, own, people, replications[self._rows[k]]))
         fullest = desks[desks["count"].argmax()]
+        place = model.label(int(self._design.nodes_numbered(fullest["node"])))
         time = model.clock.format(float(self._design.grid.times_at(np.array(point))))
         raise RunError(
             f"the customers outgrew the {format_bytes(self._bytes)} of memory that they may take, "
-            f"by time {time}: {model.label(fullest['node'])} holds {fullest['count']:,.0f}. If it "
+            f"by time {time}: {place} holds {fullest['count']:,.0f}. If it "
             "is overloaded, give it a capacity or shorten the horizon; otherwise use fewer threads "
             "or ranks on each node. What was committed to an output file is kept"
         )

@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..design.design import Design
-from ..design.nodes import station_routes
 from ..kernels.classes.records import BLOCKED
 from ..kernels.records import NOWHERE
-from ..model.graph import analyse
 from ..model.model import Model
 
 _MOST_NAMED = 6
@@ -45,7 +43,7 @@ def write_rules(design: Design, halls: np.ndarray, desks: np.ndarray) -> None:
         "later_servers": model.servers,
     }.items():
         desks[name][visited] = values[desks["node"][visited]]
-    halls["can_deadlock"] = model.blocking.any() and not analyse(station_routes(model)).acyclic
+    halls["can_deadlock"] = design.can_deadlock
 
 
 def note_later_servers(model: Model, desks: np.ndarray, time: float) -> None:
@@ -58,7 +56,7 @@ def note_later_servers(model: Model, desks: np.ndarray, time: float) -> None:
     desks["later_servers"][rostered] = np.array(peaks)[desks["roster"][rostered]]
 
 
-def deadlock_message(model: Model, desks: np.ndarray, people: np.ndarray, number: int) -> str:
+def deadlock_message(design: Design, desks: np.ndarray, people: np.ndarray, number: int) -> str:
     """For the hall of the replication with this number."""
     blocked = people[people["state"] >= BLOCKED]
     source, target = (desks["lead"][blocked[name].astype(int)] for name in ("desk", "work"))
@@ -68,9 +66,8 @@ def deadlock_message(model: Model, desks: np.ndarray, people: np.ndarray, number
         stuck &= waited_for
     if not stuck.any():
         stuck = desks["is_stuck"][source] > 0
-    stations = np.unique(
-        desks["node"][np.union1d(source[stuck], target[stuck])] // model.class_count
-    )
+    model, leads = design.model, desks["node"][np.union1d(source[stuck], target[stuck])]
+    stations = np.unique(design.nodes_numbered(leads) // model.class_count)
     names = [model.station_label(k).removeprefix("station ") for k in stations[:_MOST_NAMED]]
     more = len(stations) - len(names)
     *others, last = [*names, *[f"{more:,} more"] * (more > 0)]

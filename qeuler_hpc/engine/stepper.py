@@ -92,13 +92,12 @@ class Stepper:
         self._design, nodes = design, design.nodes
         scheme = SCHEMES[run]
         own = np.ones(nodes.size, bool) if split is None else split.owner == partition
-        # Both are numbered as in the whole network, and the second as in the design.
-        self.stations = self._stations = np.flatnonzero(own[: design.model.size])
-        self.links = np.zeros(0, int)
+        self._stations = np.flatnonzero(own[: design.model.size])
+        # These two are numbered as in the whole network.
+        self.stations, self.links = design.numbers(self._stations), np.zeros(0, int)
         if design.options.record == "flows":
             self.links = np.flatnonzero(np.repeat(own, nodes.degree))
-        if origin := design.origin:
-            self.stations, self.links = origin.nodes[self.stations], origin.links[self.links]
+            self.links = design.origin.links[self.links] if design.origin else self.links
 
         self._threads = usable_threads(threads)
         share = math.ceil(bundle / self._threads)
@@ -130,7 +129,7 @@ class Stepper:
         self._methods = _methods(scheme, design)
         self._readout = Readout(design, self._crews, packing.station_lanes, self._stations)
         self.premises = self._storeys = self._books = self._foyers = None
-        placed = design, self._crews, packing.station_lanes, self.stations, self._threads
+        placed = design, self._crews, packing.station_lanes, self._stations, self._threads
         if design.model.has_rules:
             self._books = Books(design, groups * self._copies, len(self.stations))
             if not design.methods.one_clock:
@@ -140,6 +139,7 @@ class Stepper:
         # Any model with bands has halls too, if only empty ones, so that one compilation does.
         if design.model.needs_halls:
             self.premises = Premises(*placed, neighbours, self._books)
+        self._crews["node"] = design.numbers(self._crews["node"])  # now that all is laid out
         self._outlook = outlook_of(design)
         self._typed: Callable[..., None] | None = None  # `advance`, for a leg that is shared
         self._buffers: dict[str, np.ndarray] = {}
@@ -227,11 +227,10 @@ class Stepper:
         """A kernel cannot raise. One that is given what it cannot run leaves NaN for a count."""
         crews = self._crews[:groups]
         if not crews["count"].min() >= 0:
-            node = int(crews["node"][~(crews["count"] >= 0)][0])
+            node = self._design.nodes_numbered(crews["node"][~(crews["count"] >= 0)])[0]
             model, time = self._design.model, self._design.grid.times_at(np.array(self.point))
-            place = f"station {node}" if self._design.origin else model.label(node)
             raise RunError(
-                f"the count of {place} was no longer a number of customers by time "
+                f"the count of {model.label(node)} was no longer a number of customers by time "
                 f"{model.clock.format(float(time))}. This is a fault of qeuler_hpc; please report "
                 "it with the model, the options and the seed"
             )

@@ -36,19 +36,18 @@ def deal(
                 )
                 for bundle in {share.bundle for share in shares}
             }
-            in_pieces = split is not None and not design.model.needs_halls
-            work = [(share, estimates[share.bundle], design.options, in_pieces) for share in shares]
-    share, estimate, options, in_pieces = ranks.scatter(work)
+            work = [(share, estimates[share.bundle], design.options) for share in shares]
+    share, estimate, options = ranks.scatter(work)
     processes = len(ranks.neighbours)
     with ranks.together():
         check_memory(options, estimate, processes)
-    if in_pieces:
+    if share.partitions > 1:
         design, split = _in_pieces(ranks, design, split, share.partitions)
     elif ranks.comm is not None:
         spared: Any = None
         if design is not None:
             spared = replace(design, model=spared) if all(has for _, has in everyone) else design
-        spared, split = ranks.broadcast((spared, split))
+        spared = ranks.broadcast(spared)
         design = design or replace(spared, model=spared.model or model)
     assert design is not None
     return design, replace(share, split=split)
