@@ -30,17 +30,22 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """Horner's rule, unrolled, in the precision of x. The highest power comes first."""
+    """In the precision of x. The highest power comes first.
+
+    Estrin's scheme pairs the terms, so that few products must wait for one another.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         terms = [
             context.cast(builder, builder.extract_value(values[1], k), coefficients.dtype, x)
-            for k in range(len(coefficients))
+            for k in reversed(range(len(coefficients)))
         ]
-        total = terms[0]
-        for term in terms[1:]:
-            total = _fused(builder, [total, values[0], term])
-        return total
+        power = values[0]
+        while len(terms) > 1:
+            pairs = [terms[k : k + 2] for k in range(0, len(terms), 2)]
+            terms = [_fused(builder, [*high, power, low]) if high else low for low, *high in pairs]
+            power = builder.fmul(power, power)
+        return terms[0]
 
     return x(x, coefficients), generate
 
@@ -87,6 +92,7 @@ def is_count(value: float) -> bool:
 
 
 _ATANH_SERIES = tuple(1 / k for k in (13, 11, 9, 7, 5, 3, 1))
+_SHORT_ATANH_SERIES = tuple(1 / k for k in (7, 5, 3, 1))
 _LONG_ATANH_SERIES = tuple(1 / k for k in range(21, 0, -2))
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(6, -1, -1))
 _LONG_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
@@ -101,10 +107,10 @@ def atanh_ratio32(s: f32) -> f32:
 @inline
 def log32(x: f32) -> f32:
     """log x = k log 2 + 2 atanh((f - 1) / (f + 1)), where x = f 2^k and f is near 1."""
-    exponent = np.int32((reinterpret(x) - np.int32(0x3F3504F3)) >> 23)  # the bits of sqrt(1/2)
+    exponent = np.int32(np.int32(reinterpret(x) - 0x3F3504F3) >> 23)  # the bits of sqrt(1/2)
     fraction = reinterpret(np.int32(reinterpret(x) - (exponent << 23)))
     s = (fraction - f32(1)) / (fraction + f32(1))
-    return multiply_add(f32(exponent), LOG_2, (s + s) * atanh_ratio32(s))
+    return multiply_add(f32(exponent), LOG_2, (s + s) * polynomial(s * s, _SHORT_ATANH_SERIES))
 
 
 @inline

@@ -28,6 +28,7 @@ NOBODY, INITIAL, LEFT_OVER = range(3)
 
 NOWHERE = -1
 TICKS_AHEAD = 32
+EVENTS_AT_ONCE = 4  # of a shuffle
 COHORT = ("cohort_weight", "cohort_seen", "cohort_time", "cohort_shift")  # see credits/cohorts.py
 
 
@@ -108,8 +109,15 @@ BENCH = struct(
     *lanes(np.float64, "first second"),  # for any pass to use
     *lanes(np.float64, "released"),  # sent on from overtime
     *lanes(np.uint64, "service_ticket route_ticket"),
-    *lanes(np.int32, "regime"),
+    *lanes(np.int32, "regime near"),
     *lanes(np.uint32, "queued"),
+    # See shuffle.py.
+    *lanes(np.int32, "shuffles in_vector"),
+    *lanes(np.float32, "count due ticks servers gaps spare_gaps counts heights"),
+    *lanes(np.float32, "returns waiters places late pick chosen weight"),
+    *[(name, np.float32, (EVENTS_AT_ONCE, LANES)) for name in ("place", "queue")],
+    ("terms", np.float32, (3, LANES)),
+    ("narrow", np.uint32, (2, LANES)),
 )
 # Places in the service ticket's stream. Scalar code reads on from OWN_DRAWS.
 ARRIVAL_DRAW, FIRST_DRAW, SECOND_DRAW, ROUNDING_DRAW, OWN_DRAWS = range(5)

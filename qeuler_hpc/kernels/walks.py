@@ -8,6 +8,7 @@ from .jit import inline
 # s / atanh(s), in powers of s^2. It errs only where the walk hardly ever turns back.
 _RATIO_TO_ATANH = (-44 / 945, -4 / 45, -1 / 3, 1.0)
 _FEW_STEPS = 12
+_REACH_SQUARED = 10.0  # of the smoothing, in variances
 FEWEST_TO_BULGE = 20  # servers; with fewer, a path is too coarse to be taken for a bridge
 
 
@@ -49,9 +50,15 @@ def queue_bulge(start: float, end: float, moves: float) -> float:
 
 
 @inline
+def can_bulge(start: float, end: float, moves: float) -> bool:
+    """Whether `queue_bulge` can be other than 0, for ends on one side of the servers."""
+    return (start + end) ** 2 <= _REACH_SQUARED * moves
+
+
+@inline
 def _smoothing(y: float, sigma: float) -> float:
     """E[(y + sigma Z)+] - y+, as the quartic bump with the same kink and the same area."""
-    reach = np.sqrt(10.0) * sigma
+    reach = np.sqrt(_REACH_SQUARED) * sigma
     height = greater(1 - abs(y) / reach, 0.0)
     return reach / 8 * (height * height) * (height * height)
 

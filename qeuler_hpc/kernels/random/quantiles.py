@@ -10,7 +10,16 @@ import numpy as np
 
 from ..arithmetic import f32
 from ..jit import inline, kernel
-from .shortcuts import SEARCH_BELOW, UNSURE, expand, expansion, normal32, search
+from .shortcuts import (
+    SEARCH_BELOW,
+    UNSURE,
+    depth_of,
+    expand,
+    expansion,
+    leading_bits,
+    normal32,
+    search,
+)
 from .streams import next_uniform, u64
 
 _LONGEST_SUM = 64.0  # the largest mean for which summing from 0 is the quickest exact way
@@ -37,12 +46,13 @@ def poisson(mean: float, stream: u64) -> tuple[float, u64]:
 @kernel
 def quantile(mean: float, p: float, u: float) -> float:
     """The least k whose distribution function reaches u, for chance p <= 1/2 (0 for Poisson)."""
+    bits = leading_bits(u)
     if mean >= SEARCH_BELOW:
         whole = np.floor(mean)
-        w = normal32(f32(2 * u - 1), f32(4 * u * (1 - u)))
+        w = normal32(bits, depth_of(bits))
         offset = expand(f32(mean), f32(mean - whole), f32(p), w)
     elif mean > 0:
-        whole, offset = 0.0, search(f32(mean), f32(p), f32(u))
+        whole, offset = 0.0, search(f32(mean), f32(p), bits)
     else:
         return 0.0
     return whole + offset if offset != UNSURE else careful_quantile(mean, p, u)
@@ -71,7 +81,8 @@ def careful_quantile(mean: float, p: float, u: float) -> float:
 def _normal(u: float) -> float:
     """The normal quantile, by Newton's method on the logarithm of the nearer tail."""
     tail = min(u, 1 - u)
-    w = np.float64(normal32(f32(1 - 2 * tail), f32(4 * max(tail, 1e-7) * (1 - tail))))
+    bits = leading_bits(tail)
+    w = -np.float64(normal32(bits, depth_of(bits)))
     for _ in range(_NEWTON_STEPS):
         beyond = 0.5 * math.erfc(w * math.sqrt(0.5))
         change = math.log(beyond / tail) * beyond * math.sqrt(2 * math.pi) * math.exp(w * w / 2)

@@ -10,16 +10,32 @@ from ..arithmetic import f32, lesser
 from ..jit import inline, kernel
 from ..lanes import Struct, lanes, padded
 from .quantiles import careful_quantile
-from .shortcuts import EXPAND_FROM, SEARCH_BELOW, UNSURE, expand, normal32, search
-from .streams import u64, uniform_at
+from .shortcuts import (
+    EXPAND_FROM,
+    SEARCH_BELOW,
+    TERMS,
+    UNSURE,
+    depth_of,
+    expand,
+    first_state,
+    five_terms,
+    found_by,
+    normal32,
+    series,
+)
+from .streams import HALF, bits_at, u64, uniform_at
 
 POISSON = -1.0  # as a chance, it says that `trials` is a Poisson mean
 _LANES_PER_CAREFUL_DRAW = 24  # of a shortcut, that take as long
+_LANES_PER_CAREFUL_TERMS = 100  # and of five terms of a search
 
 REQUESTS = np.dtype(
     lanes(np.float64, "trials chance drawn")
     + lanes(np.uint64, "stream")
-    + lanes(np.float32, "mean fraction p centred spread offset")
+    + lanes(np.float32, "mean fraction p normal term left ratio decrement")
+    + lanes(np.float32, "searched expanded offset")  # the quantile less the mean's whole part
+    + lanes(np.int32, "bits below")
+    + lanes(np.uint32, "least")
 )
 
 
@@ -37,42 +53,37 @@ def draw(requests: Struct, size: int) -> None:
     for i in range(size, width):
         requests.trials[i] = 0.0
 
+    # Short loops, as a processor overlaps only the turns that it can see.
     for i in range(width):
-        mean, p, u = _fold(requests, i)
+        bits = bits_at(requests.stream[i])
+        requests.bits[i] = (~bits if requests.chance[i] > 0.5 else bits) >> HALF
+    for i in range(width):
+        mean, p, _ = _fold(requests, i)
         requests.drawn[i] = np.floor(mean)
         requests.mean[i], requests.fraction[i], requests.p[i] = mean, mean - requests.drawn[i], p
-        requests.centred[i], requests.spread[i] = 2 * u - 1, 4 * u * (1 - u)
     small = middling = large = np.int32(0)
     for i in range(width):
         mean = requests.mean[i]
-        requests.offset[i] = UNSURE if mean > 0 else f32(0)
-        small = np.int32(small + ((mean > 0) & (mean < EXPAND_FROM)))
+        requests.searched[i] = requests.expanded[i] = UNSURE if mean > f32(0) else f32(0)
+        small = np.int32(small + ((mean > f32(0)) & (mean < EXPAND_FROM)))
         middling = np.int32(middling + (mean >= EXPAND_FROM))
         large = np.int32(large + (mean >= SEARCH_BELOW))
 
-    # A shortcut runs on all lanes or none, so a few odd lanes are left to the careful way. Where
-    # both are sure they agree, so the lesser answer is the one that is not UNSURE.
+    # A shortcut runs on all lanes or none, so a few odd lanes are left to the careful way.
     few = width // _LANES_PER_CAREFUL_DRAW
+    expands = (large if small > few else middling) > few
     if small > few:
-        for i in range(width):
-            found = search(
-                requests.mean[i], requests.p[i], f32(0.5) * requests.centred[i] + f32(0.5)
-            )
-            whole = np.rint(requests.mean[i] - requests.fraction[i])  # too small to change UNSURE
-            requests.offset[i] = lesser(found - whole, requests.offset[i])
-    if (large if small > few else middling) > few:
-        for i in range(width):
-            requests.spread[i] = normal32(requests.centred[i], requests.spread[i])
-        for i in range(width):
-            found = expand(
-                requests.mean[i], requests.fraction[i], requests.p[i], requests.spread[i]
-            )
-            requests.offset[i] = lesser(found, requests.offset[i])
+        _search_all(requests, width, EXPAND_FROM if expands else SEARCH_BELOW)
+    if expands:
+        _expand_all(requests, width)
 
-    unsure = 0
+    # Where both are sure they agree, so the lesser answer is the one that is not UNSURE.
+    unsure = np.int32(0)
+    for i in range(width):
+        requests.offset[i] = lesser(requests.searched[i], requests.expanded[i])
+        unsure = np.int32(unsure + (requests.offset[i] == UNSURE))
     for i in range(width):
         requests.drawn[i] = _unfold(requests, i, requests.drawn[i] + requests.offset[i])
-        unsure += requests.offset[i] == UNSURE
     for i in range(width):
         if unsure == 0:
             break
@@ -80,6 +91,49 @@ def draw(requests: Struct, size: int) -> None:
             mean, p, u = _fold(requests, i)
             requests.drawn[i] = _unfold(requests, i, careful_quantile(mean, p, u))
             unsure -= 1
+
+
+@inline
+def _search_all(requests: Struct, width: int, below: f32) -> None:
+    """`search`, five terms at a time, while enough lanes with a mean `below` this need more."""
+    for i in range(width):
+        terms = series(requests.mean[i], requests.p[i])
+        requests.term[i], requests.ratio[i], requests.decrement[i] = terms
+    for i in range(width):
+        _keep(requests, i, first_state(requests.term[i], requests.bits[i]))
+    for first in range(0, TERMS, 5):
+        wanting = np.int32(0)
+        for i in range(width):
+            state = five_terms(_state(requests, i), requests.ratio[i], requests.decrement[i], first)
+            _keep(requests, i, state)
+            wanting = np.int32(wanting + ((state[1] > f32(0)) & (requests.mean[i] < below)))
+        if wanting * _LANES_PER_CAREFUL_TERMS < width:
+            break
+    for i in range(width):
+        mean = requests.mean[i]
+        whole = np.rint(mean - requests.fraction[i])  # too small to change UNSURE
+        requests.searched[i] = found_by(_state(requests, i), mean) - whole
+
+
+@inline
+def _state(requests: Struct, lane: int) -> tuple[f32, f32, np.uint32, np.int32]:
+    return requests.term[lane], requests.left[lane], requests.least[lane], requests.below[lane]
+
+
+@inline
+def _keep(requests: Struct, lane: int, state: tuple[f32, f32, np.uint32, np.int32]) -> None:
+    requests.term[lane], requests.left[lane], requests.least[lane], requests.below[lane] = state
+
+
+@inline
+def _expand_all(requests: Struct, width: int) -> None:
+    for i in range(width):
+        requests.normal[i] = depth_of(requests.bits[i])
+    for i in range(width):
+        requests.normal[i] = normal32(requests.bits[i], requests.normal[i])
+    for i in range(width):
+        mean, fraction = requests.mean[i], requests.fraction[i]
+        requests.expanded[i] = expand(mean, fraction, requests.p[i], requests.normal[i])
 
 
 @inline

@@ -8,10 +8,10 @@ directly, so vector code and scalar code share a stream.
 
 import numpy as np
 
-from ..arithmetic import reinterpret
+from ..arithmetic import f32, reinterpret
 from ..jit import inline
 
-u64 = np.uint64
+u32, u64 = np.uint32, np.uint64
 LOW = u64(0xFFFFFFFF)
 HALF = u64(32)
 GOLDEN = u64(0x9E3779B97F4A7C15)
@@ -55,3 +55,26 @@ def uniform_at(stream: u64) -> float:
 def next_uniform(stream: u64) -> tuple[float, u64]:
     """A uniform, and the stream after it. Every scalar sampler returns such a pair."""
     return uniform_at(stream), stream + GOLDEN
+
+
+@inline
+def narrow_stream(ticket: u64) -> tuple[u32, u32]:
+    """A ticket as a state of xoroshiro64* (Blackman and Vigna, 2021).
+
+    It is for vector code that takes many numbers. Most processors have no vector product of 64
+    bits, which SplitMix64 needs.
+    """
+    return u32(ticket), u32(ticket >> HALF)
+
+
+@inline
+def next_narrow_uniform(stream: tuple[u32, u32]) -> tuple[f32, tuple[u32, u32]]:
+    """A multiple of 2^-24 from 0 to under 1, and the stream after it."""
+    first, mixed = stream[0], u32(stream[0] ^ stream[1])
+    u = f32(np.int32(u32(first * u32(0x9E3779BB)) >> u32(8))) * f32(2.0**-24)
+    return u, (u32(_rotated(first, 26) ^ mixed ^ (mixed << u32(9))), _rotated(mixed, 13))
+
+
+@inline
+def _rotated(word: u32, places: int) -> u32:
+    return u32(u32(word << u32(places)) | u32(word >> u32(32 - places)))

@@ -33,10 +33,13 @@ from .leap import (
     is_nearly,
     is_saturated,
     is_surging,
+    needs_correction,
     tally_ends,
 )
 from .overtime import serve_overtime
 from .station import advance_hard
+
+_LANES_PER_CORRECTION = 8  # in vector code, that take as long as one alone
 
 
 @kernel
@@ -151,33 +154,60 @@ def _draw_second(crew: Struct, bench: Struct, requests: Struct) -> None:
 
 @inline
 def _correct_leaps(crew: Struct, bench: Struct) -> None:
+    """It takes roots and quotients, so a few lanes that need it are taken alone."""
+    near = np.int32(0)
     for i in range(padded(crew.size)):
-        u = uniform_at(skip(bench.service_ticket[i], ROUNDING_DRAW))
-        chances = bench.old_chance[i], bench.new_chance[i]
-        count, arrivals, servers = crew.count[i], bench.arrivals[i], crew.servers[i]
-        bench.served[i] = correct(
-            bench.regime[i], count, arrivals, servers, bench.exposure[i], chances, bench.drawn[i], u
+        bench.near[i] = needs_correction(
+            bench.regime[i], crew.count[i], bench.arrivals[i], crew.servers[i], bench.drawn[i]
         )
+        near = np.int32(near + bench.near[i])
+    if near * _LANES_PER_CORRECTION > crew.size:
+        for i in range(padded(crew.size)):
+            _correct_leap(crew, bench, i)
+        return
+    for i in range(crew.size):
+        if near == 0:  # A way out also keeps LLVM from making this loop vector code.
+            break
+        if bench.near[i]:
+            _correct_leap(crew, bench, i)
+            near -= 1
+
+
+@inline
+def _correct_leap(crew: Struct, bench: Struct, i: int) -> None:
+    u = uniform_at(skip(bench.service_ticket[i], ROUNDING_DRAW))
+    chances = bench.old_chance[i], bench.new_chance[i]
+    count, arrivals, servers = crew.count[i], bench.arrivals[i], crew.servers[i]
+    bench.served[i] = correct(
+        bench.regime[i], count, arrivals, servers, bench.exposure[i], chances, bench.drawn[i], u
+    )
 
 
 @inline
 def _finish_leaps(crew: Struct, bench: Struct) -> None:
     """Move and tally. A hard lane passes through as if no time had."""
+    long = np.int32(0)
     for i in range(padded(crew.size)):
-        regime, start, served = bench.regime[i], crew.count[i], bench.served[i]
-        arrivals, duration = bench.arrivals[i], bench.duration[i]
-        end = start if regime == HARD else start + arrivals - served
-        # The two ends say little of a step many services long. With no queue, Little's law does.
-        by_little = (regime == CLEAR) & (bench.exposure[i] > 1)
-        crew.tally[COUNT, i] += served / crew.leaving_rate[i] if by_little else 0.0
+        regime, start, exposure = bench.regime[i], crew.count[i], bench.exposure[i]
+        arrivals, duration, change = bench.arrivals[i], bench.duration[i], -bench.served[i]
+        end = start + (0.0 if regime == HARD else arrivals + change)
+        by_little = _goes_by_little(bench, i)
+        by_ends, long = (regime != HARD) & (not by_little), np.int32(long | by_little)
+        arrivals, duration = arrivals if by_ends else 0.0, duration if by_ends else 0.0
         # Euler and Maclaurin's term for the curve of the path, whose mean is 0 in a steady state.
         more_busy = lesser(end, crew.servers[i]) - lesser(start, crew.servers[i])
-        curve = lesser(bench.exposure[i], 1.0) * duration * more_busy / 12
-        crew.tally[COUNT, i] += 0.0 if by_little else curve
-        by_ends = (regime != HARD) & (not by_little)
-        arrivals = arrivals if by_ends else 0.0
-        tally_ends(crew, i, start, end, arrivals, duration if by_ends else 0.0)
+        crew.tally[COUNT, i] += lesser(exposure, 1.0) * duration * more_busy * (1 / 12)
+        tally_ends(crew, i, start, end, arrivals, duration)
         bench.first[i], crew.count[i] = start, end
+    for i in range(padded(crew.size) if long else 0):
+        time = bench.served[i] / crew.leaving_rate[i]
+        crew.tally[COUNT, i] += time if _goes_by_little(bench, i) else 0.0
+
+
+@inline
+def _goes_by_little(bench: Struct, lane: int) -> bool:
+    """The two ends say little of a step many services long. With no queue, Little's law does."""
+    return (bench.regime[lane] == CLEAR) & (bench.exposure[lane] > 1)
 
 
 @inline

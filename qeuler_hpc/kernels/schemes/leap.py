@@ -13,7 +13,7 @@ from ..arithmetic import greater, lesser
 from ..jit import inline
 from ..lanes import Struct
 from ..tallies import COUNT, QUEUE, WAITED
-from ..walks import queue_bulge
+from ..walks import can_bulge, queue_bulge
 
 # CLEAR and SATURATED hold for the whole step. The NEARLY ones need the correction.
 CLEAR, SATURATED, NEARLY_CLEAR, NEARLY_SATURATED, HARD = range(5)
@@ -75,6 +75,17 @@ def is_saturated(regime: int) -> bool:
 @inline
 def is_nearly(regime: int) -> bool:
     return (regime == NEARLY_CLEAR) | (regime == NEARLY_SATURATED)
+
+
+@inline
+def needs_correction(
+    regime: int, count: float, arrivals: float, servers: float, drawn: float
+) -> bool:
+    """If not, the whole path lies well on the side of the servers that the draw assumed."""
+    side = -1.0 if is_saturated(regime) else 1.0
+    start, end = count - servers, count + arrivals - drawn - servers
+    crosses = (side * start > 0) | (side * end > 0) | can_bulge(start, end, arrivals + drawn)
+    return is_nearly(regime) & crosses
 
 
 @inline

@@ -9,39 +9,26 @@ import math
 import numpy as np
 
 from ..arithmetic import MOST_EXACT, greater, is_count, lesser, reinterpret
-from ..credits.calm import is_calm
-from ..credits.cohorts import enrol
 from ..credits.probe import is_crediting, own_stream
-from ..credits.samples import (
-    Sample,
-    close_sample,
-    emptied,
-    first_sample,
-    is_full,
-    largest_sample,
-    offer,
-    returns_in,
-    see_returns,
-    see_visits,
-)
+from ..credits.samples import close_sample, first_sample, see_returns, see_visits
 from ..credits.stretches import credit_stretch
 from ..jit import inline, kernel
 from ..lanes import Struct, padded
-from ..random.erlang import erlang, exponential
+from ..random.erlang import exponential
 from ..random.quantiles import binomial, poisson
-from ..random.streams import GOLDEN, HALF, LOW, bits_at, next_uniform, skip, u64, uniform_at
+from ..random.streams import bits_at, next_uniform, skip, u64
 from ..records import OWN_DRAWS, Outlook
 from ..tallies import ABANDONED, COUNT, LOST, QUEUE, WAITED
 from .leap import FEWEST_SERVERS, HARD, classify, is_saturated, tally_ends
 from .rounds import is_cramped, longest_round
+from .shuffle import LONGEST_SHUFFLE, shuffle_lanes
 from .substeps import run_in_rounds
 
 ROUND_SHARE = 0.84  # the longest round's exposure, as a share of the longest leap's
 EVENTS_PER_ROUND = 12  # that take as long to simulate
 SURGE_ROUNDS = 6
 _IDLE_TICKS_PER_CUSTOMER = 8
-_MANY_EVENTS = 12
-_LONGEST_SHUFFLE = 2.0**20  # arrivals
+_FLOOD = 2.0**20  # arrivals
 
 
 @kernel
@@ -58,13 +45,19 @@ def advance_hard(
 
     `bench.substeps` comes with 2 where the lane is `cut`, 1 for a surge, and 0 otherwise.
     """
-    in_rounds = 0
+    shuffled = others = in_rounds = np.int32(0)
     for i in range(padded(crew.size)):
+        shuffles = _shuffles(crew, bench, i) & (i < crew.size)
+        bench.shuffles[i], shuffled = shuffles, np.int32(shuffled | shuffles)
+        others = np.int32(others | ((bench.regime[i] == HARD) & (not shuffles)))
+    for i in range(padded(crew.size) if others else 0):
         bench.substeps[i] = _rounds_needed(crew, bench, i, longest_leap)
-        in_rounds |= bench.substeps[i] > 0
-    for i in range(crew.size):
-        if (bench.regime[i] == HARD) & (bench.substeps[i] == 0):
+        in_rounds = np.int32(in_rounds | (bench.substeps[i] > 0))
+    for i in range(crew.size if others else 0):
+        if (bench.regime[i] == HARD) & (bench.substeps[i] == 0) & (bench.shuffles[i] == 0):
             bench.served[i] = _exactly(crew, bench, i, outlook)
+    if shuffled:
+        shuffle_lanes(crew, bench, outlook)
     if in_rounds:
         run_in_rounds(crew, bench, requests, spare, work, outlook)
 
@@ -82,114 +75,49 @@ def _rounds_needed(crew: Struct, bench: Struct, lane: int, longest_leap: float) 
     rounds = reinterpret(u64(((reinterpret(rounds) - 1 >> 51) + 1) << 51))
     leaving = (servers * rate + count * theta) * duration
     events = arrivals + lesser(count + arrivals, leaving)
-    shuffles = (servers < FEWEST_SERVERS) & (theta == 0) & (not capped)
     # A small station's rounds are the least accurate, so they must save more.
     worth = EVENTS_PER_ROUND * rounds * (1.0 if servers >= FEWEST_SERVERS else 4.0)
     sound = is_count(count) & is_count(arrivals)
-    exact = shuffles | (capped & is_cramped(crew, lane, duration / rounds)) | (events <= worth)
+    cramped = capped & is_cramped(crew, lane, duration / rounds)
+    exact = _is_small_and_plain(crew, bench, lane) | cramped | (events <= worth)
     return rounds if (bench.regime[lane] == HARD) & sound & (not exact) else 0.0
+
+
+@inline
+def _is_sound(crew: Struct, bench: Struct, lane: int) -> bool:
+    """Whether the lane's events can be counted down."""
+    rate, theta, duration = crew.leaving_rate[lane], crew.abandon_rate[lane], bench.duration[lane]
+    timed = (duration >= 0) & (rate >= 0) & (theta >= 0) & ((rate + theta) * duration < np.inf)
+    counted = is_count(crew.count[lane]) & is_count(bench.arrivals[lane])
+    return timed & counted & (crew.servers[lane] >= 0)
+
+
+@inline
+def _is_small_and_plain(crew: Struct, bench: Struct, lane: int) -> bool:
+    fits = crew.count[lane] + bench.arrivals[lane] <= crew.capacity[lane] - crew.freeing[lane]
+    return (crew.servers[lane] < FEWEST_SERVERS) & (crew.abandon_rate[lane] == 0) & fits
+
+
+@inline
+def _shuffles(crew: Struct, bench: Struct, lane: int) -> bool:
+    arrivals = bench.arrivals[lane]
+    ticks = crew.servers[lane] * crew.leaving_rate[lane] * bench.duration[lane]
+    brief = ticks <= _IDLE_TICKS_PER_CUSTOMER * (crew.count[lane] + arrivals + 4)
+    able = _is_small_and_plain(crew, bench, lane) & _is_sound(crew, bench, lane)
+    few = (arrivals <= _FLOOD) & (crew.count[lane] + arrivals + bench.drawn[lane] < LONGEST_SHUFFLE)
+    return (bench.regime[lane] == HARD) & able & brief & few
 
 
 @inline
 def _exactly(crew: Struct, bench: Struct, lane: int, outlook: Outlook) -> float:
     arrivals, duration = bench.arrivals[lane], bench.duration[lane]
     stream = skip(bench.service_ticket[lane], OWN_DRAWS)
-    servers, rate, theta = crew.servers[lane], crew.leaving_rate[lane], crew.abandon_rate[lane]
-    most = crew.count[lane] + arrivals
-    timed = (duration >= 0) & (min(rate, theta) >= 0) & ((rate + theta) * duration < np.inf)
-    if not (is_count(crew.count[lane]) & is_count(arrivals) & timed & (servers >= 0)):
+    if not _is_sound(crew, bench, lane):
         crew.count[lane] = np.nan
         return np.nan
-    if theta == 0 and most <= crew.capacity[lane] - crew.freeing[lane] and servers < FEWEST_SERVERS:
-        if arrivals > _LONGEST_SHUFFLE:
-            return _flood(crew, lane, arrivals, duration, outlook, stream)
-        if servers * rate * duration <= _IDLE_TICKS_PER_CUSTOMER * (most + 4):
-            ticks = bench.drawn[lane]
-            if is_crediting(outlook) or crew.has_returns:
-                return _shuffle(crew, lane, arrivals, ticks, duration, True, outlook, stream)
-            return _shuffle(crew, lane, arrivals, ticks, duration, False, outlook, stream)
+    if arrivals > _FLOOD and _is_small_and_plain(crew, bench, lane):
+        return _flood(crew, lane, arrivals, duration, outlook, stream)
     return _events(crew, lane, arrivals, crew.now[lane], duration, outlook, stream)
-
-
-@inline
-def _shuffle(
-    crew: Struct,
-    lane: int,
-    arrivals: float,
-    ticks: float,
-    duration: float,
-    watched: bool,
-    outlook: Outlook,
-    stream: u64,
-) -> float:
-    """Exact, with no clock. Every server ticks at the service rate, and a busy one then finishes.
-
-    Arrivals and ticks come in a random order, and the gaps between them have equal means.
-    Visits are `watched` for credits or for returns. A sample's time is the events before it.
-    """
-    count, servers, due = int(crew.count[lane]), int(crew.servers[lane]), int(arrivals)
-    events = due + int(ticks)
-    count_sum, queue_sum, waited = count, max(count - servers, 0), 0
-    gap, own, span = duration / (events + 1), own_stream(stream), (float(events), duration)
-    sample = first_sample(crew.count[lane], crew.servers[lane])
-    largest = largest_sample(greater(crew.count[lane], crew.servers[lane]))
-    # An arrival who finds fewer than this has nothing to credit.
-    least = 0 if outlook.waits and crew.now[lane] + duration > crew.calm[lane] else servers
-    for left in range(events, -1, -1):
-        if watched and crew.has_returns and count > least:
-            returns, own = returns_in(crew, lane, float(count), gap), own + GOLDEN
-            crew.tally[WAITED, lane] += returns if count > servers else 0.0
-            sample = offer(sample, returns, count - 1.0, float(events - left), uniform_at(own))
-        if watched and (is_full(sample, largest) or (left == 0 and sample[0] > 0)):
-            own += GOLDEN
-            _credit_unclocked(crew, lane, sample, span, outlook, own)
-            sample = emptied(sample)
-        if left == 0:
-            break
-        bits = bits_at(stream)
-        stream += GOLDEN
-        arrives = ((bits >> HALF) * u64(left)) >> HALF < u64(due)
-        finds_busy = ((bits & LOW) * u64(servers)) >> HALF < u64(count)
-        if watched:  # An arrival has no other use for the low bits.
-            weight, u = np.float64(arrives & (count >= least)), np.int64(bits & LOW) * 2.0**-32
-            sample = offer(sample, weight, float(count), float(events - left), u)
-        waited += int(arrives & (count >= servers))
-        due -= int(arrives)
-        count += int(arrives) - int(finds_busy & (not arrives))
-        count_sum += count
-        queue_sum += max(count - servers, 0)
-    crew.tally[COUNT, lane] += count_sum * gap
-    crew.tally[QUEUE, lane] += queue_sum * gap
-    crew.tally[WAITED, lane] += waited
-    served = crew.count[lane] + arrivals - count
-    crew.count[lane] = count
-    return served
-
-
-@kernel
-def _credit_unclocked(
-    crew: Struct,
-    lane: int,
-    sample: Sample,
-    span: tuple[float, float],
-    outlook: Outlook,
-    stream: u64,
-) -> None:
-    """Where the time matters, it is drawn: one of so many sorted uniform times has a beta law.
-
-    Among many, an even share of the step for each event does as well.
-    """
-    (weight, seen, before, _), (events, duration) = sample, span
-    time, stream = crew.now[lane] + duration, own_stream(stream)
-    if not is_crediting(outlook):
-        return
-    if events >= _MANY_EVENTS:
-        time -= duration * (events - before - uniform_at(stream)) / events
-    elif not is_calm(crew, lane, seen, time):
-        early = erlang(before + 1, bits_at(stream))
-        late = erlang(greater(events - before, 1.0), bits_at(skip(stream, 1)))
-        time -= duration * late / (early + late)
-    enrol(crew, lane, seen, weight, time, outlook, skip(stream, 2))
 
 
 @kernel
