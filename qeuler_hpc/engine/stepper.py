@@ -299,8 +299,9 @@ def _scratch(packing: Packing, workers: int) -> Scratch:
         cells=np.zeros((workers, packing.most_cells + 16)),  # spare, so workers share no cache line
         spare=np.zeros((workers, 1), CREW),
         works=np.zeros((workers, 1 + crews.max(where=np.isin(kind, LOCKSTEP), initial=0)), WORK),
-        sites=np.zeros((workers, sites), layout.SITE),
-        ladders=np.zeros((workers, 2), layout.LADDER),
-        rungs=np.zeros((workers, 2 * sites), layout.RUNG),
+        sites=np.zeros((workers, sites + 2), layout.SITE),
+        ladders=np.zeros((workers, 1), layout.LADDER),
+        rungs=np.zeros((workers, sites), layout.RUNG),
+        urn=np.zeros((workers, sites), layout.URN),
         ticks=np.zeros((workers, 1), layout.TICKS),
     )

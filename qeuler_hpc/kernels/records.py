@@ -27,7 +27,7 @@ DEPART, ARRIVE = 1, 2
 NOBODY, INITIAL, LEFT_OVER = range(3)
 
 NOWHERE = -1
-TICKS_AHEAD = 32
+TICKS_AHEAD = 64
 EVENTS_AT_ONCE = 4  # of a shuffle
 COHORT = ("cohort_weight", "cohort_seen", "cohort_time", "cohort_shift")  # see credits/cohorts.py
 
@@ -140,28 +140,35 @@ WORK = struct(
 )
 # Scratch space for a lane that is simulated event by event.
 SITE = struct(
-    *scalars(np.float64, "count servers leaving_rate abandon_rate capacity pending tilt"),
-    *scalars(np.float64, "overtime service_rate"),
     *scalars(np.int32, "first_choice choices"),
+    # Below these counts a tick, and an arrival, can only do what is plain: see `set_limits`.
+    *scalars(np.float64, "count servers leaving_rate plain_ticks plain_arrivals"),
     ("tally", np.float64, LATE),
+    *scalars(np.float64, "abandon_rate capacity pending tilt overtime service_rate"),
     # For credits: the sample under way, and the time left at the last change and at the calm's end.
     *scalars(np.float64, "weight seen time offered since calm"),
 )
 # See ladder.py. There are two levels for every exponent of a float.
 LADDER = struct(
-    ("total", np.float64),
+    *scalars(np.float64, "total mean_gap"),
     *scalars(np.int64, "base bottom top"),
     ("starts", np.int64, 4112),
     *[(name, np.float64, 4112) for name in ("below", "ceiling", "inverse")],
 )
 RUNG = struct(("ceiling", np.float64), ("place", np.int32), ("item", np.int32))
-# The next ticks of a unit: their random numbers, then the site, height and route that those pick.
+URN = struct(("arrivals", np.int64), ("site", np.int64))  # see urn.py
+# The next ticks of a unit: their random numbers, and what those pick. See ticks.py.
 TICKS = struct(
     *[
-        (name, np.float64, TICKS_AHEAD)
-        for name in ("gap", "pick_uniform", "route_uniform", "height")
-    ],
-    *[(name, np.uint32, TICKS_AHEAD) for name in ("site", "choice")],
+        (name, kind, TICKS_AHEAD)
+        for kind, names in (
+            (np.float64, "gap pick_uniform route_uniform height arrival urn_uniform"),
+            (np.uint64, "level"),
+            (np.uint32, "site choice target"),
+            (np.int32, "gap_bits"),
+        )
+        for name in names.split()
+    ]
 )
 
 
@@ -244,6 +251,7 @@ class Scratch(NamedTuple):
     spare: np.ndarray  # a crew
     works: np.ndarray  # the spare crew's, then those of a tile in lockstep
     sites: np.ndarray
-    ladders: np.ndarray  # one for departures and one for arrivals
+    ladders: np.ndarray
     rungs: np.ndarray
+    urn: np.ndarray
     ticks: np.ndarray

@@ -47,7 +47,12 @@ def bits_at(stream: u64) -> u64:
 @inline
 def uniform_at(stream: u64) -> float:
     """An odd multiple of 2^-53: never 0 or 1, and 1 minus it is exact."""
-    one_to_two = reinterpret((bits_at(stream) >> u64(12)) | u64(0x3FF0000000000000))
+    return uniform_from(bits_at(stream))
+
+
+@inline
+def uniform_from(bits: u64) -> float:
+    one_to_two = reinterpret((bits >> u64(12)) | u64(0x3FF0000000000000))
     return one_to_two - (1 - 2.0**-53)
 
 

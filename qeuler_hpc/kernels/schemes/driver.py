@@ -118,7 +118,7 @@ def _work(
     scratch = Scratch(
         shared.bench[worker], shared.requests[worker], shared.cells[worker], shared.spare[worker],
         shared.works[worker], shared.sites[worker], shared.ladders[worker], shared.rungs[worker],
-        shared.ticks[worker],
+        shared.urn[worker], shared.ticks[worker],
     )  # fmt: skip
     width, copies = len(strands) - 1, len(output.counts) // len(all_crews)
     together, own_works = width == 0, scratch.works[1:]

@@ -7,14 +7,13 @@ change of one customer adds or takes away that much of the step's integral at on
 
 import numpy as np
 
-from ..arithmetic import greater, is_count, lesser, log64
+from ..arithmetic import greater, is_count, lesser
 from ..credits.probe import is_crediting, own_stream
 from ..credits.samples import close_sample, first_sample, see_returns, see_visits
 from ..jit import inline, kernel
 from ..lanes import LANES, Struct
-from ..random.streams import next_uniform, philox, skip, u64, uniform_at
+from ..random.streams import philox, skip, u64
 from ..records import NOWHERE, TICKS_AHEAD, Outlook, Output, Scratch, Steps, Wiring, outlook_in
-from ..routing.multinomial import choose
 from ..tallies import (
     ABANDONED,
     ARRIVALS,
@@ -28,10 +27,12 @@ from ..tallies import (
     WAITED,
 )
 from .crews import collect, draw_external, issue_tickets, set_clock, write_down
-from .ladder import is_stale, move, pick, rank
-from .station import next_arrival
+from .ladder import is_stale, move, rank
+from .ticks import draw_arrivals, draw_ticks, pick_ticks
+from .urn import fill_urn, take_from
 
 _FASTEST = 1e200  # a rate that stays finite whatever count multiplies it
+_ROOM, _MOST_ROOM = 0.2, 4.0  # as a share of the count, and in customers
 _LONGEST_STANDSTILL = 2**20  # rounds of ticks that do not move the clock
 _NO, _YES = np.bool_(0), np.bool_(1)  # Numba would compile a kernel anew for each literal.
 
@@ -131,12 +132,11 @@ def _run_unit(
     scratch: Scratch,
 ) -> None:
     sites, size, transfers = scratch.sites[first:], stop - first, output.transfers
-    leavers, leaver_rungs = scratch.ladders[0], scratch.rungs[:size]
-    comers, comer_rungs = scratch.ladders[1], scratch.rungs[size : 2 * size]
+    ladder, rungs = scratch.ladders[0], scratch.rungs[:size]
     if not _can_run(sites[:size], steps.duration[step]):
         sites[0].count = np.nan
         return
-    due = _rank_sites(sites[:size], leavers, leaver_rungs, comers, comer_rungs)
+    entries, due = fill_urn(scratch.urn, sites[:size])
     crew, lane = crews[first // LANES], first % LANES
     row += crew.copy[lane]
     replication = steps.first_replication + row
@@ -151,21 +151,29 @@ def _run_unit(
     # The slice that flows go to, and the time left at its end.
     piece, last_piece = step * output.slices, (step + 1) * output.slices - 1
     piece_end = duration * (1 - 1 / output.slices) if output.flows.shape[1] else 0.0
-    arrival, stream = next_arrival(left, due, stream)
+    sites[-2].plain_arrivals = np.inf
+    ticks, arrived = scratch.ticks[0], u64(0)
+    stream = draw_arrivals(ticks, left, due, stream)
+    arrival, plain = ticks.arrival[0], transfers.shape[1] == 0
+    _rank_sites(sites[:size], ladder, rungs, crediting)
     # Ticks up to `picked` have their site and route. Picking several at once overlaps their loads,
     # but a move on the ladder voids them, so the run ahead grows only while nothing moves.
-    ticks, tick, picked, ahead = scratch.ticks[0], TICKS_AHEAD - 1, 0, 1
+    tick, picked, drawn, ahead = -1, 0, 0, 1
     checked, standstill = left, 0
     while standstill < _LONGEST_STANDSTILL:
         tick += 1
         if tick >= picked:
-            if tick == TICKS_AHEAD:
-                stream, tick = _draw_ticks(ticks, stream), 0
+            if tick == drawn:
+                tick, (drawn, stream) = 0, draw_ticks(ticks, left * ladder.total + due, stream)
                 checked, standstill = left, 0 if left < checked else standstill + 1
             ahead = min(2 * ahead, TICKS_AHEAD // 2)
-            picked = min(tick + ahead, TICKS_AHEAD)
-            _pick_ticks(ticks, tick, picked, leavers, leaver_rungs, sites, wiring.choices)
-        left = greater(left - ticks.gap[u64(tick)] / leavers.total, arrival)
+            picked = min(tick + ahead, drawn)
+            window = u64(tick), u64(picked)
+            pick_ticks(ticks, window, ladder, rungs, sites, wiring.choices, first)
+        if plain:
+            times = left, greater(arrival, piece_end), ladder.mean_gap
+            tick, left = _take_plain(ticks, tick, picked - 1, times, sites)
+        left = greater(left - ticks.gap[u64(tick)] * ladder.mean_gap, arrival)
         while left < piece_end:
             _write_slice(crews, first, sites[:size], output.flows[row, piece])
             piece += 1
@@ -176,8 +184,8 @@ def _run_unit(
             serving, leaving = _rates(site)
             if height >= leaving:
                 # A ceiling that is too high only wastes ticks, so it is not worth voiding picks.
-                if (tick + 1 == picked) & is_stale(leaver_rungs, index, leaving):
-                    move(leavers, leaver_rungs, index, leaving)
+                if (tick + 1 == picked) & is_stale(rungs, index, leaving):
+                    _move(ladder, rungs, index, site, crediting)
                     ahead = 1
                 continue
             if has_returns:
@@ -185,9 +193,9 @@ def _run_unit(
                     own = _watch(crews, first + index, site, _NO, left, duration, outlook, own)
                 site.since = left
             if height < serving:
-                _leave(site, left, SERVED)
+                _leave(site, left, SERVED, 1.0)
             elif height >= serving + site.overtime * site.service_rate:
-                _leave(site, left, ABANDONED)
+                _leave(site, left, ABANDONED, 1.0)
                 continue
             else:
                 returns = height >= serving + site.overtime * site.leaving_rate
@@ -195,8 +203,8 @@ def _run_unit(
                 if returns:  # through a folded self-loop
                     own = _watch(crews, first + index, site, _YES, left, duration, outlook, own)
                     _join(site, left)
-                    if _rates(site)[1] > leaver_rungs[u64(index)].ceiling:
-                        move(leavers, leaver_rungs, index, _rates(site)[1])
+                    if _rates(site)[1] > rungs[u64(index)].ceiling:
+                        _move(ladder, rungs, index, site, crediting)
                         picked = 0
                     continue
             choice = wiring.choices[ticks.choice[u64(tick)]]
@@ -210,9 +218,11 @@ def _run_unit(
                 sites[index].pending += 1
                 continue
         elif due > 0:
-            index, stream = _take_pending(sites, comers, comer_rungs, stream)
-            due -= 1
-            arrival, stream = next_arrival(left, due, stream)
+            index = take_from(scratch.urn[:entries], due, ticks.urn_uniform[arrived])
+            due, arrived = due - 1, (arrived + u64(1)) % u64(TICKS_AHEAD)
+            if arrived == 0:
+                stream = draw_arrivals(ticks, left, due, stream)
+            arrival = lesser(ticks.arrival[arrived], left)
             tilt, u = sites[index].tilt, ticks.route_uniform[tick]
             if u * (1 + abs(tilt)) > 1 + tilt * (1 - 2 * left / duration):
                 continue
@@ -227,11 +237,60 @@ def _run_unit(
                 own = _watch(crews, first + index, site, _YES, left, duration, outlook, own)
             site.since = left
         _join(site, left)
-        _, leaving = _rates(site)
-        if leaving > leaver_rungs[u64(index)].ceiling:
-            move(leavers, leaver_rungs, index, leaving)
+        if _rates(site)[1] > rungs[u64(index)].ceiling:
+            _move(ladder, rungs, index, site, crediting)
             picked, ahead = 0, max(ahead // 4, 1)
     sites[0].count = np.nan
+
+
+@inline
+def _take_plain(
+    ticks: Struct,
+    tick: int,
+    stop: int,
+    times: tuple[float, float, float],
+    sites: np.ndarray,
+) -> tuple[int, float]:
+    """Take ticks while each is wasted, or is a service that moves a customer and does no more.
+
+    Give the next tick, and the time left. There is no branch that the processor could often guess
+    wrong: a wasted tick moves nobody, and one who leaves the network joins a dummy.
+    """
+    left, until, mean_gap = times
+    while tick < stop:
+        k = u64(tick)
+        site, then = sites[ticks.site[k]], left - ticks.gap[k] * mean_gap
+        target, count = sites[ticks.target[k]], site.count
+        if not (then > until and count < site.plain_ticks and target.count < target.plain_arrivals):
+            break
+        moves = 1.0 if ticks.height[k] < lesser(count, site.servers) * site.leaving_rate else 0.0
+        _leave(site, then, SERVED, moves)
+        _admit(target, then, moves)
+        tick, left = tick + 1, then
+    return tick, left
+
+
+@inline
+def set_limits(site: Struct, ceiling: float, crediting: bool) -> None:
+    """A plain tick is no abandonment. A plain arrival has room, passes no ceiling, and has nothing
+    to credit. Neither is at a site with returns, or with servers in overtime."""
+    serving = site.servers * site.leaving_rate
+    most = ceiling / site.leaving_rate
+    if serving <= ceiling:
+        most = (
+            site.servers + (ceiling - serving) / site.abandon_rate if site.abandon_rate else np.inf
+        )
+    most = lesser(most * (1 - 1e-12) - 1, site.capacity)
+    most = lesser(most, site.servers if site.calm <= 0 else 0.0) if crediting else most
+    odd = _returns(site) | (site.overtime > 0)
+    site.plain_arrivals = 0.0 if odd else most
+    site.plain_ticks = 0.0 if odd else site.servers + 1 if site.abandon_rate else np.inf
+
+
+@inline
+def _move(ladder: Struct, rungs: np.ndarray, index: int, site: Struct, crediting: bool) -> None:
+    move(ladder, rungs, index, _roomy_rate(site))
+    set_limits(site, rungs[u64(index)].ceiling, crediting)
 
 
 @inline
@@ -306,78 +365,34 @@ def _can_run(sites: np.ndarray, duration: float) -> bool:
     return sound
 
 
-@kernel
-def _draw_ticks(ticks: Struct, stream: u64) -> u64:
-    for k in range(TICKS_AHEAD):
-        ticks.gap[k] = -log64(uniform_at(skip(stream, k)))
-        ticks.pick_uniform[k] = uniform_at(skip(stream, TICKS_AHEAD + k))
-        ticks.route_uniform[k] = uniform_at(skip(stream, 2 * TICKS_AHEAD + k))
-    return skip(stream, 3 * TICKS_AHEAD)
-
-
-@kernel
-def _pick_ticks(
-    ticks: Struct,
-    start: int,
-    stop: int,
-    ladder: Struct,
-    rungs: np.ndarray,
-    sites: np.ndarray,
-    choices: np.ndarray,
-) -> None:
-    for k in range(u64(start), u64(stop)):
-        ticks.site[k], ticks.height[k] = pick(ladder, rungs, ticks.pick_uniform[k])
-    for k in range(u64(start), u64(stop)):
-        site = sites[ticks.site[k]]
-        ticks.choice[k] = choose(choices, site.first_choice, site.choices, ticks.route_uniform[k])
-
-
 @inline
-def _rank_sites(
-    sites: np.ndarray,
-    leavers: Struct,
-    leaver_rungs: np.ndarray,
-    comers: Struct,
-    comer_rungs: np.ndarray,
-) -> float:
-    """Rank the sites by their rate of departures and by their arrivals to come; count those."""
-    slowest, due = np.inf, 0.0
+def _rank_sites(sites: np.ndarray, ladder: Struct, rungs: np.ndarray, crediting: bool) -> None:
+    slowest = np.inf
     for index in range(len(sites)):
         site = sites[index]
-        _, leaver_rungs[index].ceiling = _rates(site)
-        comer_rungs[index].ceiling = site.pending
-        due += site.pending
+        rungs[index].ceiling = _roomy_rate(site)
         for rate in (site.leaving_rate, site.service_rate, site.abandon_rate):
             slowest = lesser(rate, slowest) if rate > 0 else slowest
-    rank(leavers, leaver_rungs, lesser(slowest, 1e300))
-    rank(comers, comer_rungs, 1.0)
-    return due
+    rank(ladder, rungs, lesser(slowest, 1e300))
+    for index in range(len(sites)):
+        set_limits(sites[index], rungs[index].ceiling, crediting)
 
 
 @inline
-def _take_pending(
-    sites: np.ndarray, ladder: Struct, rungs: np.ndarray, stream: u64
-) -> tuple[int, u64]:
-    """Draw the site of the next arrival, without replacement."""
-    index = 0
-    for _ in range(4 * len(rungs) + 256):  # A pick mends a ceiling, or is kept one time in two.
-        u, stream = next_uniform(stream)
-        index, height = pick(ladder, rungs, u)
-        site = sites[u64(index)]
-        if height < site.pending:
-            site.pending -= 1
-            break
-        if is_stale(rungs, index, site.pending):
-            move(ladder, rungs, index, site.pending)
-    return index, stream
+def _roomy_rate(site: Struct) -> float:
+    """The rate of departures with a few more in service, as a move costs several wasted ticks."""
+    more = lesser(lesser(greater(site.servers - site.count, 0.0), site.count * _ROOM), _MOST_ROOM)
+    return _rates(site)[1] + more * site.leaving_rate
 
 
 @inline
-def _leave(site: Struct, left: float, reason: int) -> None:
-    site.tally[reason] += 1
-    site.tally[COUNT] -= left
-    site.tally[QUEUE] -= left * (site.count > site.servers)
-    site.count -= 1
+def _leave(site: Struct, left: float, reason: int, customers: float) -> None:
+    """Of 0 or 1 customers."""
+    time = left * customers
+    site.tally[reason] += customers
+    site.tally[COUNT] -= time
+    site.tally[QUEUE] -= time if site.count > site.servers else 0.0
+    site.count -= customers
 
 
 @inline
@@ -392,12 +407,19 @@ def _release(site: Struct, left: float) -> None:
 
 @inline
 def _join(site: Struct, left: float) -> None:
-    site.tally[ARRIVALS] += 1
-    if site.count >= site.capacity:
+    if site.count < site.capacity:
+        _admit(site, left, 1.0)
+    else:
+        site.tally[ARRIVALS] += 1
         site.tally[LOST] += 1
-        return
-    waits = np.float64(site.count >= site.servers)
-    site.tally[COUNT] += left
+
+
+@inline
+def _admit(site: Struct, left: float, customers: float) -> None:
+    """Of 0 or 1 customers."""
+    waits = customers if site.count >= site.servers else 0.0
+    site.tally[ARRIVALS] += customers
+    site.tally[COUNT] += left * customers
     site.tally[QUEUE] += left * waits
     site.tally[WAITED] += waits
-    site.count += 1
+    site.count += customers

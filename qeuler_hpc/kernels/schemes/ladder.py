@@ -16,7 +16,7 @@ from ..lanes import Struct
 from ..random.streams import u64
 
 _STALE = 0.55  # a weight this far under its ceiling moves down; at 2/3 it would flutter
-_STRIDE = 8  # levels that a pick compares in one go
+_STRIDE = 4  # levels that a pick compares in one go
 _SHIFT = 51  # leaves a float's exponent and first binary digit, which count 1, 1.5, 2, 3, 4, 6, ...
 
 
@@ -69,7 +69,7 @@ def _add_up(ladder: Struct) -> None:
         bottom = u64(level) if total == 0 else bottom
         ladder.below[level] = total
         total += ladder.ceiling[level] * (ladder.starts[level + u64(1)] - ladder.starts[level])
-    ladder.total, ladder.bottom = total, bottom
+    ladder.total, ladder.mean_gap, ladder.bottom = total, 1 / total, bottom
     for spare in range(_STRIDE):
         ladder.below[u64(ladder.top + 1 + spare)] = np.inf
 
@@ -107,14 +107,24 @@ def is_stale(rungs: np.ndarray, item: int, weight: float) -> bool:
 
 
 @inline
-def pick(ladder: Struct, rungs: np.ndarray, u: float) -> tuple[int, float]:
-    """An item, and a height that is uniform under its ceiling."""
+def find_levels(ladder: Struct, ticks: Struct, start: u64, stop: u64) -> None:
+    """Give some ticks a height within the total, and the level that it falls on."""
+    total, bottom = ladder.total, ladder.bottom
+    for k in range(start, stop):
+        ticks.height[k], ticks.level[k] = ticks.pick_uniform[k] * total, bottom
+    for first in range(u64(bottom + 1), u64(ladder.top + 1), u64(_STRIDE)):
+        below = ladder.below[first : first + u64(_STRIDE)]
+        a, b, c, d = below[0], below[1], below[2], below[3]
+        for k in range(start, stop):
+            height = ticks.height[k]
+            ticks.level[k] += u64((height >= a) + (height >= b) + (height >= c) + (height >= d))
+
+
+@inline
+def pick(ladder: Struct, rungs: np.ndarray, level: u64, height: float) -> tuple[int, float]:
+    """The item at a height within the total, and a height that is uniform under its ceiling."""
     if ladder.top == 0:
         return 0, 0.0
-    height, level = u * ladder.total, u64(ladder.bottom)
-    for first in range(ladder.bottom + 1, ladder.top + 1, _STRIDE):
-        for above in range(_STRIDE):  # Counting needs no branch that could be guessed wrong.
-            level += u64(height >= ladder.below[u64(first + above)])
     position = (height - ladder.below[level]) * ladder.inverse[level]
     place = min(ladder.starts[level] + int(position), ladder.starts[level + u64(1)] - 1)
     item = rungs[u64(place)].item
