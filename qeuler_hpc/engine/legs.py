@@ -89,14 +89,16 @@ class Itinerary:
     def _schedule(self, leg: _Leg, groups: int) -> tuple[np.ndarray, np.ndarray]:
         """The stages and the strands of `advance`."""
         packing, tiles, threads = self._packing, leg.tiles, self._threads
+        by_groups = np.array([[0, 1]]), np.array([tiles.start, tiles.stop])
+        if groups % threads == 0:
+            return by_groups
         own, shared = packing.tiles[tiles.start : tiles.stop], np.zeros(0, int)
-        if groups == 1 and threads > 1:
+        if groups == 1:
             large = np.diff(own["crews"]).ravel() >= _FEWEST_SHARED_CREWS
             shared = tiles.start + np.flatnonzero(large & np.isin(own["kind"], LOCKSTEP))
         edges = np.unique(packing.stages.clip(tiles.start, tiles.stop))
-        if groups % threads == 0 or (len(edges) > len(tiles) and not len(shared)):
-            # Threads take whole groups.
-            return np.array([[0, 1]]), np.array([tiles.start, tiles.stop])
+        if len(edges) > len(tiles) and not len(shared):
+            return by_groups
         edges = np.union1d(edges, [*shared, *shared + 1]).astype(int)
         starts, stops = edges[:-1], edges[1:]
         stops = np.where(np.isin(starts, shared), starts, stops)

@@ -10,7 +10,7 @@ import gc
 import hashlib
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -18,6 +18,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import codegen, compiler, event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 from ..system import lock_file
 
@@ -42,11 +44,38 @@ class _Fragment(codegen.JITCodeLibrary):
         """Numba asks for this only to tell the assembled code its Python environment."""
         return SimpleNamespace(set_env=lambda *_: None)
 
+    def get_pointer_to_function(self, name: str) -> int:
+        """Nothing is assembled, so nothing has an address."""
+        return 0
+
 
 class _FragmentCompiler(compiler.Compiler):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _Fragment(self.state.targetctx.codegen(), "fragment")
+
+
+@contextlib.contextmanager
+def _compiling_quickly() -> Iterator[None]:
+    """Numba wraps a parallel loop three times, and would optimise all our kernels with each.
+
+    Collecting garbage meanwhile would take a twentieth of the time, and free little.
+    """
+    generator: Any = cpu_target.target_context.codegen()
+    whole, collects = generator.create_library, gc.isenabled()
+
+    def create_library(name: str) -> Any:
+        return _Fragment(generator, name) if "gufunc" in name.lower() else whole(name)
+
+    with global_compiler_lock:
+        generator.create_library = create_library
+        gc.disable()
+        try:
+            yield
+        finally:
+            del generator.create_library
+            if collects:
+                gc.enable()
 
 
 _FLAGS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
@@ -137,7 +166,8 @@ def _load_or_compile(compiled: Any, signature: tuple[Any, ...], name: str) -> No
         # Numba says this of overloads that it looks at and passes over, for one that fits exactly.
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", ".* has been considered a subtype of ")
-        compiled.compile(signature)
+        with _compiling_quickly():
+            compiled.compile(signature)
     # Compiling leaves cycles that hold the callers' frames, and so would keep their files open.
     gc.collect()
 

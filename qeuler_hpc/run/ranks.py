@@ -169,12 +169,16 @@ class Ranks:
     @cached_property
     def neighbours(self) -> list[tuple[set[int], dict[str, int]]]:
         """For each rank on this node, this one included, its cores and its quotas."""
+        if self.comm is None:
+            return [(usable_cores(), {})]  # No quota is shared.
         host = platform.node()
         everyone = self.gather((host, (usable_cores(), quotas())))
         return [allowed for other, allowed in everyone if other == host]
 
     def threads(self, requested: int | None) -> int:
         """The threads asked for or, by default, this rank's share of the cores it may use."""
+        if self.comm is None and requested is not None:
+            return requested
         shares = [available_threads()]
         if self.comm is not None:
             mine = usable_cores()
