@@ -13,7 +13,9 @@ from qeuler_hpc.design.design import design_run
 from qeuler_hpc.engine.partition import split_nodes
 from qeuler_hpc.record.option_checks import check_options
 from qeuler_hpc.record.record import arrays_of
+from qeuler_hpc.run.share import share_work
 from qeuler_hpc.storage import draft
+from qeuler_hpc.storage.checkpoints import Span
 from qeuler_hpc.storage.slabs import boxes_between
 
 
@@ -63,6 +65,29 @@ def test_a_refusal_gives_a_number_of_partitions_that_works(classes, servers, mos
     split_nodes(whole, most)
     with pytest.raises(qe.InputError, match=f"may be at most {most} "):
         split_nodes(whole, most + 1)
+
+
+@pytest.mark.parametrize(
+    ("more", "said", "unsaid"),
+    [
+        ({}, "in bulk, or under the backward scheme", "blocks"),
+        ({"abandon_rate": 1}, "only where it goes in bulk", "backward"),
+        ({"service_time": qe.Distribution("gamma", mean=1, sd=2)}, "in bulk", "backward"),
+        ({"routing": [[0, 1], [0, 0]], "capacity": 3, "when_full": "block"}, "blocks", "loop"),
+    ],
+)
+def test_a_refusal_gives_only_reasons_and_advice_that_fit_the_model(more, said, unsaid):
+    loop = {"arrival_rate": [0.3, 0], "service_time": 1, "routing": [[0, 0.9], [0.5, 0]]}
+    with pytest.raises(qe.InputError, match=said) as refusal:
+        split_nodes(design(qe.Network(servers=2, **loop | more)), 2)
+    assert unsaid not in str(refusal.value)
+
+
+def test_a_run_that_takes_fewer_partitions_says_so():
+    line = qe.Network(arrival_rate=[1, 0], service_rate=1, servers=2, routing=[[0, 1], [0, 0]])
+    with pytest.warns(qe.QeulerWarning, match="partitions is 2, and the run takes 1"):
+        split, _ = share_work(design(line), [Span(range(1))], [1, 1], 2)
+    assert split is None
 
 
 def test_boxes_cover_a_run_of_entries_in_order():

@@ -25,9 +25,9 @@ def answers(mean, p, u):
     """[way, uniform], with NaN where a shortcut is unsure."""
     out, f32, whole = np.zeros((4, len(u))), np.float32, np.floor(mean)
     for k in range(len(u)):
-        centred = f32(2 * u[k] - 1)
-        searched = shortcuts.search(f32(mean), f32(p), f32(0.5) * centred + f32(0.5))
-        w = shortcuts.normal32(centred, f32(4 * u[k] * (1 - u[k])))
+        bits = shortcuts.leading_bits(u[k])
+        searched = shortcuts.search(f32(mean), f32(p), bits)
+        w = shortcuts.normal32(bits, shortcuts.depth_of(bits))
         expanded = shortcuts.expand(f32(mean), f32(mean - whole), f32(p), w)
         out[0, k] = np.nan if searched == shortcuts.UNSURE else searched
         out[1, k] = np.nan if expanded == shortcuts.UNSURE else whole + expanded

@@ -22,6 +22,14 @@ def splitmix(seed, place):
 
 
 @numba.njit
+def narrow_uniforms(ticket, size):
+    out, stream = np.zeros(size), streams.narrow_stream(ticket)
+    for k in range(size):
+        out[k], stream = streams.next_narrow_uniform(stream)
+    return out
+
+
+@numba.njit
 def draw_all(structs, trials, chance):
     """Each request's uniform, its batched draw and its scalar draw."""
     out, work = np.zeros((3, len(trials))), structs[0]
@@ -48,9 +56,9 @@ def quantiles_at(mean, p, u):
     out, f32, whole = np.zeros(len(u)), np.float32, np.floor(mean)
     for k in range(len(u)):
         out[k] = quantiles.quantile(mean, p, u[k])
-        centred = f32(2 * u[k] - 1)
-        searched = shortcuts.search(f32(mean), f32(p), f32(0.5) * centred + f32(0.5))
-        w = shortcuts.normal32(centred, f32(4 * u[k] * (1 - u[k])))
+        bits = shortcuts.leading_bits(u[k])
+        searched = shortcuts.search(f32(mean), f32(p), bits)
+        w = shortcuts.normal32(bits, shortcuts.depth_of(bits))
         expanded = whole + shortcuts.expand(f32(mean), f32(mean - whole), f32(p), w)
         for guess in (np.float64(searched), expanded):
             if guess != shortcuts.UNSURE and guess != out[k]:
@@ -71,7 +79,8 @@ def expansion_at(mean, p, w):
 def normals(u):
     out = np.zeros(len(u))
     for k in range(len(u)):
-        out[k] = shortcuts.normal32(np.float32(2 * u[k] - 1), np.float32(4 * u[k] * (1 - u[k])))
+        bits = shortcuts.leading_bits(u[k])
+        out[k] = shortcuts.normal32(bits, shortcuts.depth_of(bits))
     return out
 
 
@@ -130,6 +139,20 @@ def test_splitmix_gives_the_reference_sequence():
     assert [splitmix(u64(1234567), place) for place in (1, 2, 3)] == expected
 
 
+def test_the_narrow_stream_is_xoroshiro64_star():
+    """Against the published recurrence, in Python's own integers."""
+
+    def rotated(word, places):
+        return (word << places | word >> 32 - places) % 2**32
+
+    first, second, expected = 0x89ABCDEF, 0xF1234567, []
+    for _ in range(200):
+        expected.append((first * 0x9E3779BB % 2**32 >> 8) / 2**24)
+        second ^= first
+        first, second = rotated(first, 26) ^ second ^ (second << 9) % 2**32, rotated(second, 13)
+    assert narrow_uniforms(u64(0xF123456789ABCDEF), 200).tolist() == expected
+
+
 def test_the_expansion_stays_inside_its_guard_band():
     """At every jump of the distribution function the expansion must be near that integer."""
     for mean, p, exact in distributions(np.geomspace(float(shortcuts.EXPAND_FROM), 20_000, 120)):
@@ -142,8 +165,11 @@ def test_the_expansion_stays_inside_its_guard_band():
 
 
 def test_the_single_precision_normal_is_inside_its_allowance():
-    w = np.linspace(-5, 5, 400_001)
-    assert np.abs(normals(special.ndtr(w)) - w).max() < 0.5 * shortcuts._NORMAL_ROUNDING
+    w = np.linspace(-8, 8, 1_600_001)
+    found = normals(special.ndtr(w))
+    trusted = np.abs(found) < shortcuts._FARTHEST_NORMAL
+    assert trusted[np.abs(w) < 3.8].all()
+    assert np.abs(found - w)[trusted].max() < 0.5 * shortcuts._NORMAL_ROUNDING
 
 
 def summed_cdf(mean, p, k):

@@ -11,9 +11,12 @@ import numpy as np
 
 from ..design.design import Design
 from ..design.nodes import build_nodes
+from ..design.refusals import check_scheme
 from ..errors import InputError
 from ..kernels.records import LOCKSTEP
-from ..model.graph import structure
+from ..model.graph import analyse, structure
+from ..model.model import Model
+from ..record.schemes import SCHEMES
 from .lineup import line_up
 from .sizing import node_seconds
 
@@ -49,19 +52,29 @@ def split_nodes(design: Design, partitions: int) -> Split | None:
     line = _Line(design)
     if not (possible := line.plans(partitions)):
         most = next(filter(line.plans, range(min(partitions, line.size), 0, -1)))
-        reason = "each needs a station"
-        if most < design.model.stations:
-            reason = (
-                "a loop can be cut only where it goes in bulk, or under backward. One goes event "
-                "by event if its stations are small, or for a reason that qeuler check gives"
-            )
-        if design.model.blocking.any():
-            reason = f"a station that blocks stays with those that feed it, and {reason}"
         raise InputError(
-            f"partitions is {partitions}, and may be at most {most} for this network: {reason}"
+            f"partitions is {partitions}, and may be at most {most} for this network: "
+            f"{_why_no_more(design.model, most)}. Spread replications over the other ranks"
         )
     cuts = min(possible, key=line.seconds) if scheme.by_leaps else possible[0]
     return line.split(cuts) if len(cuts) > 2 else None
+
+
+def _why_no_more(model: Model, most: int) -> str:
+    reasons = []
+    if most < model.stations and model.blocking.any():
+        reasons.append("a station that blocks stays with those that feed it")
+    if most < model.stations and not analyse(model.all_routes).acyclic:
+        lumps = ", or under the backward scheme"
+        try:
+            check_scheme(model, SCHEMES["backward"])
+        except InputError:
+            lumps = ""
+        reasons.append(
+            f"a loop can be cut only where it goes in bulk{lumps}. One goes event by event if its "
+            "stations are small, or for a reason that qeuler check gives"
+        )
+    return ", and ".join(reasons) or "each needs a station"
 
 
 class _Line:

@@ -141,7 +141,7 @@ WORK = struct(
 # Scratch space for a lane that is simulated event by event.
 SITE = struct(
     *scalars(np.int32, "first_choice choices"),
-    # Below these counts a tick, and an arrival, can only do what is plain: see `set_limits`.
+    # Below these counts a tick, and an arrival, can only do what is plain: see sites.py.
     *scalars(np.float64, "count servers leaving_rate plain_ticks plain_arrivals"),
     ("tally", np.float64, LATE),
     *scalars(np.float64, "abandon_rate capacity pending tilt overtime service_rate"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from ..engine.partition import Split, split_nodes
 from ..engine.sizing import block_steps, bundle_size
-from ..errors import InputError
+from ..errors import InputError, QeulerWarning
 from ..storage.checkpoints import Span
 
 if TYPE_CHECKING:
@@ -53,7 +54,14 @@ def share_work(
             f"Start the run with mpiexec -n {partitions} (and from Python, pass comm)"
         )
     split = split_nodes(design, partitions)
-    partitions = split.partitions if split else 1
+    asked, partitions = partitions, split.partitions if split else 1
+    if partitions < asked:
+        warnings.warn(
+            f"partitions is {asked}, and the run takes {partitions}, as stations that go event by "
+            "event together are not cut apart. The other ranks take replications, if there are any",
+            QeulerWarning,
+            stacklevel=1,
+        )
 
     @cache
     def sizes(replications: int, most_threads: int) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Stations with rules, in bulk. docs/classes.md gives the method.
+"""Stations with rules, in bulk. docs/classes-in-bulk.md gives the method.
 
 Each buffer is a lane. A station's lanes follow one another, the highest priority first, and then
 come its spills. A *level* is those of them with one priority. A crew's *lobby* has what its lanes

@@ -11,7 +11,8 @@ import numpy as np
 from ..arithmetic import f32, reinterpret
 from ..jit import inline
 
-u32, u64 = np.uint32, np.uint64
+u32 = np.uint32
+u64 = np.uint64
 LOW = u64(0xFFFFFFFF)
 HALF = u64(32)
 GOLDEN = u64(0x9E3779B97F4A7C15)

@@ -76,7 +76,7 @@ def shuffle_lanes(crew: Struct, bench: Struct, outlook: Outlook) -> None:
 
 
 @inline
-def _load(crew: Struct, bench: Struct, outlook: Outlook) -> int:
+def _load(crew: Struct, bench: Struct, outlook: Outlook) -> bool:
     """Move the marks to `bench.in_vector` where that can take a lane. Say if any are left."""
     size, others = padded(crew.size), np.int32(0)
     for i in range(size):
@@ -103,11 +103,11 @@ def _load(crew: Struct, bench: Struct, outlook: Outlook) -> int:
     for i in range(size if crew.has_returns else 0):  # in a gap, while all servers are busy
         gap = bench.duration[i] / greater(bench.gaps[i], _ONE)
         bench.returns[i] = returns_in(crew, i, crew.servers[i], gap)
-    return others
+    return others != 0
 
 
 @inline
-def _unfinished(bench: Struct, size: int, done: int) -> int:
+def _unfinished(bench: Struct, size: int, done: int) -> np.int32:
     lanes = np.int32(0)
     for i in range(size):
         lanes = np.int32(lanes + (bench.gaps[i] > f32(done)))

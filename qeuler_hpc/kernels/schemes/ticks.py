@@ -12,7 +12,9 @@ from ..lanes import VECTOR, Struct
 from ..random.streams import HALF, bits_at, skip, u64, uniform_at, uniform_from
 from ..records import NOWHERE, TICKS_AHEAD
 from ..routing.multinomial import choose
+from ..tallies import SERVED
 from .ladder import find_levels, pick
+from .sites import admit, leave
 
 
 @inline
@@ -66,13 +68,40 @@ def pick_ticks(
         ticks.target[k] = index if index < size else dummy
 
 
+@inline
+def take_plain_ticks(
+    ticks: Struct,
+    tick: int,
+    stop: int,
+    times: tuple[float, float, float],
+    sites: np.ndarray,
+) -> tuple[int, float]:
+    """Take ticks while each is wasted, or is a service that moves a customer and does no more.
+
+    Give the next tick, and the time left. There is no branch that the processor could often guess
+    wrong: a wasted tick moves nobody, and one who leaves the network joins a dummy.
+    """
+    left, until, mean_gap = times
+    while tick < stop:
+        k = u64(tick)
+        site, then = sites[ticks.site[k]], left - ticks.gap[k] * mean_gap
+        target, count = sites[ticks.target[k]], site.count
+        if not (then > until and count < site.plain_ticks and target.count < target.plain_arrivals):
+            break
+        moves = 1.0 if ticks.height[k] < lesser(count, site.servers) * site.leaving_rate else 0.0
+        leave(site, then, SERVED, moves)
+        admit(target, then, moves)
+        tick, left = tick + 1, then
+    return tick, left
+
+
 @kernel
 def draw_arrivals(ticks: Struct, left: float, due: float, stream: u64) -> u64:
     """The times left at the next of so many uniform arrivals, and 0 after the last.
 
     The greatest of n uniforms is exp(-E / n), for a unit exponential E, and the rest lie below it.
     """
-    size, depth = _batch(due + 1), 0.0
+    size, depth, ticks.arrival[0] = _batch(due + 1) if due else 0, 0.0, 0.0
     for k in range(size):
         ticks.arrival[k] = log64(uniform_at(skip(stream, k))) / greater(due - np.int32(k), 1.0)
     for k in range(size):
