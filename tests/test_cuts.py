@@ -73,7 +73,7 @@ def test_a_refusal_gives_a_number_of_partitions_that_works(classes, servers, mos
         ({}, "in bulk, or under the backward scheme", "blocks"),
         ({"abandon_rate": 1}, "only where it goes in bulk", "backward"),
         ({"service_time": qe.Distribution("gamma", mean=1, sd=2)}, "in bulk", "backward"),
-        ({"routing": [[0, 1], [0, 0]], "capacity": 3, "when_full": "block"}, "blocks", "loop"),
+        ({"routing": [[0, 1], [0, 0]], "capacity": 3, "blocking": True}, "blocks", "loop"),
     ],
 )
 def test_a_refusal_gives_only_reasons_and_advice_that_fit_the_model(more, said, unsaid):
@@ -84,7 +84,10 @@ def test_a_refusal_gives_only_reasons_and_advice_that_fit_the_model(more, said, 
 
 
 def test_a_run_that_takes_fewer_partitions_says_so():
-    line = qe.Network(arrival_rate=[1, 0], service_rate=1, servers=2, routing=[[0, 1], [0, 0]])
+    service = qe.Distribution("lognormal", mean=1, sd=0.7)
+    line = qe.Network(
+        arrival_rate=[1, 0], service_time=service, servers=2, routing=[[0, 1], [0, 0]]
+    )
     with pytest.warns(qe.QeulerWarning, match="partitions is 2, and the run takes 1"):
         split, _ = share_work(design(line), [Span(range(1))], [1, 1], 2)
     assert split is None

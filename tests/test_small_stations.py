@@ -85,8 +85,8 @@ def small_stations(**more):
 def test_a_shuffle_does_not_depend_on_the_lanes_beside_it():
     """Those decide how much of it is taken by vector code."""
     options = {"step": 0.5, "wait_limit": 0.2, "interval": 5, "seed": 1, "threads": 1}
-    alone, among = (qe.simulate(small_stations(), 20, replications=k, **options) for k in (1, 6))
-    assert_same({key: values[:1] for key, values in arrays(among).items()}, alone)
+    alone, among = (qe.simulate(small_stations(), 20, replications=k, **options) for k in (2, 7))
+    assert_same({key: values[:2] for key, values in arrays(among).items()}, alone)
 
 
 @pytest.mark.parametrize("scheme", ["adaptive", "exact"])
