@@ -15,7 +15,7 @@ from scipy import integrate, stats
 import qeuler_hpc as qe
 from qeuler_hpc import Distribution
 from qeuler_hpc.design.design import design_run
-from qeuler_hpc.design.with_laws import REASONS
+from qeuler_hpc.design.reasons import REASONS
 from qeuler_hpc.record.option_checks import check_options
 from qeuler_hpc.results.sojourn.customers import follow_customers
 from qeuler_hpc.theory.excess import service_shapes

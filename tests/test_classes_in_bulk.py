@@ -13,7 +13,7 @@ from runs import assert_same, services, tangle
 
 import qeuler_hpc as qe
 from qeuler_hpc.design.design import design_run
-from qeuler_hpc.design.with_laws import REASONS
+from qeuler_hpc.design.reasons import REASONS
 from qeuler_hpc.engine import stepper
 from qeuler_hpc.record.option_checks import check_options
 

@@ -15,7 +15,7 @@ ORDER = """
     errors.py system.py words.py checks.py examples
     kernels kernels/random kernels/routing kernels/credits kernels/customers
     kernels/classes kernels/bands kernels/lobbies kernels/schemes kernels/sojourn
-    model/time model theory record design engine storage
+    model/time model/ciw model theory record design engine storage
     reading/tables reading/series reading
     results/estimates results/sojourn results/show results
     run studies studies/paper studies/staffing cli __init__.py __main__.py

@@ -155,7 +155,7 @@ def _methods(design: Design) -> pd.DataFrame:
     import numpy as np
     import pandas as pd
 
-    from ..design.with_laws import IN_BULK, REASONS
+    from ..design.reasons import IN_BULK, REASONS
     from ..results.estimates.tables import station_index
 
     reasons, model = design.methods.reasons, design.model

@@ -10,11 +10,12 @@ import numpy as np
 from ..kernels.bands.records import SPARE_BANDS
 from ..model.graph import structure
 from ..model.model import Model
+from ..model.routing import sources
 from ..model.time.demand import Demand
 from ..record.options import Options
 from ..theory.excess import Excess, service_shapes
 from ..theory.loads import Loads
-from ..theory.step import longest_leap
+from ..theory.step import leap_scale
 from .methods import longest_loop_rounds
 
 # Laws fall into classes by their peakedness. A lognormal's passes these at deviations of 0.6, 0.33
@@ -23,9 +24,7 @@ _PEAKED = (0.7, 1.2, 2.5)
 _SPREADS = np.array([1, 0.5, 0.25, 0.125])
 _EXPOSURES = np.array([0.4, 0.38, 0.3, 0.25])
 _CALM_EXPOSURES = np.array([0.55, 0.5, 0.3, 0.25])  # in a steady state in which hardly anyone waits
-_JOLTED_EXPOSURES = np.array(
-    [0.35, 0.25, 0.12, 0.12]
-)  # where many can start at once, or the model varies
+_JOLTED_EXPOSURES = np.array([0.35, 0.25, 0.12, 0.12])  # after a mass start, or if inputs vary
 _FULL_EXPOSURES = np.array([0.25, 0.25, 0.16, 0.12])  # at a capacity
 _HASTY = 0.05  # there, the most services that may end within an eighth of a round, on average
 _STEEP = 0.25  # a law is steep if that takes a shorter exposure than this
@@ -53,7 +52,7 @@ class Grain(NamedTuple):
 
 
 def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
-    shapes, scale = service_shapes(model), longest_leap(options.tolerance) / longest_leap(0.01)
+    shapes, scale = service_shapes(model), leap_scale(options.tolerance)
     sharp = np.searchsorted(_PEAKED, shapes.by_station([t.peakedness for t in shapes.tables]))
     bursts = [_briefest_burst(each, options.horizon) for each in model.profiles]
     jolted = (model.initial > 0) | (loads.peak > loads.fewest_servers)
@@ -61,7 +60,7 @@ def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
     jolted |= min(bursts, default=np.inf) * model.service_rate < 1
     fills = loads.can_queue(model.initial.sum(dtype=float)) & np.isfinite(model.capacity)
     fills |= loads.peak + model.initial + 3.5 * np.sqrt(loads.peak) > model.capacity
-    calm = ~(jolted | fills | _often_queues(model, loads)) & model.stationary
+    calm = ~(jolted | fills | loads.often_queues(model.initial)) & model.stationary
     unhasty = shapes.by_station([_unhasty_exposure(table) for table in shapes.tables])
     first_peak = shapes.by_station([table.first_peak for table in shapes.tables])
     deviation, swing = _deviation_in_line(model, loads), _swings(model, options.horizon)
@@ -74,12 +73,11 @@ def find_grain(model: Model, options: Options, loads: Loads) -> Grain:
         (True, _IN_LINE * np.maximum(deviation, _TOO_STEADY)),
     ):
         exposure = np.where(applies, np.minimum(exposure, limit), exposure)
-    least = model.of_laws("service_time", "least_mean", 1.0)
-    least /= model.of_laws("service_time", "mean", 1.0) * model.service_rate
+    least = model.service_swing("least_mean") / model.service_rate
     longest, as_in_loop = scale * exposure * least, structure(model).in_loop | model.limited
-    longest[as_in_loop] = np.minimum(longest, longest_loop_rounds(model, options, loads))[
-        as_in_loop
-    ]
+    longest = np.minimum(
+        longest, np.where(as_in_loop, longest_loop_rounds(model, options, loads), np.inf)
+    )
     if options.interval and not model.stationary:
         longest = np.minimum(longest, options.interval / 2)
 
@@ -101,11 +99,6 @@ def _briefest_burst(demand: Demand, horizon: float) -> float:
     """About the shortest time for which the rate is far above that before and after."""
     amounts = np.diff(demand.edges(horizon)[:-1]).min(initial=np.inf) if demand.random else np.inf
     return float(min(demand.rate.peak_width, amounts))
-
-
-def _often_queues(model: Model, loads: Loads) -> np.ndarray:
-    """Where over about 1% of the customers may wait."""
-    return np.asarray(loads.peak + model.initial + 2.3 * np.sqrt(loads.peak) > loads.fewest_servers)
 
 
 def _swings(model: Model, horizon: float) -> np.ndarray:
@@ -141,7 +134,7 @@ def _deviation_in_line(model: Model, loads: Loads) -> np.ndarray:
     shapes = service_shapes(model)
     variance = shapes.by_station([table.variability for table in shapes.tables])
     steady = variance < _STEADY**2
-    evens = steady & _often_queues(model, loads)
+    evens = steady & loads.often_queues(model.initial)
     # A random choice of routes keeps the square of its chance of a flow's evenness.
     onward, share = model.routing.power(2), np.zeros(model.size)
     for _ in range(_HOPS if evens.any() else 0):
@@ -149,7 +142,7 @@ def _deviation_in_line(model: Model, loads: Loads) -> np.ndarray:
         share = np.minimum(evened @ onward / (loads.arrivals + 1e-300), 1)
     felt = np.where(evens, np.sqrt(share * variance + (1 - share) * _STEADY**2 * 1.2), np.inf)
     felt[felt >= _STEADY] = np.inf
-    source = np.repeat(np.arange(model.size), np.diff(model.routing.indptr))
+    source = sources(model.routing)
     for _ in range(_HOPS if np.isfinite(felt).any() else 0):
         passed = np.maximum(felt[model.routing.indices], np.sqrt(variance[source]))
         np.minimum.at(felt, source, np.where(steady[source], passed, np.inf))
@@ -162,8 +155,7 @@ def band_counts(
     """About how many bands each station uses, at rounds of this `step`; or with `rare`, at most."""
     shapes = service_shapes(model)
     ages = [each.age_holding(_UNRESOLVED if rare else _FEW) for each in shapes.tables]
-    longest = model.of_laws("service_time", "most_mean", 1.0) / model.service_rate
-    longest /= model.of_laws("service_time", "mean", 1.0)
+    longest = model.service_swing("most_mean") / model.service_rate
     oldest = np.minimum(shapes.by_station(ages) * longest, horizon) / step
     usual = np.minimum(oldest, 1 / spread) + np.log(np.maximum(oldest * spread, 1)) / np.log1p(
         spread

@@ -17,8 +17,9 @@ from ..theory.timing import find_timing, starting_times
 from . import costs
 from .methods import Methods, adaptive_methods, customer_methods, event_methods, uniform_methods
 from .nodes import Nodes, build_nodes
+from .reasons import CHEAPER, IN_BULK
 from .timetable import record_spacing
-from .with_laws import CHEAPER, IN_BULK, LawPlanner, best_step
+from .with_laws import LawPlanner, best_step
 from .with_rules import RulePlanner
 
 _SLOWEST = 1.15  # the most that stepping may be expected to take, over the time for events

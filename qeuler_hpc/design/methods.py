@@ -45,7 +45,7 @@ class Methods(NamedTuple):
     spread: np.ndarray = np.zeros(0)  # the width of a band over its age
     finest: np.ndarray = np.zeros(0)  # and that of the youngest
     bands: int = 0  # the most that a crew has
-    reasons: np.ndarray = np.zeros(0)  # by station: see with_laws.py
+    reasons: np.ndarray = np.zeros(0)  # by station: see reasons.py
     own_passes: np.ndarray = np.zeros(0)  # with rules, in place of `passes`
 
     def seconds(self, horizon: float, step: float) -> float:

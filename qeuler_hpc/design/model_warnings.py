@@ -46,7 +46,7 @@ def _with_rules(model: Model, options: Options) -> list[str]:
 
 
 def _mean_servers(model: Model, horizon: float) -> np.ndarray:
-    servers = model.by_roster([roster.mean(horizon) for roster in model.rosters])
+    servers = model.mean_servers(horizon)
     return servers + _most_overtime(model, horizon) if model.finishing.any() else servers
 
 
@@ -91,9 +91,7 @@ def _overloaded(station: str, cause: str) -> str:
 
 def _is_beyond(model: Model, load: np.ndarray, servers: np.ndarray) -> np.ndarray:
     # A mean time that varies is taken at its most favourable, and regular times can fill a station.
-    least = model.of_laws("service_time", "least_mean", 1) / model.of_laws(
-        "service_time", "mean", 1
-    )
+    least = model.service_swing("least_mean")
     margin = np.where(model.draws(*DRAWN), 1e-12, -1e-12) if model.laws else -1e-12
     known = not (GAPS in model.laws and model.laws[GAPS].varying.any())
     return known & (servers < np.inf) & (load > 0) & (load * least >= servers * (1 + margin))

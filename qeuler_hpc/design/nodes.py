@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..model.graph import Structure, analyse, structure
 from ..model.model import Model
-from ..model.routing import ROUNDING
+from ..model.routing import ROUNDING, sources, with_small_indices
 from ..record.schemes import Scheme
 
 _NARROWEST_POOL = 8  # routes in a row; sharing fewer saves less than a pool costs
@@ -43,7 +43,7 @@ class Nodes:
 
     @property
     def source(self) -> np.ndarray:
-        return np.repeat(np.arange(self.size, dtype=np.int32), self.degree)
+        return sources(self.routing)
 
     @property
     def target(self) -> np.ndarray:
@@ -97,8 +97,8 @@ def _with_rules(model: Model, tight: np.ndarray | None) -> Nodes:
         leaving = 1 - rows.sum(axis=1)
         exit_chance = np.append(exit_chance, np.where(leaving > ROUNDING, leaving, 0))
         routing = sparse.vstack([routing, rows], format="csr")
-        indices = routing.indices.astype(np.int32), routing.indptr.astype(np.int32)
-        routing = sparse.csr_array((routing.data, *indices), shape=(len(buffer),) * 2)
+        routing.resize(len(buffer), len(buffer))
+        routing = with_small_indices(routing)
     routes = station_routes(model)
     ties = routes.copy()
     ties.data = 1.0 * (
@@ -116,9 +116,7 @@ def _tied(nodes: Nodes, back: sparse.csr_array | None) -> Nodes:
         return nodes
     back = back.copy()
     back.resize(nodes.routing.shape)
-    both = nodes.routing + back
-    both.indices, both.indptr = both.indices.astype(np.int32), both.indptr.astype(np.int32)
-    return replace(nodes, graph=analyse(both))
+    return replace(nodes, graph=analyse(with_small_indices(nodes.routing + back)))
 
 
 def _fold_self_loops(nodes: Nodes) -> Nodes:
@@ -153,8 +151,7 @@ def _pool_shared_rows(nodes: Nodes) -> Nodes:
     row_of = np.concatenate([np.arange(size), [stations[0] for stations in pools]])
     for number, stations in enumerate(pools):
         row_of[stations] = size + number
-    pooled = sparse.vstack([widened, to_pools], format="csr")[row_of]
-    pooled.indices, pooled.indptr = pooled.indices.astype(np.int32), pooled.indptr.astype(np.int32)
+    pooled = with_small_indices(sparse.vstack([widened, to_pools], format="csr")[row_of])
     exit_chance = np.append(nodes.exit_chance, np.zeros(len(pools)))[row_of]
     return Nodes(pooled, exit_chance, analyse(pooled), nodes.returning)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..model.model import Model
 from ..model.time.arrivals import ArrivalData
 from ..model.time.clock import DAY
+from ..words import and_more
 
 _LONGEST_NIGHT = 1.4  # days: the last change of a day's roster, whose night shift ends a day later
 _SHORTEST_DAY = 0.25  # days: earlier changes are a start, and not a day's work
@@ -33,7 +34,7 @@ def _of_data(model: Model, horizon: float) -> Iterator[str]:
                 unused.append((label, within / whole, data.end))
     for label, share, end in unused[:1]:
         yield (
-            f"{label}{f' and {len(unused) - 1:,} more' * (len(unused) > 1)}: the horizon, "
+            f"{label}{and_more(len(unused) - 1)}: the horizon, "
             f"{clock.format(horizon)}, takes in only {share:.0%} of the arrivals in the data, "
             f"which runs to {clock.format(end)}. Lengthen it to use them all, or give the "
             'arrivals a period, such as "1 day", for their average'

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,45 +11,20 @@ from ..kernels.lanes import LANES
 from ..kernels.records import ONE_BY_ONE, ROUNDS
 from ..model.graph import structure
 from ..model.model import Model
-from ..model.parameters import BATCHES, GAPS
 from ..record.options import Options
 from ..theory.excess import service_shapes
 from ..theory.loads import Loads
 from ..theory.timing import find_timing, starting_times
-from ..theory.traffic import flows, mean_external
 from . import costs
 from .banding import Grain, band_counts, find_grain
 from .methods import Methods, Units, passes_needed, uniform_methods, unit_colours
-from .nodes import Nodes, build_nodes
+from .nodes import Nodes
+from .reasons import FEWEST_BUSY, IN_BULK, TIED, own_reasons, settle_plan, with_unit_reasons
 from .timetable import input_changes
 
-# Why a station is in bands, or else keeps its customers one by one.
-REASONS = (
-    "it is large",
-    "its patience is not exponential",
-    "it has batches or gaps between arrivals",
-    "its services are too alike to round",
-    "its mean service time changes too sharply",
-    "a station upstream makes its arrivals uneven",
-    "it has a route to itself, and a limit or priorities",
-    "it is small",
-    "it shares a clock with another such station",
-    "that is quicker",
-    "it blocks, or can be blocked",
-    "it has pre-emption",
-    "its classes of one priority have different limits",
-    "those whom it turns away can come straight back",
-    "an overflow in bursts goes before another class",
-)
-IN_BULK, _PATIENCE, _ENTRY, _ECHO, _LURCH, _BEHIND, SELF_ROUTE, _SMALL, TIED, CHEAPER = range(10)
-BLOCKS_OTHERS, PREEMPTS, UNEQUAL, REBOUNDS, BURSTS = range(10, 15)
-
-FEWEST_BUSY = 16  # servers
-_UNEVEN = 0.03  # the error in the variance of its arrivals that a station in bands may meet
 MOST_BANDS = 160
 _SUDDEN = 6  # rounds in place of one
 _LAST_TURN = 0.1  # customers
-MOST_PLANS = 12  # after which the customers are kept everywhere
 
 
 class LawPlanner:
@@ -68,28 +44,11 @@ class LawPlanner:
         return wants_shorter(structure(self._model).in_loop, methods, step)
 
     def plan(self, step: float) -> tuple[Nodes, Methods]:
-        return _plan(self._model, self._options, self._loads, self._grain, self.reasons, step)
-
-
-def own_reasons(
-    model: Model, options: Options, loads: Loads, grain: Grain, small: np.ndarray
-) -> np.ndarray:
-    """Those that do not depend on the step."""
-    entered = model.draws(GAPS, BATCHES) & (model.arrival_scale > 0)
-    # The variance of a long count over its mean, less a Poisson stream's.
-    batch = model.of_laws(BATCHES, "mean", 1.0)
-    spread = model.of_laws(BATCHES, "variability", 0.0) + model.of_laws(GAPS, "variability", 1.0)
-    odd = np.maximum(np.abs(batch * spread - 1), 1) * entered
-    odd *= mean_external(model, options.horizon)
-    # A lump of a few deviations is enough to swell a large queue.
-    lumps = grain.echoes * ~small * loads.services * np.sqrt(loads.services / model.service_rate)
-    odd += lumps @ model.routing
-    behind = flows(model, odd) > _UNEVEN * loads.arrivals if odd.any() else odd > 0
-    returns = grain.fills & (model.routing.diagonal() > 0)
-    return np.select(
-        [model.draws("patience"), entered, small, grain.echoes, grain.lurches, behind, returns],
-        [_PATIENCE, _ENTRY, _SMALL, _ECHO, _LURCH, _BEHIND, SELF_ROUTE],
-    ).astype(np.int8)
+        model, options, loads, grain = self._model, self._options, self._loads, self._grain
+        needed, tight = find_timing(model, loads, step, options.tolerance, grain.sharpness)
+        grain = grain._replace(longest=np.minimum(grain.longest, needed))
+        methods = partial(_methods, model, options, loads, step, grain)
+        return settle_plan(model, options, tight, self.reasons, methods)
 
 
 def best_step(longest: np.ndarray) -> float:
@@ -108,31 +67,13 @@ def wants_shorter(in_loop: np.ndarray, methods: Methods, step: float) -> bool:
     return bool(untied.any() or 2 * (inner < step).sum() > len(inner))
 
 
-def _plan(
-    model: Model, options: Options, loads: Loads, grain: Grain, reasons: np.ndarray, step: float
-) -> tuple[Nodes, Methods]:
-    """Stations that keep their customers share one clock wherever a route joins them."""
-    needed, tight = find_timing(model, loads, step, options.tolerance, grain.sharpness)
-    grain = grain._replace(longest=np.minimum(grain.longest, needed))
-    source = np.repeat(np.arange(model.size), np.diff(model.routing.indptr))
-    for plans in range(MOST_PLANS + 1):
-        reasons = np.where(reasons > 0, reasons, CHEAPER) if plans == MOST_PLANS else reasons
-        kept = reasons != IN_BULK
-        tight = tight | (kept[source] & kept[model.routing.indices])
-        nodes = build_nodes(model, options.abilities, tight)
-        methods = _methods(model, options, nodes, loads, step, grain, reasons)
-        if ((reasons := methods.reasons) != IN_BULK).sum() == kept.sum():
-            break
-    return nodes, methods
-
-
 def _methods(
     model: Model,
     options: Options,
-    nodes: Nodes,
     loads: Loads,
     step: float,
     grain: Grain,
+    nodes: Nodes,
     reasons: np.ndarray,
 ) -> Methods:
     size, methods = model.size, uniform_methods(nodes, model.size)
@@ -164,8 +105,7 @@ def _methods(
     lone = crew / np.minimum(alike, LANES)[tier.ravel()] / span
     one_by_one = costs.VISIT_IN_STEPS * loads.arrivals
     dearer = (total(each / span + lone) > total(one_by_one)) | (most(most_bands) > MOST_BANDS)
-    tied = total(reasons != IN_BULK) > 0
-    reasons = np.where(reasons > 0, reasons, np.select([tied, dearer], [TIED, CHEAPER]))
+    reasons = with_unit_reasons(reasons, units, dearer)
     bulk = reasons == IN_BULK
 
     methods.kind[:size] = np.where(bulk, ROUNDS, ONE_BY_ONE)

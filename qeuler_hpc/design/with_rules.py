@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -12,16 +13,18 @@ from ..kernels.records import ONE_BY_ONE, ROUNDS
 from ..kernels.schemes.departures import SERIES_LIMIT
 from ..model.graph import analyse
 from ..model.model import Model
+from ..model.routing import sources
 from ..record.options import Options
 from ..theory.loads import Loads
 from ..theory.pooled import pooled
-from ..theory.step import longest_leap
+from ..theory.step import leap_scale
 from ..theory.timing import find_timing, starting_times
 from . import costs
+from . import reasons as why
 from . import with_laws as laws
 from .banding import band_counts, find_grain
 from .methods import Methods, Units, uniform_methods, unit_colours
-from .nodes import Nodes, build_nodes, station_routes
+from .nodes import Nodes, station_routes
 from .timetable import input_changes
 
 # Exposures of a round at the default tolerance: at a station that turns customers away, and of the
@@ -40,7 +43,7 @@ class RulePlanner:
         self._pooled = pooled(model, horizon)
         self._view, self._plain = self._pooled.view, self._pooled.model
         self._routes = routes = station_routes(model)
-        self._source = np.repeat(np.arange(model.stations), np.diff(routes.indptr))
+        self._source = sources(routes)
         self._graph = analyse(routes)
         self._visited = (loads.arrivals > 0) | (model.initial > 0)
         self._grain = grain = find_grain(self._view, options, loads)
@@ -65,8 +68,8 @@ class RulePlanner:
 
     def _longest_rounds(self) -> np.ndarray:
         model, loads, grain = self._model, self._loads, self._grain
-        scale, count = longest_leap(self._options.tolerance) / longest_leap(0.01), model.class_count
-        crowded = loads.peak + self._view.initial + 2.3 * np.sqrt(loads.peak) > loads.fewest_servers
+        scale, count = leap_scale(self._options.tolerance), model.class_count
+        crowded = loads.often_queues(self._view.initial)
         refusing = np.repeat(self._refuses, count)
         exposure = np.select(
             [refusing, crowded, np.repeat(self._can_queue, count)],
@@ -84,10 +87,10 @@ class RulePlanner:
         busy = np.minimum(
             model.added_up(loads.flow / model.service_rate), self._plain.finite_servers
         )
-        small = np.repeat((busy < laws.FEWEST_BUSY) & self._can_queue, count)
-        own = laws.own_reasons(self._view, self._options, loads, self._grain, small)
-        first = np.where(own > 0, own, len(laws.REASONS))
-        first = np.minimum(self._least(first), len(laws.REASONS)) % len(laws.REASONS)
+        small = np.repeat((busy < why.FEWEST_BUSY) & self._can_queue, count)
+        own = why.own_reasons(self._view, self._options, loads, self._grain, small)
+        first = np.where(own > 0, own, len(why.REASONS))
+        first = np.minimum(self._least(first), len(why.REASONS)) % len(why.REASONS)
 
         blocks = model.blocking[::count].copy()
         blocks[self._source[blocks[self._routes.indices]]] = True
@@ -100,12 +103,12 @@ class RulePlanner:
         returns = self._refuses & (self._routes.diagonal() > 0)
         returns[again[ahead[again]] // count] |= self._can_queue[again[ahead[again]] // count]
         reasons = {
-            laws.BLOCKS_OTHERS: blocks,
-            laws.PREEMPTS: preempts,
-            laws.UNEQUAL: self._has_unequal_limits(),
-            laws.REBOUNDS: self._spill_graph.in_loop,
-            laws.SELF_ROUTE: returns,
-            laws.BURSTS: self._meets_bursts(ahead),
+            why.BLOCKS_OTHERS: blocks,
+            why.PREEMPTS: preempts,
+            why.UNEQUAL: self._has_unequal_limits(),
+            why.REBOUNDS: self._spill_graph.in_loop,
+            why.SELF_ROUTE: returns,
+            why.BURSTS: self._meets_bursts(ahead),
         }
         found = np.select(list(reasons.values()), list(reasons))
         return np.where((first > 0) & ~blocks & ~preempts, first, found).astype(np.int8)
@@ -143,17 +146,8 @@ class RulePlanner:
 
     def plan(self, step: float) -> tuple[Nodes, Methods]:
         needed, tight = self._timing(step)
-        longest, reasons = np.minimum(self.longest, needed), self.reasons
-        for plans in range(laws.MOST_PLANS + 1):
-            if plans == laws.MOST_PLANS:
-                reasons = np.where(reasons > 0, reasons, laws.CHEAPER)
-            kept = reasons != laws.IN_BULK
-            tight = tight | (kept[self._source] & kept[self._routes.indices])
-            nodes = build_nodes(self._model, self._options.abilities, tight)
-            methods = self._methods(nodes, step, longest, reasons)
-            if ((reasons := methods.reasons) != laws.IN_BULK).sum() == kept.sum():
-                break
-        return nodes, methods
+        methods = partial(self._methods, step, np.minimum(self.longest, needed))
+        return why.settle_plan(self._model, self._options, tight, self.reasons, methods)
 
     def _timing(self, step: float) -> tuple[np.ndarray, np.ndarray]:
         """As `find_timing`, for the stations and their routes. An overflow comes in bursts."""
@@ -163,7 +157,7 @@ class RulePlanner:
         needed, ties = self._least(needed), view.routing.copy()
         ties.data = 1.0 * tight
         ties, spills = station_routes(model, ties), self._spills.tocoo()
-        scale = longest_leap(options.tolerance) / longest_leap(0.01)
+        scale = leap_scale(options.tolerance)
         # Where it can be lost, a step may serve only a small part of the waiting places.
         servers = np.minimum(self._plain.finite_servers, self._plain.capacity).clip(1, 1e18)
         places = np.maximum(self._plain.capacity - servers, _FEW_PLACES) + 1
@@ -177,18 +171,15 @@ class RulePlanner:
         return needed, ties[self._source, self._routes.indices] > 0
 
     def _methods(
-        self, nodes: Nodes, step: float, longest: np.ndarray, reasons: np.ndarray
+        self, step: float, longest: np.ndarray, nodes: Nodes, reasons: np.ndarray
     ) -> Methods:
         model, options, loads, grain = self._model, self._options, self._loads, self._grain
-        count, methods, horizon = (
-            model.class_count,
-            uniform_methods(nodes, nodes.size),
-            options.horizon,
-        )
+        count, horizon = model.class_count, options.horizon
+        methods = uniform_methods(nodes, nodes.size)
         assert nodes.buffer is not None
         station, units = nodes.buffer // count, Units(nodes.graph.component[: model.size : count])
         # The unserved of its own unit reach a station too late to finish in the same round.
-        spills, scale = self._spills.tocoo(), longest_leap(options.tolerance) / longest_leap(0.01)
+        spills, scale = self._spills.tocoo(), leap_scale(options.tolerance)
         late = np.isin(
             np.arange(model.stations),
             spills.col[units.number[spills.row] == units.number[spills.col]],
@@ -229,11 +220,8 @@ class RulePlanner:
             one_by_one + count * costs.DESK_STEP / step
         )
         dearer |= most_bands > laws.MOST_BANDS
-        tied = units.total(reasons != laws.IN_BULK) > 0
-        reasons = np.where(
-            reasons > 0, reasons, np.select([tied, dearer], [laws.TIED, laws.CHEAPER])
-        )
-        bulk = reasons == laws.IN_BULK
+        reasons = why.with_unit_reasons(reasons, units, dearer)
+        bulk = reasons == why.IN_BULK
 
         methods.kind[:] = np.where(bulk, ROUNDS, ONE_BY_ONE)[station]
         methods.inner_step[:], methods.colour[:] = (inner * bulk)[station], (colour * bulk)[station]
@@ -254,10 +242,8 @@ class RulePlanner:
         """Those of a plain model with the same routes. The unserved go on to a later colour."""
         plain, count = self._plain, self._model.class_count
         graph = self._graph._replace(component=nodes.graph.component[: self._model.size : count])
-        twin, looping = (
-            Nodes(self._routes, plain.exit_probability, graph, None),
-            np.bincount(units.number, in_loop) > 0,
-        )
+        twin = Nodes(self._routes, plain.exit_probability, graph, None)
+        looping = np.bincount(units.number, in_loop) > 0
         colour = unit_colours(
             plain, twin, np.arange(plain.size), units.number, looping, self._graph.level
         )

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..design.design import Design
 from ..kernels.bands import records
 from ..kernels.bands.records import BAND, FLOOR, RANK, TRACER, TRACERS, Floors
-from ..kernels.lanes import LANES
 from ..record.record import State
 from ..theory.excess import service_shapes
+from .lane_state import Fields, LaneState
 from .law_tables import LawTables
 
 _HEAD_STATE = ("busy", "staying", "held", "depth", "old", "size", "tracer", "traced_since")
@@ -40,26 +38,19 @@ class Storeys:
         workers: int,
     ) -> None:
         self._design, self._laws, methods = design, LawTables(), design.methods
-        banded = methods.spread[crews[0]["node"][:, 0]] > 0
-        places, first = np.cumsum(banded) - 1, crews[0]["node"][banded, 0]
-        self._stations, self._columns = (
-            len(stations),
-            np.flatnonzero(methods.spread[stations] > 0),
-        )
-        crew, self._lane = np.divmod(lanes[:, self._columns], LANES)
-        self._crew = places[crew]
-
+        self._state = state = LaneState(methods.spread > 0, crews, lanes, stations)
+        first = crews[0]["node"][state.crews, 0]
         tables = service_shapes(design.model).tables
         own, spare = (
             [np.zeros((*shape, count), kind) for count, kind in _entries(design)]
             for shape in ((len(crews), len(first)), (workers,))
         )
         pieces = np.concatenate([table.pieces for table in tables])
-        self.floors = Floors._make([*own, *spare, places, pieces])
+        self.floors = Floors._make([*own, *spare, state.places, pieces])
         head = self.floors.floors[..., 0]
         head["oldest"] = tables[0].ages[-1]  # Spare lanes read the first table.
         for name, values in self._station_fields().items():
-            head[name][:, self._crew, self._lane] = values[stations[self._columns]]
+            head[name][:, state.crew, state.lane] = values[stations[state.columns]]
         head["inner_step"], head["spread"] = methods.inner_step[first], methods.spread[first]
         head["finest"] = methods.finest[first]
         head["varies"], head["has_returns"] = head["law"].any(-1), head["returning"].any(-1)
@@ -82,8 +73,7 @@ class Storeys:
             fields["law"] = np.append(self._laws.addresses(laws), 0)[which] * given.varying
         return fields
 
-    def _state_fields(self) -> Iterator[tuple[str, np.ndarray]]:
-        """Each is [group, crew, entry] or has a further axis for the lanes."""
+    def _state_fields(self) -> Fields:
         model, floors = self._design.model, self.floors
         in_bands = (*records.BAND_STATE, *["staying"] * self._design.has_overtime)
         for prefix, entries, names in (
@@ -94,12 +84,6 @@ class Storeys:
         ):
             yield from ((f"{prefix}_{name}", entries[name]) for name in names)
 
-    def _index(self, field: np.ndarray, rows: int) -> tuple:
-        """Of the first replications: [row, column, entry]."""
-        group, copy = np.divmod(np.arange(rows), len(self._crew))
-        index = group[:, None], self._crew[copy], slice(None)
-        return (*index, self._lane[copy]) if field.ndim == 4 else index
-
     def restore(self, state: State | None) -> None:
         floors = self.floors
         for _, field in () if self._is_fresh else self._state_fields():
@@ -108,14 +92,8 @@ class Storeys:
         floors.ranks["row"] = np.arange(self._design.methods.bands)
         floors.floors["traced_since"], floors.tracers["ahead"] = -np.inf, -1
         if state is not None and state.point:
-            for name, field in self._state_fields():
-                values = state.arrays[name][..., self._columns].swapaxes(1, 2)
-                field[self._index(field, len(values))] = values
+            self._state.restore(self._state_fields(), state)
             floors.bands["occupied"] = floors.tracers["is_live"] = 1
 
     def added_to(self, state: State) -> State:
-        rows, own = len(state.arrays["counts"]), {}
-        for name, field in self._state_fields():
-            own[name] = np.zeros((rows, field.shape[2], self._stations), field.dtype)
-            own[name][..., self._columns] = field[self._index(field, rows)].swapaxes(1, 2)
-        return state._replace(arrays=state.arrays | own)
+        return self._state.added_to(self._state_fields(), state)

@@ -89,7 +89,7 @@ class Itinerary:
     def _schedule(self, leg: _Leg, groups: int) -> tuple[np.ndarray, np.ndarray]:
         """The stages and the strands of `advance`."""
         packing, tiles, threads = self._packing, leg.tiles, self._threads
-        by_groups = np.array([[0, 1]]), np.array([tiles.start, tiles.stop])
+        by_groups = np.array([[0, 1]]), np.array([tiles.start, tiles.stop])  # one for each thread
         if groups % threads == 0:
             return by_groups
         own, shared = packing.tiles[tiles.start : tiles.stop], np.zeros(0, int)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ..kernels.lobbies.records import LOBBY, SCOUT, SHEET, Lobbies
 from ..kernels.records import NOWHERE, ROUNDS
 from ..record.record import State
 from .books import Books
+from .lane_state import Fields, LaneState, for_groups
 from .rulebook import station_spans
 
 _FEWEST_SCOUTS, _MOST_SCOUTS = 4, 48  # whose spans make up the wait limit
@@ -47,53 +47,37 @@ class Foyers:
         workers: int,
         books: Books,
     ) -> None:
-        kind, groups = design.methods.kind, len(crews)
-        in_bulk = kind[crews[0]["node"][:, 0]] == ROUNDS
-        places, own = np.cumsum(in_bulk) - 1, crews[0][in_bulk]
-        self._stations, self._columns = len(stations), np.flatnonzero(kind[stations] == ROUNDS)
-        crew, self._lane = np.divmod(lanes[:, self._columns], LANES)
-        self._crew = places[crew]
-
+        self._state = LaneState(design.methods.kind == ROUNDS, crews, lanes, stations)
+        groups, own = len(crews), crews[0][self._state.crews]
         scouts, span = _scouts(design)
         head = _filled_heads(design, own)
         head["edges"], head["scout_span"] = books.edges, span
         rows = len(lanes) * np.arange(groups)[:, None, None] + own["copy"]
         self._servers = head["servers"][:, None].copy()
         self.lobbies = Lobbies(
-            heads=np.tile(head.view(np.uint8), (groups, 1)).view(LOBBY)[..., None],
+            heads=for_groups(head, groups)[..., None],
             scouts=np.zeros((groups, len(own), scouts), SCOUT),
             accounts=books.accounts(rows, own["column"].clip(0)),
             sheets=np.zeros((workers, 1), SHEET),
-            places=places,
+            places=self._state.places,
         )
 
-    def _state_fields(self) -> Iterator[tuple[str, np.ndarray]]:
-        """Each is [group, crew, entry, lane]."""
+    def _state_fields(self) -> Fields:
         heads, scouts = self.lobbies.heads, self.lobbies.scouts
         yield from ((f"lobby_{name}", heads[name]) for name in records.LOBBY_STATE)
         yield "lobby_cohort", heads["cohort"][:, :, 0]
         yield from ((f"scout_{name}", scouts[name]) for name in records.SCOUT_STATE)
 
-    def _index(self, rows: int) -> tuple:
-        """Of the first replications: [row, column, entry]."""
-        group, copy = np.divmod(np.arange(rows), len(self._crew))
-        return group[:, None], self._crew[copy], slice(None), self._lane[copy]
-
     def restore(self, state: State | None) -> None:
         resumes = state is not None and state.point > 0
         for name, field in self._state_fields():
             field[...] = self._servers if name == "lobby_servers" else 0
-            if state is not None and resumes:
-                values = state.arrays[name][..., self._columns].swapaxes(1, 2)
-                field[self._index(len(values))] = values
+        if state is not None and resumes:
+            self._state.restore(self._state_fields(), state)
         self.lobbies.heads["is_traced"] = resumes and self.lobbies.scouts.size > 0
 
     def added_to(self, state: State) -> State:
-        rows, own = len(state.arrays["counts"]), {}
-        for name, field in self._state_fields():
-            own[name] = np.zeros((rows, field.shape[2], self._stations))
-            own[name][..., self._columns] = field[self._index(rows)].swapaxes(1, 2)
-        return state._replace(arrays=state.arrays | own)
+        return self._state.added_to(self._state_fields(), state)
 
 
 def _filled_heads(design: Design, crews: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ from ..record.record import State
 from ..words import format_bytes
 from .books import Books
 from .cores import free_memory
+from .lane_state import for_groups
 from .law_tables import LawTables
 from .rulebook import deadlock_message, note_later_servers, write_rules
 
@@ -94,7 +95,7 @@ class Premises:
         if books:
             write_rules(design, halls, desks)
         desks["node"] = design.numbers(desks["node"])
-        desks = np.tile(desks.view(np.uint8), (groups, 1)).view(desk_type)
+        desks = for_groups(desks, groups)
         if books:
             rows = len(lanes) * np.arange(groups)[:, None] + copy
             desks["account"] = books.accounts(rows, crews[0]["column"][filled].clip(0))

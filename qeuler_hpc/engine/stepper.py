@@ -37,6 +37,7 @@ from .books import Books
 from .borders import Border, Exchange
 from .floors import Storeys
 from .inputs import Inputs
+from .lane_state import for_groups
 from .legs import Itinerary
 from .lobbies import Foyers
 from .outlook import outlook_of
@@ -121,7 +122,7 @@ class Stepper:
             border.find_exports(packing.slot_places)
 
         groups = math.ceil(bundle / self._copies)
-        self._crews = packing.crews[None] if groups == 1 else _repeat(packing.crews, groups)
+        self._crews = packing.crews[None] if groups == 1 else for_groups(packing.crews, groups)
         self._mail = np.zeros(
             (groups, (self._most_steps + 2 * packing.depth) * packing.wiring.slots)
         )
@@ -270,11 +271,6 @@ class Stepper:
             kernel(*arguments)
 
         return run
-
-
-def _repeat(crews: np.ndarray, groups: int) -> np.ndarray:
-    """Copy as bytes: NumPy copies records field by field, which is slow."""
-    return np.tile(crews.view(np.uint8), (groups, 1)).view(crews.dtype)
 
 
 def _methods(scheme: Scheme, design: Design) -> tuple[bool | None, ...]:

@@ -12,11 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..checks import MAX_STATIONS, Place, check_whole, is_sequence, require, shown, suggestion
+from ..checks import (
+    MAX_STATIONS,
+    Place,
+    check_whole,
+    is_sequence,
+    require,
+    shown,
+    suggestion,
+    within,
+)
 from ..errors import InputError
 from .durations import split_absent
 from .parameters import BATCHES, GAPS
-from .routing import ROUNDING
+from .routing import ROUNDING, with_small_indices
 from .time.profile import Profile
 from .time.varying import by_station, entries_of, repeated
 
@@ -216,10 +225,8 @@ def read_classes(
     for number, (name, each) in enumerate(classes.items()):
         sources, total = np.arange(size) * count + number, np.zeros(size)
         for other, given in (each.becomes or {}).items():
-            try:
+            with within(f"class {shown(name)}: becomes"):
                 target = found.find(other)
-            except InputError as error:
-                raise InputError(f"class {shown(name)}: becomes: {error}") from None
 
             def place(k: int, own: int = number, other: str = other) -> str:
                 return f"{label(k * count + own)}: the chance of becoming {shown(other)}"
@@ -235,5 +242,4 @@ def read_classes(
                 f"{shown(total.max())}, and may sum to at most 1"
             )
     # As a result file holds them, so that the digest stays the same.
-    indices = becomes.indices.astype(np.int32), becomes.indptr.astype(np.int32)
-    return found._replace(becomes=sparse.csr_array((becomes.data, *indices), shape=routing.shape))
+    return found._replace(becomes=with_small_indices(becomes))

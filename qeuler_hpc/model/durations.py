@@ -137,7 +137,9 @@ def _chances(entry: Any, place: str) -> tuple[tuple[float, float], ...]:
     chances = floats(list(table.values()), chance_of)
     require((chances >= 0) & (chances <= 1), chances, chance_of, "from 0 to 1")
     if abs(chances.sum() - 1) > 1e-6:
-        raise InputError(f"{place}: the chances add up to {shown(chances.sum())}, and must to 1")
+        raise InputError(
+            f"{place}: the chances add up to {shown(chances.sum())}, and must add up to 1"
+        )
     pairs = zip(sizes.tolist(), chances.tolist(), strict=True)
     total = 1.0 if abs(chances.sum() - 1) < 1e-12 else float(chances.sum())
     return tuple(sorted((size, chance / total) for size, chance in pairs if chance))

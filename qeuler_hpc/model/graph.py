@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
-from weakref import WeakKeyDictionary
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..kernels.graph import component_levels
-
-if TYPE_CHECKING:
-    from .model import Model
+from .model import Model, remembered
 
 
 class Structure(NamedTuple):
@@ -32,13 +29,9 @@ class Structure(NamedTuple):
         return np.bincount(self.component)[self.component] > 1
 
 
-_known: WeakKeyDictionary[Model, Structure] = WeakKeyDictionary()
-
-
+@remembered
 def structure(model: Model) -> Structure:
-    if model not in _known:
-        _known[model] = analyse(model.routing)
-    return _known[model]
+    return analyse(model.routing)
 
 
 def analyse(routing: sparse.csr_array) -> Structure:

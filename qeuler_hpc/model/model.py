@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
     from .classes import Classes
 
+Value = TypeVar("Value")
 # Every array with one entry for each station, and its type.
 STATION_ARRAYS = {
     **{parameter.name: parameter.dtype for parameter in CONSTANTS},
@@ -144,6 +146,12 @@ class Model:
         laws = self.laws.get(argument)
         return otherwise if laws is None else laws.by_station(name, otherwise)
 
+    def service_swing(self, extreme: str) -> Floats | float:
+        """The "least_mean" or the "most_mean" of a service time that varies, over its mean."""
+        return self.of_laws("service_time", extreme, 1.0) / self.of_laws(
+            "service_time", "mean", 1.0
+        )
+
     @property
     def batch_scale(self) -> Floats:
         """As `arrival_scale`, in batches."""
@@ -179,6 +187,9 @@ class Model:
         if not self.rosters:
             return self.servers
         return np.where(self.roster < 0, self.servers, np.array(values)[self.roster])
+
+    def mean_servers(self, horizon: float) -> Floats:
+        return self.by_roster([roster.mean(horizon) for roster in self.rosters])
 
     @property
     def finite_servers(self) -> Floats:
@@ -287,3 +298,16 @@ def buffer_label(
     station, number = divmod(int(buffer), len(classes or [0]))
     label = f"station {station if names is None else shown(names[station])}"
     return f"class {shown(classes[number])} at {label}" if classes else label
+
+
+def remembered(work: Callable[..., Value]) -> Callable[..., Value]:
+    """For a function of a model, and of options. Its latest answer lasts as long as the model."""
+    known: WeakKeyDictionary[Model, tuple[tuple, Value]] = WeakKeyDictionary()
+
+    @wraps(work)
+    def recall(model: Model, *options: Any) -> Value:
+        if (found := known.get(model)) is None or found[0] != options:
+            found = known[model] = options, work(model, *options)
+        return found[1]
+
+    return recall

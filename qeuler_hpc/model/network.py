@@ -14,7 +14,7 @@ from ..checks import Floats
 from ..errors import InputError, QeulerWarning
 from .arguments import argument_of, changed_model, classes_of, per_class
 from .build import build_model
-from .ciw_import import ciw_arguments
+from .ciw.arguments import ciw_arguments
 from .classes import MATRICES, CustomerClass
 from .display import as_html, as_text
 from .model import Model

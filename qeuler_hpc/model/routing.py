@@ -89,3 +89,14 @@ def checked_routing(
         routing.data /= np.repeat(np.where(rescaled, totals, 1), np.diff(routing.indptr))
     leaving[full] = 0
     return routing, leaving
+
+
+def sources(routing: sparse.csr_array) -> np.ndarray:
+    """The row of each route."""
+    return np.repeat(np.arange(routing.shape[0], dtype=np.int32), np.diff(routing.indptr))
+
+
+def with_small_indices(routing: sparse.csr_array) -> sparse.csr_array:
+    """The kernels take 32 bits, which SciPy's arithmetic may widen."""
+    indices = routing.indices.astype(np.int32), routing.indptr.astype(np.int32)
+    return sparse.csr_array((routing.data, *indices), shape=routing.shape)

@@ -64,7 +64,7 @@ class Options:
     )
     tolerance: float = _option(
         "fraction", 0.01, SIMULATING,
-        "the relative error to aim for when no step is given (default: {})",
+        "the relative error to aim for (default: {})",
     )  # fmt: skip
     interval: float | None = _option(
         "duration", None, MEASURING,

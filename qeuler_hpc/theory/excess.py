@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg, special
@@ -12,7 +11,7 @@ from scipy import linalg, special
 from ..checks import Floats
 from ..kernels.bands.records import CELL_BITS, PIECE, YOUNGEST_CELL
 from ..kernels.customers import forms
-from ..model.model import Model
+from ..model.model import Model, remembered
 from ..model.time.distribution import Distribution
 from ..model.time.kinds import Numbers, tail_chances
 from ..model.time.laws import Law
@@ -87,26 +86,22 @@ class ServiceShapes(NamedTuple):
         return np.array(values)[self.which]
 
 
-_known: WeakKeyDictionary[Model, ServiceShapes] = WeakKeyDictionary()
-
-
+@remembered
 def service_shapes(model: Model) -> ServiceShapes:
-    if model not in _known:
-        given = model.laws.get("service_time")
-        laws = [*(given.laws if given else ()), Law(Distribution("exponential", mean=1))]
-        numbers: dict[object, int] = {}
-        tables: list[Excess] = []
-        which = []
-        for law in laws:
-            by_spread = law.numbers.kind in (forms.LOGNORMAL, forms.GAMMA, forms.WEIBULL)
-            alike = by_spread or law.numbers.kind in (forms.EXPONENTIAL, forms.FIXED)
-            key = (law.numbers.kind, f"{law.variability:.12g}") if alike else id(law)
-            which.append(numbers.setdefault(key, len(tables)))
-            if which[-1] == len(tables):
-                tables.append(_tabulate(law))
-        stations = given.which if given else np.full(model.size, -1)
-        _known[model] = ServiceShapes(tables, np.array(which)[stations])
-    return _known[model]
+    given = model.laws.get("service_time")
+    laws = [*(given.laws if given else ()), Law(Distribution("exponential", mean=1))]
+    numbers: dict[object, int] = {}
+    tables: list[Excess] = []
+    which = []
+    for law in laws:
+        by_spread = law.numbers.kind in (forms.LOGNORMAL, forms.GAMMA, forms.WEIBULL)
+        alike = by_spread or law.numbers.kind in (forms.EXPONENTIAL, forms.FIXED)
+        key = (law.numbers.kind, f"{law.variability:.12g}") if alike else id(law)
+        which.append(numbers.setdefault(key, len(tables)))
+        if which[-1] == len(tables):
+            tables.append(_tabulate(law))
+    stations = given.which if given else np.full(model.size, -1)
+    return ServiceShapes(tables, np.array(which)[stations])
 
 
 def _tabulate(law: Law) -> Excess:

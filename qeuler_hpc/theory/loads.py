@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model.graph import structure
 from ..model.model import Model
+from ..model.routing import sources
 from .traffic import flows, mean_external, peak_external
 
 _MIXING = 40  # moves, after which the visits to a closed loop's stations are about in proportion
@@ -25,9 +26,13 @@ class Loads(NamedTuple):
     population: float  # about the most customers who could be in the network
     most_servers: np.ndarray  # for inf in a roster, about as many as would find work
 
-    def can_queue(self, extra: np.ndarray | float) -> np.ndarray:
+    def can_queue(self, extra: np.ndarray | float, deviations: float = 3.5) -> np.ndarray:
         """Where the count, with so many more customers, comes within reach of the servers."""
-        return self.peak + extra + 3.5 * np.sqrt(self.peak) > self.fewest_servers
+        return self.peak + extra + deviations * np.sqrt(self.peak) > self.fewest_servers
+
+    def often_queues(self, initial: np.ndarray) -> np.ndarray:
+        """Where over about 1% of the customers may wait."""
+        return self.can_queue(initial, 2.3)
 
 
 def estimate_loads(model: Model, horizon: float) -> Loads:
@@ -42,7 +47,7 @@ def estimate_loads(model: Model, horizon: float) -> Loads:
         busy = peak + np.bincount(component, model.initial)[component]
     flow = np.minimum(np.minimum(busy, model.servers), population) * model.service_rate
     fewest = model.by_roster([roster.least for roster in model.rosters])
-    most = model.by_roster([roster.mean(horizon) for roster in model.rosters]) * model.service_rate
+    most = model.mean_servers(horizon) * model.service_rate
     arrivals = mean * model.service_rate
     if model.initial.any() or not (arrivals < most).all():
         arrivals = _mean_arrivals(model, horizon, most)
@@ -79,7 +84,7 @@ def _mean_arrivals(model: Model, horizon: float, most: np.ndarray) -> np.ndarray
         return arrivals
     # A loop goes no faster than its slowest station, nor than its customers if none ever waits.
     inside, loop = graph.in_loop, graph.component
-    source = np.repeat(np.arange(model.size), np.diff(model.routing.indptr))
+    source = sources(model.routing)
     within = model.routing.copy()
     within.data[loop[source] != loop[within.indices]] = 0
     outside = np.where(inside, 0, np.minimum(arrivals, most)) @ model.routing

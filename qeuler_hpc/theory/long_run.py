@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -60,13 +58,8 @@ def pinned_flows(model: Model, external: Floats, pinned: Mask, output: Floats) -
     """The flow into each station when the `pinned` ones pass on `output`, whatever they get."""
     if not pinned.any():
         return flows(model, external)
-    routing = model.routing.copy()
-    routing.data[np.repeat(pinned, np.diff(routing.indptr))] = 0
-    routing.eliminate_zeros()
-    cut = replace(
-        model, routing=routing, exit_probability=np.where(pinned, 1, model.exit_probability)
-    )
-    return flows(cut, external + np.where(pinned, output, 0) @ model.routing)
+    sent = np.where(pinned, output, 0) @ model.routing
+    return flows(model, external + sent, share=1.0 * ~pinned)
 
 
 def saturated_flows(model: Model, ignored: Mask) -> tuple[Floats, Mask, Mask]:

@@ -7,13 +7,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from ..checks import Floats
-from ..model.model import STATION_ARRAYS, Model
+from ..model.model import STATION_ARRAYS, Model, remembered
 from ..model.time.laws import Laws
 from .loads import Loads, estimate_loads
 from .shares import Shares, rerouted, waiting_places
@@ -68,14 +67,9 @@ class Pooled:
         return replace(self.by_buffer, capacity=capacity, initial=initial)
 
 
-_known: WeakKeyDictionary[Model, dict[float, Pooled]] = WeakKeyDictionary()
-
-
+@remembered
 def pooled(model: Model, horizon: float) -> Pooled:
-    """That of the latest horizon is kept."""
-    if horizon not in _known.get(model, ()):
-        _known[model] = {horizon: Pooled(model, horizon)}
-    return _known[model][horizon]
+    return Pooled(model, horizon)
 
 
 def station_model(model: Model, horizon: float) -> Model:
@@ -88,7 +82,7 @@ def _with_unserved(model: Model, horizon: float) -> Model:
     if model.unserved is None:
         return replace(model)
     leaves = model.limited & (np.diff(model.unserved.indptr) > 0)
-    servers = model.by_roster([roster.mean(horizon) for roster in model.rosters])
+    servers = model.mean_servers(horizon)
     share = leaves * (1 - Shares(model, servers, horizon).served).clip(
         _LEAST_UNSERVED, _MOST_UNSERVED
     )

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..checks import Floats
 from ..model.graph import structure
-from ..model.model import Model
+from ..model.model import Model, remembered
 from ..model.parameters import BATCHES, GAPS
+from ..model.routing import sources
 from .carried import carried_flows, without_returns
 from .circulation import Circulation, circulating_flows, closed_parts, largest, leaders
 from .congestion import congestion
@@ -40,15 +40,10 @@ class Pace(NamedTuple):
     rare: Rarest  # to see enough of its rarest event
 
 
-_known: WeakKeyDictionary[Model, dict[float | None, Pace]] = WeakKeyDictionary()
-
-
+@remembered
 def pace(model: Model, wait_limit: float | None) -> Pace:
-    known = _known.setdefault(model, {})
-    if wait_limit not in known:
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            known[wait_limit] = _pace(model, wait_limit) if model.stationary else _never(0)
-    return known[wait_limit]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return _pace(model, wait_limit) if model.stationary else _never(0)
 
 
 def _never(station: int) -> Pace:
@@ -133,7 +128,7 @@ def _visits_each(model: Model, arrivals: Floats, served: Floats) -> Floats:
     graph, routing = structure(model), model.routing
     if graph.acyclic:
         return np.ones(model.size)
-    source = np.repeat(np.arange(model.size), np.diff(routing.indptr))
+    source = sources(routing)
     loop = graph.component[routing.indices]
     crossing = served[source] * routing.data * (graph.component[source] != loop)
     entering = np.bincount(loop, crossing, model.size)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..checks import Floats
 from ..model.model import Model
+from ..model.routing import with_small_indices
 from .traffic import flows, mean_external
 
 _MOST_ROUNDS, _SETTLED = 30, 1e-3
@@ -20,11 +21,9 @@ _TINY = 1e-100
 
 
 def rerouted(model: Model, routes: sparse.csr_array) -> Model:
-    routing = sparse.csr_array(routes)
+    routing = with_small_indices(sparse.csr_array(routes))
     routing.sum_duplicates()
     routing.eliminate_zeros()
-    routing.indices = routing.indices.astype(np.int32)
-    routing.indptr = routing.indptr.astype(np.int32)
     leaving = 1 - routing.sum(axis=1)
     exits = np.where(leaving > 1e-9, leaving, 0)
     return replace(model, routing=routing, exit_probability=exits, unserved=None)

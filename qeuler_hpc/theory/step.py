@@ -1,4 +1,4 @@
-"""The choice of the step. docs/schemes.md derives the rules."""
+"""The choice of the step. docs/schemes.md gives the rules."""
 
 from __future__ import annotations
 
@@ -30,3 +30,8 @@ def adaptive_step(model: Model, loads: Loads, tolerance: float) -> float:
     usual = np.minimum(rate, 2 * np.quantile(rate, 0.9, method="higher"))
     typical = (loads.services / rate * usual).sum() / busy if busy > 0 else rate.min()
     return float(_TYPICAL_SHARE * longest_leap(tolerance) / typical)
+
+
+def leap_scale(tolerance: float) -> float:
+    """For the rounds whose exposures were fitted at the default tolerance."""
+    return longest_leap(tolerance) / longest_leap(0.01)

@@ -18,6 +18,7 @@ from ...checks import (
     sequence,
     shown,
     suggestion,
+    within,
 )
 from ...errors import InputError
 from .clock import Clock
@@ -75,10 +76,8 @@ class Distribution(Profile):
             given = self._parameters | (
                 {"mean": mean.values[0]} if isinstance(mean, Schedule) else {}
             )
-            try:
+            with within(f"{kind} distribution"):
                 self._numbers = ALL_KINDS[kind].numbers(**given)
-            except InputError as error:
-                raise InputError(f"{kind} distribution: {error}") from None
             if not 1 / MAX_RATE <= self._numbers.mean <= MAX_RATE:
                 raise InputError(
                     f"{kind} distribution: its mean is {shown(self._numbers.mean)}, and must be "

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..checks import Floats, Place
-from ..errors import InputError
-from .ciw_objects import kind_of, refuse
+from ...checks import Floats, Place
+from ...errors import InputError
+from .objects import kind_of, refuse
 
 
 def routing_matrix(routing: Any, size: int, whole: str, node: Place) -> sparse.csr_array:

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import shown
-from ..errors import InputError, QeulerWarning
-from .ciw_differences import differences
-from .ciw_distributions import arrivals, times
-from .ciw_objects import kind_of, refuse
-from .ciw_routes import class_changes, routing_matrix, visited
-from .classes import CustomerClass, check_class_count
-from .time.schedule import Schedule
+from ...checks import shown
+from ...errors import InputError, QeulerWarning
+from ..classes import CustomerClass, check_class_count
+from ..time.schedule import Schedule
+from .differences import differences
+from .distributions import arrivals, times
+from .objects import kind_of, refuse
+from .routes import class_changes, routing_matrix, visited
 
 
 def ciw_arguments(network: Any) -> dict[str, Any]:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..checks import shown
-from .ciw_distributions import has_atoms
-from .time.schedule import Schedule
+from ...checks import shown
+from ...words import and_more
+from ..time.schedule import Schedule
+from .distributions import has_atoms
 
 _MOST_NAMED = 5
 
@@ -60,6 +61,6 @@ def differences(
         for text in filter(cases.get, cases):
             nodes.setdefault(text, []).append(k + 1)
     for text, numbers in nodes.items():
-        more = f" and {len(numbers) - _MOST_NAMED:,} more" * (len(numbers) > _MOST_NAMED)
+        more = and_more(len(numbers[_MOST_NAMED:]))
         listed = ", ".join(map(str, numbers[:_MOST_NAMED]))
         yield f"Ciw node{'s' * (len(numbers) > 1)} {listed}{more}: {text}"

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import shown
-from ..errors import InputError
-from .ciw_objects import kind_of, refuse
-from .parameters import BATCHES, GAPS
-from .time.distribution import Distribution, any_distribution
-from .time.schedule import Schedule
+from ...checks import shown, within
+from ...errors import InputError
+from ..parameters import BATCHES, GAPS
+from ..time.distribution import Distribution, any_distribution
+from ..time.schedule import Schedule
+from .objects import kind_of, refuse
 
 _TAIL = 1e-15  # the chance that is cut from each end of a count
 _MOST_VALUES = 100_000
@@ -85,10 +85,8 @@ def times(given: Any, place: str, role: str) -> tuple[Any, Distribution | None]:
         refuse(
             place, f"the {role} distribution {type(given).__name__}", f"it must be one of {known}"
         )
-    try:
+    with within(f"{place}: the {role} distribution"):
         return None, convert(given)
-    except InputError as error:
-        raise InputError(f"{place}: the {role} distribution: {error}") from None
 
 
 def arrivals(given: Any, batches: Any, place: str) -> dict[str, Any]:
@@ -112,11 +110,9 @@ def _sizes(given: Any, place: str) -> dict[Any, float]:
     if (table := _TABLES.get(kind_of(given) or "")) is None:
         refuse(place, f"batch arrivals ({shown(given)})", f"they must be {', '.join(_TABLES)}")
     sizes: Any = Counter()
-    try:
+    with within(f"{place}: the batching distribution"):
         for size, chance in zip(*table(given), strict=True):
             sizes[size] += chance
-    except InputError as error:
-        raise InputError(f"{place}: the batching distribution: {error}") from None
     return dict(sizes)
 
 

@@ -2,7 +2,7 @@
 
 from typing import NoReturn
 
-from ..errors import InputError
+from ...errors import InputError
 
 
 def kind_of(thing: object) -> str | None:

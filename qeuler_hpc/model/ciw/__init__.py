@@ -1,0 +1,1 @@
+"""Reading a network of Ciw's, without importing Ciw."""
