@@ -104,12 +104,13 @@ def test_a_lone_replication_is_cautioned_until_its_intervals_cover(name):
 
 
 @pytest.mark.parametrize(
-    ("model", "limit"),
-    [(station(25, 20, abandon_rate=0.1), 0.5), (station(25, 20, capacity=60), 0.7)],
+    ("model", "limit", "trials"),
+    [(station(25, 20, abandon_rate=0.1), 0.5, 300), (station(25, 20, capacity=60), 0.7, 1000)],
 )
-def test_a_service_level_near_zero_is_cautioned_until_its_interval_covers(model, limit):
+def test_a_service_level_near_zero_is_cautioned_until_its_interval_covers(model, limit, trials):
+    """They cover about 95% and 92.5%, which is three standard errors or more above the bar."""
     truth = qe.steady_state(qe.Network(**model), wait_limit=limit)["service_level"].item()
-    network = qe.Network(**model | {"arrival_rate": np.full(300, 25)})
+    network = qe.Network(**model | {"arrival_rate": np.full(trials, 25)})
 
     def run(measured):
         result = qe.simulate(

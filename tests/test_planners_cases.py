@@ -52,14 +52,16 @@ def test_a_backlog_counts_as_visits(scheme):
 
 @each_scheme
 def test_calls_in_hand_at_closing_time(scheme):
-    """Those who are waiting at 17:00 still wait overnight, so the mean is a noisy one."""
+    """All who are present at 17:00 wait overnight, or only those who are not yet being served."""
+    desk = qe.steady_state(qe.Network(arrival_rate=3, service_rate=1 / 4, servers=20)).iloc[0]
+    overnight = (4 * 960 + 420) / 7200  # the closed minutes, over the week's calls
     with pytest.warns(qe.QeulerWarning, match='shift_end = "finish"'):
-        assert run("closing_time", scheme=scheme).summary().mean_wait.iloc[0] > 7
+        row = run("closing_time", scheme=scheme, replications=4000).summary().iloc[0]
+    assert_near(row, "mean_wait", desk.mean_wait + desk.mean_count * overnight, 0.001)
     with warnings.catch_warnings(action="error"):
         result = run("closing_time", {"shift_end": "finish"}, scheme=scheme, replications=4000)
-    desk = qe.steady_state(qe.Network(arrival_rate=3, service_rate=1 / 4, servers=20)).iloc[0]
-    overnight = desk.mean_queue * (4 * 960 + 420) / 7200
-    assert_near(result.summary().iloc[0], "mean_wait", desk.mean_wait + overnight, 0.001)
+    row = result.summary().iloc[0]
+    assert_near(row, "mean_wait", desk.mean_wait + desk.mean_queue * overnight, 0.001)
 
 
 def test_a_closed_network_that_loses_its_customers_says_so():
