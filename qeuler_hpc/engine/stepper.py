@@ -298,6 +298,6 @@ def _scratch(packing: Packing, workers: int) -> Scratch:
         sites=np.zeros((workers, sites + 2), layout.SITE),
         ladders=np.zeros((workers, 1), layout.LADDER),
         rungs=np.zeros((workers, sites), layout.RUNG),
-        urn=np.zeros((workers, sites), layout.URN),
+        urn=np.zeros((workers, 2 * sites), layout.URN),
         ticks=np.zeros((workers, 1), layout.TICKS),
     )

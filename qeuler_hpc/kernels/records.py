@@ -162,9 +162,9 @@ TICKS = struct(
     *[
         (name, kind, TICKS_AHEAD)
         for kind, names in (
-            (np.float64, "gap pick_uniform route_uniform height arrival urn_uniform"),
+            (np.float64, "gap pick_uniform route_uniform height arrival"),
             (np.uint64, "level"),
-            (np.uint32, "site choice target"),
+            (np.uint32, "site choice target arrival_site"),
             (np.int32, "gap_bits"),
         )
         for name in names.split()

@@ -1,4 +1,4 @@
-"""Draw a time from a law. `model/time/laws.py` works out each kind's numbers."""
+"""Draw a time from a law. `model/time/kinds.py` works out each kind's numbers."""
 
 import math
 

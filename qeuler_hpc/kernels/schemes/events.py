@@ -13,11 +13,7 @@ from ..jit import inline, kernel
 from ..lanes import LANES, Struct
 from ..random.streams import philox, skip, u64
 from ..records import NOWHERE, TICKS_AHEAD, Outlook, Output, Scratch, Steps, Wiring, outlook_in
-from ..tallies import (
-    ABANDONED,
-    FLOW_TALLIES,
-    SERVED,
-)
+from ..tallies import ABANDONED, FLOW_TALLIES, SERVED
 from .crews import collect, draw_external, issue_tickets, set_clock, write_down
 from .ladder import is_stale
 from .sites import (
@@ -33,7 +29,7 @@ from .sites import (
     store_sites,
 )
 from .ticks import draw_arrivals, draw_ticks, pick_ticks, take_plain_ticks
-from .urn import fill_urn, take_from
+from .urn import fill_urn
 
 _LONGEST_STANDSTILL = 2**20  # rounds of ticks that do not move the clock
 _NO, _YES = np.bool_(0), np.bool_(1)  # Numba would compile a kernel anew for each literal.
@@ -115,7 +111,7 @@ def _run_unit(
     piece_end = duration * (1 - 1 / output.slices) if output.flows.shape[1] else 0.0
     sites[-2].plain_arrivals = np.inf  # the dummy for the way out
     ticks, arrived = scratch.ticks[0], u64(0)
-    stream = draw_arrivals(ticks, left, due, stream)
+    stream = draw_arrivals(ticks, left, due, scratch.urn[:entries], stream)
     arrival, plain = ticks.arrival[0], transfers.shape[1] == 0
     rank_sites(sites[:size], ladder, rungs, crediting)
     # Ticks up to `picked` have their site and route. Picking several at once overlaps their loads,
@@ -180,10 +176,10 @@ def _run_unit(
                 sites[index].pending += 1
                 continue
         elif due > 0:
-            index = take_from(scratch.urn[:entries], due, ticks.urn_uniform[arrived])
+            index = ticks.arrival_site[arrived]
             due, arrived = due - 1, (arrived + u64(1)) % u64(TICKS_AHEAD)
             if arrived == 0:
-                stream = draw_arrivals(ticks, left, due, stream)
+                stream = draw_arrivals(ticks, left, due, scratch.urn[:entries], stream)
             arrival = lesser(ticks.arrival[arrived], left)
             tilt, u = sites[index].tilt, ticks.route_uniform[tick]
             if u * (1 + abs(tilt)) > 1 + tilt * (1 - 2 * left / duration):

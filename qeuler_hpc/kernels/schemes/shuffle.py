@@ -62,7 +62,7 @@ def shuffle_lanes(crew: Struct, bench: Struct, outlook: Outlook) -> None:
     """Advance the lanes that `bench.shuffles` marks, and set their `bench.served`."""
     others, size, done = _load(crew, bench, outlook), padded(crew.size), 0
     watch = is_crediting(outlook), crew.has_returns != 0, outlook.limit >= 0
-    while done < _LONGEST_IN_VECTOR and _unfinished(bench, size, done) * _LANES_PER_SCALAR > size:
+    while done < _LONGEST_IN_VECTOR and _is_worth_a_vector(bench, size, done):
         _advance(bench, u64(0), u64(size), done, watch)
         done += EVENTS_AT_ONCE
     for i in range(u64(size)):
@@ -107,11 +107,11 @@ def _load(crew: Struct, bench: Struct, outlook: Outlook) -> bool:
 
 
 @inline
-def _unfinished(bench: Struct, size: int, done: int) -> np.int32:
+def _is_worth_a_vector(bench: Struct, size: int, done: int) -> bool:
     lanes = np.int32(0)
     for i in range(size):
         lanes = np.int32(lanes + (bench.gaps[i] > f32(done)))
-    return lanes
+    return (lanes - 1) * _LANES_PER_SCALAR > size
 
 
 @inline

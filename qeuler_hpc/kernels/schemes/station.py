@@ -145,7 +145,7 @@ def _flood(
 
 
 @inline
-def next_arrival(left: float, arrivals: float, stream: u64) -> tuple[float, u64]:
+def _next_arrival(left: float, arrivals: float, stream: u64) -> tuple[float, u64]:
     """The time left in the step at the first of so many uniform arrivals; 0 if there are none."""
     if arrivals == 0:
         return 0.0, stream
@@ -168,7 +168,7 @@ def _events(
     crediting, end, own = is_crediting(outlook), now + duration, own_stream(stream)
     sample = first_sample(count, servers)
     held, held_at = crew.freeing[lane], left  # places still in overtime, when last looked at
-    arrival, stream = next_arrival(left, arrivals, stream)
+    arrival, stream = _next_arrival(left, arrivals, stream)
     for _ in range(int(count + 2 * arrivals) + 1):  # Each customer comes once and goes once.
         queue = max(count - servers, 0.0)
         serving = (count - queue) * crew.leaving_rate[lane]
@@ -202,7 +202,7 @@ def _events(
                     )
                 count += 1
             arrivals -= 1
-            arrival, stream = next_arrival(left, arrivals, stream)
+            arrival, stream = _next_arrival(left, arrivals, stream)
     close_sample(crew, lane, sample, outlook, own)
     crew.count[lane] = count
     return served

@@ -1,4 +1,4 @@
-"""What a unit of events draws ahead, many at a time: its ticks, and the times of its arrivals.
+"""What a unit of events draws ahead, many at a time: its ticks and its arrivals.
 
 *Ticks* come at the total of the sites' ceilings. Each picks a site, a height under that site's
 ceiling, and a route.
@@ -15,6 +15,7 @@ from ..routing.multinomial import choose
 from ..tallies import SERVED
 from .ladder import find_levels, pick
 from .sites import admit, leave
+from .urn import take_from
 
 
 @inline
@@ -96,16 +97,16 @@ def take_plain_ticks(
 
 
 @kernel
-def draw_arrivals(ticks: Struct, left: float, due: float, stream: u64) -> u64:
-    """The times left at the next of so many uniform arrivals, and 0 after the last.
+def draw_arrivals(ticks: Struct, left: float, due: float, urn: np.ndarray, stream: u64) -> u64:
+    """The sites of the next of so many uniform arrivals, and the times left: 0 after the last.
 
     The greatest of n uniforms is exp(-E / n), for a unit exponential E, and the rest lie below it.
     """
     size, depth, ticks.arrival[0] = _batch(due + 1) if due else 0, 0.0, 0.0
     for k in range(size):
         ticks.arrival[k] = log64(uniform_at(skip(stream, k))) / greater(due - np.int32(k), 1.0)
-    for k in range(size):
-        ticks.urn_uniform[k] = uniform_at(skip(stream, TICKS_AHEAD + k))
+    for k in range(int(lesser(due, TICKS_AHEAD))):
+        ticks.arrival_site[k] = take_from(urn, due - k, uniform_at(skip(stream, TICKS_AHEAD + k)))
     for k in range(size):
         ticks.arrival[k] = depth = greater(depth + ticks.arrival[k], -690.0)
     for k in range(size):
