@@ -151,6 +151,10 @@ def check_seed(value: Any) -> int:
     return secrets.randbits(53) if value is None else check_whole(value, "seed", 0, MAX_SEED)
 
 
+def one_or_several(given: Any) -> Iterable[Any]:
+    return [given] if isinstance(given, str) or not np.iterable(given) else given
+
+
 def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
     if not (isinstance(value, str) and value in choices):
         raise InputError(

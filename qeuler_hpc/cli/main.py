@@ -151,7 +151,7 @@ def _parse_without_command(words: list[str]) -> NoReturn:
     parser = _Parser(
         prog="qeuler",
         usage="qeuler COMMAND [options]",
-        description=f"Simulate Markovian queueing networks of any size.\n\ncommands:\n{listing}",
+        description=f"Simulate queueing networks of any size.\n\ncommands:\n{listing}",
         epilog=EPILOG,
     )
     parser.add_argument("--version", action="version", version=f"qeuler {__version__}")

@@ -105,7 +105,6 @@ def _times(times: np.ndarray, period: float | None, clock: Clock) -> list[str] |
 
 def _labels(names: list[str]) -> list[str]:
     """As `where` can tell them apart, and as no spreadsheet takes for a formula."""
-
     keys = [folded(" ".join(name.split())) for name in names]
     counts = Counter(keys)
     return [

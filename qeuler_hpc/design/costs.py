@@ -17,7 +17,8 @@ LANE_STEP, ROUTE = 35e-9, 10e-9  # a station's leap, and each of its routes
 CREW_STEP = 0.6e-6  # what a crew's step costs however few lanes it has
 ROUND, LONE_ROUND = 70e-9, 0.8e-6  # for a lane, and for the crew that it may be alone in
 LOOP_ROUND, LOOP_TURN = 2.5, 0.6e-6  # a round in a loop, in leaps; and a crew's turn in one
-TICK, LONE_EVENT = 9e-9, 35e-9  # a station on its own: in a shuffle, and otherwise
+TICK, LONE_TICK = 4e-9, 10e-9  # in a shuffle, and more if that cannot be on vector code
+LONE_EVENT = 35e-9  # at a station on its own that does not shuffle
 SITE_STEP, UNIT_STEP = 40e-9, 0.3e-6  # setting up a unit of events, in each step
 LONE_UNIT_STEP = 0.4e-6  # and its crew, if no other replication shares that
 SET_UP = 3e-3  # of any run
@@ -37,7 +38,7 @@ def event_seconds(model: Model, loads: Loads, entering: np.ndarray) -> np.ndarra
     """
     busy = loads.services / model.service_rate
     leaving = np.where(model.abandon_rate > 0, loads.arrivals, loads.services)
-    return (45e-9 + 170e-9 / (1 + busy / 2)) * leaving + 55e-9 * entering + 10e-9 * loads.arrivals
+    return (45e-9 + 100e-9 / (1 + busy / 2)) * leaving + 55e-9 * entering + 10e-9 * loads.arrivals
 
 
 def busiest_seconds(model: Model, loads: Loads, by_events: np.ndarray) -> float:
@@ -62,7 +63,7 @@ def station_seconds(model: Model, loads: Loads, step: Any, leap: float, alone: b
     by_events = LONE_EVENT * (events + 1 / step)
     servers = model.finite_servers
     ticks = np.minimum(servers * model.service_rate, 8 * (arrivals + 4 / step))
-    by_ticks = TICK * (arrivals + ticks)
+    by_ticks = (TICK + LONE_TICK * alone) * (arrivals + ticks)
     large = np.where(events > EVENTS_PER_ROUND * rounds, by_rounds, by_events)
     large *= limited | (rate * step > leap)
     small = np.where(limited, np.minimum(by_events, 4 * by_rounds), by_ticks)

@@ -69,6 +69,7 @@ PARAMETERS = (
 # The arguments that may hold distributions, and the rate that each stands in place of.
 GAPS, BATCHES = "interarrival_time", "batch_size"
 DRAWN_TIMES = {GAPS: "arrival_rate", "service_time": "service_rate", "patience": "abandon_rate"}
+ROUTE_KEYS = {"routes": "routing", "unserved_routes": "unserved_routing"}  # and their arguments
 DRAWN = (*DRAWN_TIMES, BATCHES)
 CONSTANTS = tuple(parameter for parameter in PARAMETERS if not parameter.varies)
 FEATURES = frozenset(parameter.feature for parameter in PARAMETERS if parameter.feature)

@@ -9,10 +9,10 @@ import numpy as np
 from ..checks import check_whole, shown, suggestion, within
 from ..errors import InputError
 from ..model.classes import MAX_PRIORITY, check_class_count
+from ..model.parameters import ROUTE_KEYS
 from .station_keys import (
     ALTERNATIVES,
     CLASS_KEYS,
-    ROUTE_KEYS,
     SHARED_KEYS,
     ListedStations,
     ModelFile,

@@ -10,11 +10,12 @@ from ..checks import shown, within
 from ..errors import InputError
 from ..model.classes import CustomerClass
 from ..model.network import Network, model_of, network_of
+from ..model.parameters import ROUTE_KEYS
 from ..model.routing import checked_routing
 from .class_keys import ListedClass, class_tables, read_becomes, read_class
 from .profiles import read_profiles
 from .route_table import Routes, read_routes
-from .station_keys import ROUTE_KEYS, STATION_KEYS, ListedStations, ModelFile, unknown_station
+from .station_keys import STATION_KEYS, ListedStations, ModelFile, unknown_station
 from .station_table import read_stations
 from .tables.shelf import TableFile
 from .tables.text import clean_name

@@ -21,6 +21,7 @@ from ..model.parameters import (
     GAPS,
     MEAN_TIMES,
     PARAMETERS,
+    ROUTE_KEYS,
     WORDS,
     Parameter,
 )
@@ -29,7 +30,6 @@ from .tables.shelf import Shelf
 from .toml_file import as_number, as_switch, keyword
 
 NUMBER_KEYS = (*(each.name for each in PARAMETERS if not each.words), *DRAWN, "arrival_scale")
-ROUTE_KEYS = {"routes": "routing", "unserved_routes": "unserved_routing"}  # and their arguments
 STATION_KEYS = (*NUMBER_KEYS, *WORDS, "arrivals", *ROUTE_KEYS)
 CLASS_KEYS = (*CLASS_ARGUMENTS, "arrivals", "arrival_scale", *ROUTE_KEYS, "becomes")
 SHARED_KEYS = tuple(key for key in STATION_KEYS if key not in CLASS_KEYS)  # by all classes

@@ -44,7 +44,6 @@ class Result:
     @cached_property
     def network(self) -> Network:
         """The network that was simulated."""
-
         return network_of(self._model)
 
     @property

@@ -11,9 +11,9 @@ import numpy as np
 from ..checks import as_float, check_choice, check_switch, is_number, shown, suggestion
 from ..errors import InputError
 from ..model.classes import CLASS_ARGUMENTS, ENTRY_ARGUMENTS, MAX_PRIORITY
-from ..model.parameters import FACTORS, MEAN_TIMES, PARAMETERS, SWITCH, WORDS
+from ..model.parameters import FACTORS, MEAN_TIMES, PARAMETERS, ROUTE_KEYS, SWITCH, WORDS
 from ..model.time.clock import DAY
-from ..model.time.shifts import Shift
+from ..model.time.shifts import Shift, recurrence
 
 if TYPE_CHECKING:
     from ..model.model import Model
@@ -21,17 +21,15 @@ if TYPE_CHECKING:
 
 SETTINGS = {parameter.name: parameter.name for parameter in PARAMETERS}
 KEYS = (*SETTINGS, *MEAN_TIMES, *FACTORS, "extra_servers")
-ROUTES = {"routes": "routing", "unserved_routes": "unserved_routing"}  # and the matrix of each
 SWITCHES = [parameter.name for parameter in PARAMETERS if parameter.is_switch]
 
 _OF_A_CLASS = [*(key for key in KEYS if key in (*CLASS_ARGUMENTS, *FACTORS)), "priority"]
 _POSITIVE_FACTORS = [each.factor for each in PARAMETERS if each.factor and each.positive]
-_CLOCK_TIME = re.compile(r"\s*([a-z]{3,9}\s+)?(\d+:\d\d.*)", re.IGNORECASE)
 
 
 class Axis(NamedTuple):
     name: str
-    key: str  # one of KEYS or ROUTES, or "priority"
+    key: str  # one of KEYS or ROUTE_KEYS, or "priority"
     station: int | None  # None for all
     target: int | None = None  # of a route
     shift: Shift | None = None
@@ -65,7 +63,7 @@ class Axis(NamedTuple):
         elif self.key == "priority":
             good = number.is_integer() and abs(number) <= MAX_PRIORITY
             rule = f"a whole number from {-MAX_PRIORITY} to {MAX_PRIORITY}"
-        elif self.key in (*ROUTES, "balk_probability"):
+        elif self.key in (*ROUTE_KEYS, "balk_probability"):
             good, rule = 0 <= number <= 1, "a probability, from 0 to 1"
         elif self.key == "extra_servers":
             good, rule = number.is_integer() or number == math.inf, "a whole number, or inf"
@@ -121,7 +119,7 @@ def _with_class(model: Model, name: str) -> Axis:
 
 
 def _without_class(model: Model, name: str) -> Axis:
-    for key in ROUTES:
+    for key in ROUTE_KEYS:
         source, routes, target = name.partition(f".{key}.")
         if routes:
             return Axis(name, key, model.index(source), model.index(target))
@@ -142,7 +140,7 @@ def _check_class(model: Model, axis: Axis) -> None:
     if axis.key == "priority" and axis.station is not None:
         raise InputError("a class has one priority for all stations, so name no station")
     if axis.customer_class is not None:
-        if axis.key not in (*_OF_A_CLASS, *ROUTES):
+        if axis.key not in (*_OF_A_CLASS, *ROUTE_KEYS):
             raise InputError(
                 f"the classes share a station's {axis.key}, so name no class. A class has its own "
                 f"{', '.join(_OF_A_CLASS)}, routes and unserved_routes"
@@ -159,11 +157,9 @@ def _shift(model: Model, station: int | None, hours: str) -> Shift:
     if len(ends) != 2:
         raise InputError("a shift must be START-END or START..END, such as 09:00-13:00")
     start, end = (model.clock.moment(text, "the shift's time") for text in ends)
-    period = None
-    if clock_time := _CLOCK_TIME.fullmatch(ends[0]):
+    if period := recurrence(ends[0], model.clock):
         day = DAY / model.clock.unit_seconds
-        period = 7 * day if clock_time[1] else day
-        if (last := _CLOCK_TIME.fullmatch(ends[1])) and not last[1]:  # as in "Sat 22:00-06:00"
+        if recurrence(ends[1], model.clock) == day:  # as in "Sat 22:00-06:00"
             end = start + ((end - start) % day or day)
     elif ends[0].count("-") < 2:  # not a date
         rosters = (

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..checks import one_or_several
 from ..results.estimates import statistics
 from ..results.estimates.statistics import Estimates
 from ..results.estimates.targets import Scorecard, Target, judged_any, judged_stations, missed_any
@@ -98,7 +99,5 @@ def row_labels(model: Model, rows: Sequence[int | None]) -> list[Any]:
 
 def chosen_rows(model: Model, stations: Any) -> list[int | None]:
     """The rows for one station or several, and for the whole network if that is more."""
-    if isinstance(stations, str) or not np.iterable(stations):
-        stations = [stations]
-    rows: list[int | None] = list(dict.fromkeys(map(model.index, stations)))
+    rows: list[int | None] = list(dict.fromkeys(map(model.index, one_or_several(stations))))
     return rows if rows and model.stations == 1 else [*rows, None]

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..checks import shown
+from ..checks import one_or_several, shown
 from ..errors import InputError
 from ..model.arguments import argument_of, changed_model
 from ..model.model import Model
 from ..model.network import Network, model_of
-from ..model.parameters import FACTORS, MEAN_TIMES
+from ..model.parameters import FACTORS, MEAN_TIMES, ROUTE_KEYS
 from ..model.routing import ROUNDING
 from ..model.time.shifts import with_extra
-from .axes import ROUTES, SETTINGS, SWITCHES, Axis, read_axis, value_text
+from .axes import SETTINGS, SWITCHES, Axis, read_axis, value_text
 
 MAX_SCENARIOS = 10_000
 
@@ -61,11 +61,11 @@ class Scenarios:
         )
         model = _with_classes_changed(self._model, changes)
         arguments = _other_limits_lifted(model, self.axes)
-        for key, matrix in ROUTES.items():
+        for key, matrix in ROUTE_KEYS.items():
             if routes := _chances(model, [each for each in changes if each[0].key == key]):
                 arguments[matrix] = _rerouted(argument_of(model, matrix), routes)
         for axis, value in changes:
-            if axis.key not in (*ROUTES, "priority"):
+            if axis.key not in (*ROUTE_KEYS, "priority"):
                 name = _argument(axis)
                 old = arguments[name] if name in arguments else argument_of(model, name)
                 arguments[name] = self._changed(old, axis, value)
@@ -118,8 +118,7 @@ def _check_distinct(axes: list[Axis]) -> None:
 
 
 def _values(model: Model, axis: Axis, given: Any) -> list[float | str]:
-    if isinstance(given, str) or not np.iterable(given):
-        given = [given]
+    given = one_or_several(given)
     values = [axis.read(value, model.clock) for value in itertools.islice(given, MAX_SCENARIOS + 1)]
     if not 1 <= len(values) <= MAX_SCENARIOS:
         raise InputError(f"{axis.name} must have from 1 to {MAX_SCENARIOS:,} values")

@@ -3,24 +3,35 @@
 from __future__ import annotations
 
 import math
+import re
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...checks import MAX_CHANGES, Floats
 from ...errors import InputError
+from .clock import DAY, Clock
 from .curve import Curve
 from .schedule import Schedule, steps
 
 _SAME_TIME = 1e-13  # of a time: a shift and a roster may round the same moment this far apart
 _MOST_WRITTEN = 250_000  # changes, unless the run itself has more
+_TIME_OF_DAY = re.compile(r"\s*([a-z]{3,9}\s+)?\d+:\d\d", re.IGNORECASE)
 
 
 class Shift(NamedTuple):
     start: float
     length: float
     period: float | None  # None for once
+
+
+def recurrence(time: Any, clock: Clock) -> float | None:
+    """A time of day comes round every day, and one with a weekday every week."""
+    text = time.isoformat() if hasattr(time, "isoformat") else time
+    if not (match := _TIME_OF_DAY.match(text) if isinstance(text, str) else None):
+        return None
+    return DAY / clock.unit_seconds * (7 if match[1] else 1)
 
 
 def with_extra(

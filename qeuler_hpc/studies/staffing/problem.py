@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...checks import shown
+from ...checks import one_or_several, shown
 from ...errors import InputError
 from ...model.arguments import argument_of, with_servers
 from ...model.model import Model
@@ -100,8 +100,7 @@ def _chosen_stations(
     if given is None:
         chosen = queueing_stations(model)
     else:
-        listed = [given] if isinstance(given, str) or not np.iterable(given) else given
-        chosen = np.unique(np.array([model.index(each) for each in listed], int))
+        chosen = np.unique(np.array([model.index(each) for each in one_or_several(given)], int))
     if not len(chosen):
         reason = "every station has infinite servers" if given is None else "stations is empty"
         raise InputError(f"there is nothing to staff: {reason}. Name the stations to staff")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...checks import as_float, is_number, shown, within
 from ...errors import InputError, RunError
-from ...model.time.clock import DAY, SECONDS, Clock
+from ...model.time.clock import Clock
+from ...model.time.shifts import recurrence
 from .slots import SAME_MOMENT, Cycle
 
 MAX_SHIFTS = 20_000  # once each has been offered on all its days
@@ -21,7 +21,6 @@ _MOST_NODES = 2_000  # of the solver's search. A limit on its time would make th
 # It differs a little by shift, or the choice among those would be left to the solver's version.
 _STAYING = 5e-4
 _LACKING = 10  # times the highest cost
-_TIME_OF_DAY = re.compile(r"\s*([a-z]{3,9}\s+)?\d{1,2}:\d\d(:[\d.]+)?\s*([ap]m)?\s*", re.IGNORECASE)
 
 
 class Offer(NamedTuple):
@@ -130,13 +129,12 @@ def offered_shifts(given: Any, cycle: Cycle, clock: Clock) -> list[Offer]:
 
 
 def _offers(shift: Any, cycle: Cycle, clock: Clock) -> list[Offer]:
-    """A time of day comes round every day, and a weekday every week."""
     if not isinstance(shift, tuple | list) or len(shift) not in (2, 3):
         raise InputError("must be (start, end) or (start, end, cost)")
     start, end = clock.moment(shift[0], "its start"), clock.moment(shift[1], "its end")
     if not (0 <= start < math.inf and 0 <= end < math.inf):
         raise InputError("its times must be finite, and 0 or more")
-    every, end_every = (_recurrence(time, clock) for time in shift[:2])
+    every, end_every = (recurrence(time, clock) for time in shift[:2])
     if every and end_every:
         end = start + ((end - start) % end_every or end_every)
     elif end < start and cycle.period:
@@ -165,10 +163,3 @@ def _offers(shift: Any, cycle: Cycle, clock: Clock) -> list[Offer]:
         for first in starts.tolist()
         if first < cycle.length - slack and first + (end - start) > slack
     ]
-
-
-def _recurrence(time: Any, clock: Clock) -> float | None:
-    text = time.isoformat() if hasattr(time, "isoformat") else time
-    if not (match := _TIME_OF_DAY.fullmatch(text) if isinstance(text, str) else None):
-        return None
-    return (SECONDS["week"] if match[1] else DAY) / clock.unit_seconds
