@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .studies.staffing.staff import staff
     from .studies.sweep import sweep
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Arrivals",

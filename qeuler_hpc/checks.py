@@ -1,7 +1,5 @@
 """The validators of what users pass. Each message names the place, the value and the rule."""
 
-from __future__ import annotations
-
 import difflib
 import itertools
 import math

@@ -55,21 +55,21 @@ RUNS = {
 }
 PINS = {
     2: {
-        "shuffles": 105252681,
+        "shuffles": 1945081758,
         "leaps": 3322755128,
         "several rounds": 1422565723,
         "events at one station": 1527843899,
         "limits in bulk": 1890461606,
         "substeps together": 1765298431,
-        "a loop by events": 3006369233,
+        "a loop by events": 1590391123,
         "a loop in rounds": 1497400773,
-        "pools": 1348749415,
-        "wide rows": 2510695751,
-        "resampled days": 1373992492,
+        "pools": 24335338,
+        "wide rows": 2824834553,
+        "resampled days": 1401778878,
         "kept customers": 1029170938,
         "bands": 1739408731,
         "classes": 1312497412,
-        "exact": 1980618187,
+        "exact": 3018468086,
         "backward": 3219102103,
         "forward": 2699130500,
     }

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from ..checks import check_path
 from ..errors import InputError
+from ..reading.tables.shelf import Account
 from ..record.options import OPTIONS, Option
 
 if TYPE_CHECKING:
     from ..model.network import Network
-    from ..reading.tables.shelf import Account
 
 MAX_RESULTS = 10
 

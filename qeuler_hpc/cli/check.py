@@ -19,10 +19,14 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ..model.model import Model
+from ..reading.tables.shelf import Account
 from ..record.option_checks import check_handling, check_options
 from ..record.options import HANDLING_OPTIONS
 from ..results.show.page import Page
-from ..words import and_more, counted
+from ..words import and_more, counted, format_bytes
 from .arguments import add_format, add_model, add_run_options, load_run
 from .output import note, print_table, terminal_width
 
@@ -30,8 +34,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..design.design import Design
-    from ..model.model import Model
-    from ..reading.tables.shelf import Account
 
 _MOST_STATIONS = 25
 _MOST_USES, _MOST_UNUSED = 8, 12  # that are shown of one table: readings, and unused columns
@@ -119,7 +121,6 @@ def _structure(model: Model) -> str:
 
 def _loads(model: Model, horizon: float | None) -> pd.DataFrame:
     """Mean rates over the horizon; without one, the peak demand against the most servers."""
-    import numpy as np
     import pandas as pd
 
     from ..model.rules import visited_buffers
@@ -152,7 +153,6 @@ def _loads(model: Model, horizon: float | None) -> pd.DataFrame:
 
 
 def _methods(design: Design) -> pd.DataFrame:
-    import numpy as np
     import pandas as pd
 
     from ..design.reasons import IN_BULK, REASONS
@@ -173,7 +173,6 @@ def _grouped(methods: pd.DataFrame) -> pd.DataFrame:
 def _costs(design: Design) -> str:
     from ..results.show.report import run_lines
     from ..run.memory import estimate_memory
-    from ..words import format_bytes
 
     options, estimate = design.options, estimate_memory(design)
     steps = "" if options.abilities.by_events else f"; {counted(design.grid.steps, 'step')}"

@@ -14,6 +14,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
+from ..model.time.clock import Clock
 from ..results.estimates.figures import FIGURES
 from ..results.show.amounts import amount
 from ..words import counted, number
@@ -23,8 +24,6 @@ from .study_arguments import add_study_options, load_study
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..model.time.clock import Clock
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,6 +14,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..model.time.clock import Clock
 from ..results.show.amounts import with_units
 from ..results.show.text import flatten, table_lines, wrap
 from ..words import printable
@@ -21,7 +22,6 @@ from ..words import printable
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..model.time.clock import Clock
 
 # A spreadsheet takes a cell that starts with one of these for a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

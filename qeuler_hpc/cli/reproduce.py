@@ -18,8 +18,6 @@ examples:
   qeuler reproduce slopes --output slopes --format csv > slopes.csv
 """
 
-from __future__ import annotations
-
 import argparse
 import math
 import sys

@@ -17,19 +17,19 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..checks import shown
 from ..errors import InputError
+from ..model.model import Model
+from ..model.time.clock import Clock
 from ..results.show.amounts import amount
 from ..words import counted
 from .arguments import add_format, add_result, add_run_options, time_value
 from .output import note, print_table, say
 
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
-
-    from ..model.model import Model
-    from ..model.time.clock import Clock
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

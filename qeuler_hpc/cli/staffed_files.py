@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from ..model.time.clock import DAY
+from ..model.time.clock import DAY, Clock
 from ..reading.based_model import bases_of
 from ..reading.series.use import ANY, folded
 from ..reading.tables.table import is_total
@@ -23,7 +23,6 @@ from ..words import printable
 from .output import FORMULA_STARTS
 
 if TYPE_CHECKING:
-    from ..model.time.clock import Clock
     from ..studies.staffing.answer import Answer
 
 _KEPT_OPTIONS = (

@@ -34,6 +34,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..checks import check_whole
 from ..errors import InputError
 from ..results.estimates.figures import SUMMARY_FIGURES
 from ..results.show.pictures import check_picture, save_figure
@@ -81,7 +82,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..checks import check_whole
     from ..run.ranks import Ranks
     from ..studies.scenario_files import stored_scenarios
     from ..studies.sweep import sweep

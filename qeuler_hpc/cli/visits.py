@@ -6,8 +6,6 @@ examples:
   qeuler visits model.toml --seed 1 --format csv > visits.csv
 """
 
-from __future__ import annotations
-
 import argparse
 
 from ..words import counted

@@ -1,7 +1,5 @@
 """How finely each station's customers must be banded. docs/distributions.md gives the rules."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The step, the nodes and the methods of a run, which depend on each other."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Everything that fixes a run's numbers. It is the same on every rank, however work is split."""
 
-from __future__ import annotations
-
 import platform
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """How each node is advanced. The model and the options decide that, and the split never does."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ Each starts with a test that costs next to nothing, and only then imports its th
 special functions are slow to load.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..model.graph import structure

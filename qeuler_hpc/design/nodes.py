@@ -3,8 +3,6 @@
 A model with rules has its buffers, and then a *spill* for each buffer that has unserved routes.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What cannot be run: a model that the scheme has no method for, or too many customers."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..errors import InputError

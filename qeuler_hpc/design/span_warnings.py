@@ -1,7 +1,5 @@
 """Warnings about data and rosters that do not span the same time as the run."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

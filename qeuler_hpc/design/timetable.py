@@ -1,7 +1,5 @@
 """Lay the grid and the windows over the run."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What a run warns of before it starts."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..model.model import Model

@@ -1,7 +1,5 @@
 """The adaptive scheme for a model with laws: which stations go in bands, and which one by one."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

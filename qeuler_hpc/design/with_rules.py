@@ -1,7 +1,5 @@
 """The adaptive scheme for a model with rules: which stations go in bulk, and in what rounds."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

@@ -3,8 +3,6 @@
 See `kernels/classes/accounts.py`.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..design.design import Design

@@ -4,8 +4,6 @@ Between legs, a message holds a block's numbers by (step, replication, receiving
 shared leg it holds those whom one colour has sent in one turn, by receiving node.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple, Protocol
 
 import numpy as np

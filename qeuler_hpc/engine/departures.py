@@ -1,7 +1,5 @@
 """The paper's GenerateDeparture, on its own."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

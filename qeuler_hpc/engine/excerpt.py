@@ -1,7 +1,5 @@
 """All that one partition needs of a design, so that its rank need not hold the whole network."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 from typing import Any

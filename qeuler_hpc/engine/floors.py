@@ -1,7 +1,5 @@
 """The bands of a bundle's stations that go in bulk with a law. See `kernels/bands`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..design.design import Design

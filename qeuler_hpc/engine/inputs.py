@@ -1,7 +1,5 @@
 """The tables of staffing and demand that a block of steps reads."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Laws as the kernels read them, by address. See `kernels/customers/records.py`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The order in which a partition takes its tiles: leg by leg, and a shared leg turn by turn."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple, Protocol

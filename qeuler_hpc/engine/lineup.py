@@ -4,8 +4,6 @@ Its colours take turns, so every piece needs an equal share of each. The station
 on which neighbours lie close together, and each colour is cut along it. Several lines are tried.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The lobbies of a bundle's stations with rules that go in bulk. See `kernels/lobbies`."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The rosters as the kernels read them to look ahead of a visit. See `kernels/credits`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..design.design import Design

@@ -1,7 +1,5 @@
 """Pack one partition of a network into the structs that `kernels/records.py` describes."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Cut one replication's nodes into partitions of equal work, along the order of flow."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import cached_property

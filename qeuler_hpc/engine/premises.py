@@ -1,7 +1,5 @@
 """The halls of a bundle whose customers are kept one by one. See `kernels/customers`."""
 
-from __future__ import annotations
-
 import ctypes
 import weakref
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Move counts and tallies between the crews' lanes and arrays by replication and station."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Running a record's replications again from its seed, to see the flows that it did not keep."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The rules of a bundle's halls, and their deadlocks. See `kernels/classes`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..design.design import Design

@@ -4,8 +4,6 @@ A *bundle* is the replications that advance together, and a *block* is the steps
 between two returns to Python.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

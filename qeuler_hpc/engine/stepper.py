@@ -1,7 +1,5 @@
 """Advance one partition of a bundle of replications, a block of steps at a time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial

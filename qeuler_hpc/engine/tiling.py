@@ -10,8 +10,6 @@ tile is fed only by itself and by those before it. Three things decide where it 
 A *tier* is the lanes of one level that are advanced in one way. Its units do not feed each other.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The visits of logged customers: those that have ended, and those still under way."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..kernels.customers.records import COMING, IS_INSIDE, LOG_ROW, WAITING

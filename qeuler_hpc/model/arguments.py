@@ -1,7 +1,5 @@
 """From a model back to the arguments of `Network`, and to a copy with some of them changed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """From the arguments of `Network` to a checked `Model`."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import replace
 from functools import partial

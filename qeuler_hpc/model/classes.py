@@ -3,8 +3,6 @@
 A *buffer* is one class at one station. With C classes, buffer s C + c is class c at station s.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple

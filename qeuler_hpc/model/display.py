@@ -1,7 +1,5 @@
 """How a network prints in a terminal and in a notebook."""
 
-from __future__ import annotations
-
 import html
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The arguments that give a time in place of a rate, and the sizes of batches."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The order of a network's stations: its loops, and the layers that they fall into."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

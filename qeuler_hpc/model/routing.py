@@ -1,7 +1,5 @@
 """Checking a routing matrix and bringing it to canonical CSR form."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

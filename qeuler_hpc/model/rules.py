@@ -1,7 +1,5 @@
 """The checks that involve several arguments: room, blocking, and where each class can go."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Generated networks."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A model file that builds on another, its `base`, and gives some stations other servers."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

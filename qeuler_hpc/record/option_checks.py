@@ -1,7 +1,5 @@
 """From the keywords that a user gives to checked options."""
 
-from __future__ import annotations
-
 import math
 import re
 from typing import Any

@@ -1,7 +1,5 @@
 """The options of a run. `simulate`, the command line and model files all read these two classes."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field, fields
 from pathlib import Path

@@ -4,21 +4,17 @@ The big members are NumPy arrays or lazy look-alikes, which have `shape`, `dtype
 `len`, NumPy's indexing and `np.asarray`. Read them in slices, because they may exceed memory.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.model import Model
 from .grid import Grid, Timetable
+from .options import Options
 from .shapes import Shapes, array_key, holds_windows
-
-if TYPE_CHECKING:
-    from ..model.model import Model
-    from .options import Options
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,6 @@ Every array is indexed by replication, then by something that advances with time
 the totals) last by station or link.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,21 +1,17 @@
 """A result's paths as an xarray Dataset that reads a stored run only where it is indexed."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
+from ..record.record import Record
 from .estimates.buffers import class_names, class_view
 from .estimates.paths import recorded_times, scheme_name
 from .estimates.statistics import replication_count
 from .estimates.tables import on_clock, station_index
-
-if TYPE_CHECKING:
-    from ..record.record import Record
 
 _AXES = ("replication", "time", "station", "class")
 

@@ -7,24 +7,22 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..checks import check_switch
-from ..model.network import network_of
+from ..model.network import Network, network_of
+from ..record.record import Record
 from ..storage.result_file import stored_records
+from ..theory.bounds import ErrorBounds
 from .estimates import paths
 from .estimates.paths import NotRecorded
+from .show.page import Page
 from .show.pictures import import_extra
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
     from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
-
-    from ..model.network import Network
-    from ..record.record import Record
-    from ..theory.bounds import ErrorBounds
-    from .show.page import Page
 
 
 class Result:

@@ -9,8 +9,6 @@ Three things travel:
   signals and failures. Every wait polls it, so no rank waits for a peer that has failed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from enum import IntEnum
 from functools import partial

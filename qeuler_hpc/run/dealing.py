@@ -1,7 +1,5 @@
 """Rank 0 designs a run, and deals each rank its share and what it needs of the design."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

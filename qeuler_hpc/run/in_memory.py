@@ -1,21 +1,17 @@
 """A run that is kept in memory. Under MPI every rank ends with the whole of it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..design.design import Design
+from ..engine.stepper import Stepper
 from ..record.shapes import Columns
+from ..storage.checkpoints import Span
 from ..storage.slabs import as_slice, slabs
-
-if TYPE_CHECKING:
-    from ..design.design import Design
-    from ..engine.stepper import Stepper
-    from ..storage.checkpoints import Span
-    from .loop import Values
-    from .ranks import Ranks
+from .loop import Values
+from .ranks import Ranks
 
 
 class MemoryStore:

@@ -1,7 +1,5 @@
 """One job's work on a designed run, from sharing it out to the finished records."""
 
-from __future__ import annotations
-
 import secrets
 import shlex
 import warnings

@@ -4,8 +4,6 @@ The result appears by one rename, after every rank's share is on the disk. Until
 stay valid, so a kill at any moment leaves a run that `resume` finishes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path

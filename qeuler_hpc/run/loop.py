@@ -1,27 +1,23 @@
 """The one block loop, which serves serial, threaded, MPI, in-memory and streamed runs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from functools import partial
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
+from ..design.design import Design
 from ..engine.stepper import Block, Stepper
 from ..kernels.jit import on_compile
 from ..record.record import State
 from ..record.shapes import Columns, array_key
+from ..storage.checkpoints import Span
 from .channel import Channel, MpiChannel, Order, PeerFailed
 from .progress import Progress
-
-if TYPE_CHECKING:
-    from ..design.design import Design
-    from ..storage.checkpoints import Span
-    from .ranks import Ranks
-    from .share import Share
-    from .signals import Stop
+from .ranks import Ranks
+from .share import Share
+from .signals import Stop
 
 Values = Iterable[tuple[str, int, np.ndarray]]
 

@@ -1,18 +1,13 @@
 """How much memory a run takes, and the refusal of one that cannot fit."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from ..design.design import Design
 from ..engine.cores import available_threads, free_memory
 from ..engine.sizing import bundle_size, working_bytes
 from ..errors import InputError
 from ..record.options import Options, smaller_record
 from ..words import format_bytes
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 _ALWAYS_FITS = 64 * 2**20
 

@@ -1,7 +1,5 @@
 """Joining the parts of a job array into one result. Ranks share the checks and the copying."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack

@@ -1,7 +1,5 @@
 """Filling the kernels' cache, by taking one step of a run."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Progress on standard error: a bar in a terminal, and plain lines in a log."""
 
-from __future__ import annotations
-
 import sys
 import time
 from typing import Any

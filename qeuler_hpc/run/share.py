@@ -1,20 +1,15 @@
 """Who runs what. Ranks form teams of `partitions`, and each team takes a run of replications."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
 
+from ..design.design import Design
 from ..engine.partition import Split, split_nodes
 from ..engine.sizing import block_steps, bundle_size
 from ..errors import InputError, QeulerWarning
 from ..storage.checkpoints import Span
-
-if TYPE_CHECKING:
-    from ..design.design import Design
 
 
 @dataclass(frozen=True)

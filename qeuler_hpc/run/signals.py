@@ -1,7 +1,5 @@
 """Signals turned into a flag, so that a run stops between two blocks and not within one."""
 
-from __future__ import annotations
-
 import signal
 import threading
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """`simulate` and `resume`: check everything, then hand the run to a job."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from contextlib import ExitStack

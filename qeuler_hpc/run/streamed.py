@@ -1,26 +1,20 @@
 """A run that streams to a shard on each rank, with checkpoints."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from ..design.design import Design
+from ..engine.stepper import Stepper
 from ..record.record import State
 from ..record.shapes import Columns
-from ..storage.checkpoints import Ledger, folder_of, read_state, write_state
+from ..storage.checkpoints import Ledger, Span, folder_of, read_state, write_state
+from ..storage.header import Pending
 from ..storage.lock import writing
 from ..storage.output import safe_advice
 from ..storage.shards import ShardWriter
-
-if TYPE_CHECKING:
-    from ..design.design import Design
-    from ..engine.stepper import Stepper
-    from ..storage.checkpoints import Span
-    from ..storage.header import Pending
-    from .loop import Values
-    from .share import Share
+from .loop import Values
+from .share import Share
 
 
 class StreamStore:

@@ -7,8 +7,6 @@ Each team of each job that has worked on the run leaves, under its own name:
     TEAM.PART.SAVE.npz   the state of the replications that were under way at that save
 """
 
-from __future__ import annotations
-
 import json
 import zipfile
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """All that a result file holds but its big arrays, as plain values that a migration can change."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

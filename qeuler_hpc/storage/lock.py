@@ -1,7 +1,5 @@
 """One writer for each output, and files that appear whole or not at all."""
 
-from __future__ import annotations
-
 import os
 import re
 import warnings

@@ -4,8 +4,6 @@ Step N takes format N to N + 1, and a file goes through each step from its own f
 describes a release that is past, so it must not follow later changes to the design of a run.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A whole model in an HDF5 group, as plain arrays and attributes."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Sequence

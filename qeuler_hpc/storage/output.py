@@ -1,7 +1,5 @@
 """The life of an output: begun as a header with a folder of shards, and finished as one file."""
 
-from __future__ import annotations
-
 import shutil
 import warnings
 from dataclasses import replace

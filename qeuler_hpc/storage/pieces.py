@@ -1,7 +1,5 @@
 """One array whose values lie in several files: a run's shards, or a job array's parts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from pathlib import Path

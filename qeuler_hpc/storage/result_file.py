@@ -1,18 +1,13 @@
 """Opening a stored run. h5py is imported only once a file turns out to be HDF5."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..checks import check_path
 from ..errors import InputError
+from ..model.model import Model
+from ..record.record import Record
 from .header import Pending
-
-if TYPE_CHECKING:
-    from ..model.model import Model
-    from ..record.record import Record
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -1,7 +1,5 @@
 """The layout of a result file, which docs/result-format.md describes."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence

@@ -7,8 +7,6 @@ After HDF5's own bytes comes a *mark* with the number of the last save. It tells
 ledger speaks of from an earlier copy of it, whose later values would read as zeros.
 """
 
-from __future__ import annotations
-
 import math
 import os
 import shutil

@@ -1,7 +1,5 @@
 """Cutting a large array into pieces of bounded size."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """An array on disk that is indexed as a NumPy array is, and reads only what is asked for."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from typing import Any

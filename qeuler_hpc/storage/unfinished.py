@@ -1,7 +1,5 @@
 """Reading the committed part of a run out of its shards. This needs no design of the run."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path

@@ -1,23 +1,18 @@
 """The *axes* of a sweep: what it can vary, such as "agents.servers", and the values allowed."""
 
-from __future__ import annotations
-
 import math
 import re
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..checks import as_float, check_choice, check_switch, is_number, shown, suggestion
 from ..errors import InputError
 from ..model.classes import CLASS_ARGUMENTS, ENTRY_ARGUMENTS, MAX_PRIORITY
+from ..model.model import Model
 from ..model.parameters import FACTORS, MEAN_TIMES, PARAMETERS, ROUTE_KEYS, SWITCH, WORDS
-from ..model.time.clock import DAY
+from ..model.time.clock import DAY, Clock
 from ..model.time.shifts import Shift, recurrence
-
-if TYPE_CHECKING:
-    from ..model.model import Model
-    from ..model.time.clock import Clock
 
 SETTINGS = {parameter.name: parameter.name for parameter in PARAMETERS}
 KEYS = (*SETTINGS, *MEAN_TIMES, *FACTORS, "extra_servers")

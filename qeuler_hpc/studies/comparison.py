@@ -10,7 +10,9 @@ import pandas as pd
 
 from ..checks import check_choice, check_switch, check_whole
 from ..errors import InputError
+from ..model.model import Model
 from ..model.parameters import MEAN_TIMES
+from ..model.time.clock import Clock
 from ..results.estimates.buffers import class_names
 from ..results.estimates.figures import FIGURES, main_figure
 from ..results.show.amounts import with_units
@@ -24,8 +26,6 @@ from .outcomes import Outcome, difference, row_labels, with_same_figures
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..model.model import Model
-    from ..model.time.clock import Clock
     from .plan import Plan
 
 _MOST_LINES_NAMED = 12

@@ -3,8 +3,6 @@
 This is the sensitivity analysis that Hong, Song and Wang recommend for choosing a step.
 """
 
-from __future__ import annotations
-
 import warnings
 from contextlib import closing
 from dataclasses import asdict, replace
@@ -12,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from ..checks import check_whole
 from ..design.design import design_run
@@ -117,8 +116,6 @@ def _table(labels: list[Any], steps: list[float], outcomes: list[Outcome]) -> pd
 
 def _significant(table: pd.DataFrame, samples: int) -> pd.Series:
     """Whether a difference is beyond sampling error, with 5% of false alarms in the whole table."""
-    from scipy.special import stdtrit
-
     comparisons = max(int((table["diff_ci"] > 0).sum()), 1)
     widening = stdtrit(samples - 1, 1 - 0.025 / comparisons) / stdtrit(samples - 1, 0.975)
     rounding = 1e-9 * table["value"].abs()

@@ -1,21 +1,16 @@
 """What a study keeps of a run, and the paired difference between two runs."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..checks import one_or_several
+from ..model.model import Model
 from ..results.estimates import statistics
 from ..results.estimates.statistics import Estimates
 from ..results.estimates.targets import Scorecard, Target, judged_any, judged_stations, missed_any
-from ..results.result import records_of
-
-if TYPE_CHECKING:
-    from ..model.model import Model
-    from ..results.result import Result
+from ..results.result import Result, records_of
 
 
 class Outcome(NamedTuple):

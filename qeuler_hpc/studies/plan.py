@@ -4,8 +4,6 @@ A draw is tied to the seed, the replication, the station and the step's number. 
 their random numbers only if step k covers the same time in each.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

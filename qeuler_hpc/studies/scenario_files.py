@@ -1,24 +1,19 @@
 """A sweep's folder: one ordinary result file for each scenario."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..design.revision import DRAWS
 from ..errors import InputError
-from ..record.options import OPTIONS
+from ..model.model import Model
+from ..record.options import OPTIONS, Options
+from ..record.record import Record
 from ..storage.lock import locked
 from ..storage.result_file import open_result
-
-if TYPE_CHECKING:
-    from ..model.model import Model
-    from ..record.options import Options
-    from ..record.record import Record
 
 _ROUNDING = 1e-12  # of the horizon
 _WAY_OUT = "Choose another folder, or start again with --overwrite (overwrite=True)"

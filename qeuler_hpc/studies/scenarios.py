@@ -1,7 +1,5 @@
 """A grid of parameter values, and the network at each of its points."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Mapping

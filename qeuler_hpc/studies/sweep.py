@@ -1,7 +1,5 @@
 """`sweep`: run a grid of scenarios with common random numbers."""
 
-from __future__ import annotations
-
 import math
 import os
 import warnings

@@ -1,7 +1,5 @@
 """The error bounds of Hong, Song and Wang's Theorems 1 to 4, where they hold."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

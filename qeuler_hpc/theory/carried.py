@@ -4,8 +4,6 @@ Each station is taken to have Poisson arrivals, which is the reduced-load approx
 throughput is then a concave function of its inflow, so Newton's method comes down on the answer.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """About how the closed parts of a network share out their customers, if they lose none."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

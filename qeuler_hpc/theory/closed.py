@@ -7,8 +7,6 @@ convolved pairwise up a tree, and the condition is passed down it again. The bus
 left out of the tree: it holds whatever the others do not, however many that may be.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

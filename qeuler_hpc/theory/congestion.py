@@ -4,8 +4,6 @@
 small fixed cost, and takes fractions of a server too.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The stationary law of one station with Poisson arrivals, for many stations at once."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Service times as stations in bands read them: tables of E[max(S - x, 0)], for a mean of 1."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

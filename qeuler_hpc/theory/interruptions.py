@@ -1,7 +1,5 @@
 """About how long a fall in a roster holds up the customers whose service it interrupts."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How long the last in a queue waits, first come, first served."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

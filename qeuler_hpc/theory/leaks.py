@@ -1,7 +1,5 @@
 """How soon a closed part of a network loses a customer, to a capacity or by abandonment."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,10 +1,9 @@
 """Rough sizes of a run's traffic, from which its step, its cost and its warnings follow."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from ..model.graph import structure
 from ..model.model import Model
@@ -123,8 +122,6 @@ def share_reached(model: Model, horizon: float) -> np.ndarray | float:
     entered = np.flatnonzero((model.arrival_scale > 0) | (model.initial > 0))
     if int(structure(model).level.max()) * stay.mean() < horizon / 2 or not len(entered):
         return 1.0
-    from scipy.sparse import csgraph  # slow to import, and seldom needed
-
     delays = model.routing.copy()
     delays.data = np.repeat(stay, np.diff(delays.indptr))
     first = csgraph.dijkstra(delays, indices=entered, min_only=True)

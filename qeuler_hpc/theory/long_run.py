@@ -1,7 +1,5 @@
 """Which stations have an exact stationary law, and the flow through each."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse

@@ -1,7 +1,5 @@
 """Which queues grow without bound, given what really reaches them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

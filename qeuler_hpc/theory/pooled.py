@@ -3,8 +3,6 @@
 It serves for rough sizes: the step, the methods, warnings and drawings. No figure comes from it.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """How long a station must be watched before its rare events have been seen often enough."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -3,8 +3,6 @@
 Each station is taken to have Poisson arrivals at their mean rate. No figure comes from this.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The exact long-run values of the tallies, from which those of the summary's figures follow."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

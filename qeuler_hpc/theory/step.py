@@ -1,7 +1,5 @@
 """The choice of the step. docs/schemes.md gives the rules."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

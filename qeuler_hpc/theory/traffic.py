@@ -1,7 +1,5 @@
 """The traffic equations: flow = external + flow @ routing."""
 
-from __future__ import annotations
-
 import itertools
 import threading
 from collections.abc import Callable, Iterator
@@ -9,6 +7,7 @@ from contextlib import contextmanager, nullcontext
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import linalg
 
 from ..kernels.graph import circulate, hops, push_flows
 from ..kernels.jit import read_only
@@ -112,8 +111,6 @@ def _solve_loops(routing: sparse.csr_array, inflow: np.ndarray) -> np.ndarray:
             return np.linalg.solve(np.eye(len(inflow)) - routing.T.toarray(), inflow).clip(0)
     if (flow := _by_sweeps(routing, inflow)) is not None:
         return flow
-    from scipy.sparse import linalg
-
     system = sparse.eye_array(len(inflow), format="csc") - routing.T
     with _one_blas_thread():
         flow, failed = linalg.gmres(system, inflow, rtol=1e-12, restart=30, maxiter=10)

@@ -1,7 +1,5 @@
 """Reading a Ciw network. Whatever has no counterpart here is refused by name."""
 
-from __future__ import annotations
-
 import copy
 import math
 import warnings

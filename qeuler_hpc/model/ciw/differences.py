@@ -1,7 +1,5 @@
 """Where a converted model follows other rules than Ciw's, in words for a warning."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

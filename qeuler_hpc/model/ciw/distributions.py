@@ -1,7 +1,5 @@
 """Ciw's distributions, as rates, `Distribution`s and sizes of batches."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,5 @@
 """Ciw's routers and changes of class, and where they can take each class."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

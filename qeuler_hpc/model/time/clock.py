@@ -1,7 +1,5 @@
 """Durations, clock times and timestamps, to and from model time."""
 
-from __future__ import annotations
-
 import math
 import re
 import warnings

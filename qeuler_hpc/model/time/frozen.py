@@ -1,7 +1,5 @@
 """Frozen SciPy distributions, as tables that kernels can draw from and files can hold."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 

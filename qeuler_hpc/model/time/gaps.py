@@ -1,7 +1,5 @@
 """The rules for intervals without data, and for cutting data into whole periods."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...checks import Floats

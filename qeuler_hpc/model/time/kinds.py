@@ -3,8 +3,6 @@
 The parameters come as finite numbers that are 0 or more, but for a phase type's rates.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import NamedTuple

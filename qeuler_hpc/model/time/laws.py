@@ -1,7 +1,5 @@
 """A distribution in model time, as the rest of the package reads it."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any, NamedTuple
 

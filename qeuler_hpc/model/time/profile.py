@@ -1,7 +1,5 @@
 """What `Schedule` and `Arrivals` have in common: one shape in time that stations can share."""
 
-from __future__ import annotations
-
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable

@@ -1,7 +1,5 @@
 """Counts by interval as users give them, and on a regular grid in model time."""
 
-from __future__ import annotations
-
 import math
 from datetime import datetime
 from typing import Any, NamedTuple

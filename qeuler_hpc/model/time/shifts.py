@@ -1,7 +1,5 @@
 """Servers added to a roster, always or during a shift. The sum holds for any horizon."""
 
-from __future__ import annotations
-
 import math
 import re
 from fractions import Fraction

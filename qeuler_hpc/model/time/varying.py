@@ -1,7 +1,5 @@
 """A per-station argument that may hold profiles, sorted into scales and shared profiles."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """A table over time, read once and kept by column, so that many stations can draw on it."""
 
-from __future__ import annotations
-
 import math
 import re
 import zlib

@@ -1,7 +1,5 @@
 """One use of a table: what the model file asks of it, and the account of how it is read."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...storage.slabs import Box
 from ...storage.stored_array import StoredArray
 
 if TYPE_CHECKING:
     from ...model.model import Model
-    from ...storage.slabs import Box
 
 
 def class_names(model: Model) -> list[str]:

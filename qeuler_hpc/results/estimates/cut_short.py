@@ -1,24 +1,19 @@
 """Do the customers who are still waiting at the horizon make a figure too low?"""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...checks import Floats
+from ...model.model import Model
 from ...record.grid import SAME_TIME
+from ...record.record import Record
 from ...theory.loads import estimate_loads
 from ...theory.pooled import station_model
 from ...words import two_digits
 from .buffers import station_view
 from .statistics import interval_edges, measured_edges, ratio
 from .terms import slices
-
-if TYPE_CHECKING:
-    from ...model.model import Model
-    from ...record.record import Record
 
 # Shares of a station's waiting that may be left out unsaid: of the whole run's, and of the last
 # interval's, whose own figure is noisier.

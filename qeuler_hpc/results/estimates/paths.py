@@ -4,21 +4,17 @@ For "average" each is the mean of the two runs' own: the mean of their paths wou
 small a spread.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from ...record.record import Record
 from ...record.schemes import SCHEMES
 from .buffers import buffers_of, first_buffers, station_view
 from .statistics import replication_count
 from .terms import slices
-
-if TYPE_CHECKING:
-    from ...record.record import Record
 
 
 class NotRecorded(InputError, AttributeError):

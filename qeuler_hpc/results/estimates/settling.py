@@ -1,21 +1,16 @@
 """Has the run been long enough? The batches of a lone replication, and the warm-up."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...record.record import Record
 from ...theory.leaks import likely_leak
 from ...theory.pooled import pooled, station_model
 from ...theory.relaxation import Pace, Slowest, pace
 from ...words import two_digits
 from .terms import nearest, slices
-
-if TYPE_CHECKING:
-    from ...record.record import Record
 
 # Batch means are nearly independent when a batch lasts this many relaxation times.
 RELAXATIONS_PER_BATCH = 10

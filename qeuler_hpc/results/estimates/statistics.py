@@ -6,22 +6,18 @@ For "average" the estimate is the mean of its two runs' ratios. They share a
 seed, so their influences are averaged sample by sample.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ...errors import InputError
+from ...record.record import Record
 from ...record.shapes import holds_windows
 from .figures import FIGURES, SUMMARY_FIGURES
 from .settling import batch_edges
 from .terms import Terms, nearest, read_network_terms, read_terms, slices, window_values
-
-if TYPE_CHECKING:
-    from ...record.record import Record
 
 # column -> [span, station]; each column X has a half-width X_ci
 Estimates = dict[str, np.ndarray]
@@ -62,8 +58,6 @@ def _half_width(powers: np.ndarray, samples: int) -> np.ndarray:
     The factor cancels the skewness term in the Edgeworth expansion of a two-sided t interval's
     coverage: 1 + skewness^2 (z^4 + 2 z^2 - 3) / 18 n, at z = 1.96.
     """
-    from scipy.special import stdtrit
-
     squares, cubes = powers
     if samples < 2:
         return np.full(np.shape(squares), np.nan)

@@ -1,21 +1,17 @@
 """The summaries as pandas tables."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...model.model import Model
+from ...record.record import Record
 from .buffers import class_names, first_buffers
 from .figures import SUMMARY_FIGURES
 from .statistics import Estimates, interval_edges, network_figures, station_figures
 from .terms import server_time, slices
-
-if TYPE_CHECKING:
-    from ...model.model import Model
-    from ...record.record import Record
 
 
 def station_table(

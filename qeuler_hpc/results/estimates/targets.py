@@ -1,17 +1,18 @@
 """Targets such as "service_level>=0.8", and the intervals in which a run misses them."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...checks import check_choice, shown, within
 from ...errors import InputError
+from ...model.model import Model
+from ...record.record import Record
 from .cut_short import left_waiting
 from .figures import FIGURES, SUMMARY_FIGURES
 from .statistics import (
@@ -25,12 +26,6 @@ from .statistics import (
 )
 from .tables import station_index
 from .terms import Terms, server_time
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ...model.model import Model
-    from ...record.record import Record
 
 RARE_VISITS = 0.01  # in a replication, and as a share of those in the busiest interval
 _SLIGHT = 0.05  # of an interval's visits

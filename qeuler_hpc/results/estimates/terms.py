@@ -1,18 +1,13 @@
 """From a record's tallies to the numerator and the denominator of each summary column."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...model.model import Model
+from ...record.record import Record
 from .buffers import buffers_of, first_buffers, split_by_class
 from .figures import FIGURES, figure_terms
-
-if TYPE_CHECKING:
-    from ...model.model import Model
-    from ...record.record import Record
 
 # column -> (numerator, denominator), each [replication, span, station]
 Terms = dict[str, tuple[np.ndarray, np.ndarray]]

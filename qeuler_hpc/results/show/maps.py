@@ -7,8 +7,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...errors import InputError
+from ...model.model import Model
+from ...record.record import Record
 from ..estimates.paths import counts_of, mean_counts, recorded_times, servers_at
 from ..estimates.statistics import station_figures
 from ..estimates.tables import on_clock
@@ -17,10 +20,7 @@ from .plots import label_time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from scipy.sparse import csr_array
 
-    from ...model.model import Model
-    from ...record.record import Record
 
 MOST_ROWS = 120
 MOST_ROW_LABELS = 24

@@ -1,21 +1,16 @@
 """Where a run misses its targets, in words and as a table."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ...words import counted
 from ..estimates.figures import FIGURES
+from ..estimates.targets import Scorecard, Target, Verdict
 from .amounts import amount, target_words, with_units
 from .page import Page
 from .text import time_labels
-
-if TYPE_CHECKING:
-    from ..estimates.targets import Scorecard, Target, Verdict
 
 MOST_MISSES = 12  # that are listed
 _TOO_SOON = "the run ends before the waits are known"

@@ -9,7 +9,9 @@ import numpy as np
 
 from ...checks import check_choice
 from ...errors import InputError
+from ...model.model import Model
 from ...model.time.clock import DAY
+from ...record.record import Record
 from ...words import counted, number
 from ..estimates.buffers import class_names
 from ..estimates.figures import FIGURES, main_figure
@@ -28,8 +30,6 @@ from .pictures import legend_label, new_axes, plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ...model.model import Model
-    from ...record.record import Record
 
 SERVERS_STYLE: dict[str, Any] = {"color": "0.2", "linewidth": 1.1, "drawstyle": "steps-post"}
 _MANY_INTERVALS = 100

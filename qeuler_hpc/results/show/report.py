@@ -1,15 +1,14 @@
 """The summary for people: what was run, the totals, the bottlenecks, and what to beware of."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError
 from ...model.display import headline
+from ...model.model import Model
+from ...record.options import Options
 from ...record.record import Record
 from ...record.shapes import holds_windows, kept_tallies
 from ...words import counted
@@ -23,10 +22,6 @@ from ..estimates.tables import interval_times, network_table, station_interval_t
 from .amounts import amount, with_units
 from .page import Page
 from .text import time_labels
-
-if TYPE_CHECKING:
-    from ...model.model import Model
-    from ...record.options import Options
 
 _MOST_STATIONS = 12  # listed in full; a larger network shows its bottlenecks
 BOTTLENECKS = 10

@@ -9,13 +9,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from ...model.time.clock import DAY, WEEKDAYS
+from ...model.time.clock import DAY, WEEKDAYS, Clock
 from ...words import number, printable, shorten
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ...model.time.clock import Clock
 
 GAP = "  "
 

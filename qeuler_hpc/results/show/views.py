@@ -9,10 +9,12 @@ import numpy as np
 
 from ...checks import shown, within
 from ...errors import InputError
+from ...model.time.clock import Clock
+from ...record.record import Record
 from ..estimates.figures import FIGURES
 from ..estimates.paths import path_statistics, recorded_times
 from ..estimates.tables import interval_times, on_clock
-from ..estimates.targets import check_same_limit
+from ..estimates.targets import Target, check_same_limit
 from .amounts import amount
 from .pictures import legend_label, new_axes
 from .plots import (
@@ -28,9 +30,6 @@ from .text import time_labels
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ...model.time.clock import Clock
-    from ...record.record import Record
-    from ..estimates.targets import Target
 
 Runs = Mapping[str, Sequence["Record"]]  # by name
 _TICK_MINUTES = (1, 2, 5, 15, 30, 60, 120, 240, 360, 720, 1440, 2880)

@@ -1,23 +1,17 @@
 """The pictures of a web page, as HTML and SVG that fit any width and need no script."""
 
-from __future__ import annotations
-
 import html
 import math
 from datetime import timedelta
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...model.time.clock import DAY
+from ...model.time.clock import DAY, Clock
 from ...words import number, printable
 from ..estimates.figures import FIGURES
+from ..estimates.targets import Scorecard, Verdict
 from .amounts import amount
 from .misses import interval_names
-
-if TYPE_CHECKING:
-    from ...model.time.clock import Clock
-    from ..estimates.targets import Scorecard, Verdict
 
 MOST_CELLS = 9_000  # of a map: half a year of half hours
 _MOST_CHARTED = 700  # intervals: a fortnight of half hours

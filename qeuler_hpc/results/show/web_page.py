@@ -1,15 +1,14 @@
 """One HTML page on some runs: the answer first, and how the runs were made last."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...model.display import headline
+from ...record.record import Record
 from ...words import counted, number, shorten
 from ..estimates.figures import FIGURES, main_figure
 from ..estimates.paths import scheme_name
@@ -20,9 +19,6 @@ from .misses import outcome_words, why_not_judged, worst_table, worst_words
 from .page import html_table
 from .report import cautions, run_lines
 from .web_charts import chart_height, day_map, demand_chart, escaped, offered_work
-
-if TYPE_CHECKING:
-    from ...record.record import Record
 
 MOST_PICTURED, _MOST_LISTED, _WORST_LISTED = 6, 20, 8
 _NOTHING_FETCHED = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"

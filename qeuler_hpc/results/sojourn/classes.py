@@ -1,7 +1,5 @@
 """In which classes customers enter a station."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...checks import Floats

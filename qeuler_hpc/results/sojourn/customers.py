@@ -1,7 +1,5 @@
 """Sojourn times: follow customers who enter a finished run at a station and a time."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Sequence

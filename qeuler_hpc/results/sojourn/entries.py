@@ -5,8 +5,6 @@ busy it is then. One who arrives in a Poisson stream finds the others as they wo
 (Mecke's formula), and is added to the record. One of an exact count is among the recorded.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A record's flows, a few steps at a time: read if it kept them, and otherwise replayed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple

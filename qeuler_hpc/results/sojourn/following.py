@@ -1,7 +1,5 @@
 """Take customers through a record's flows, block by block."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...errors import RunError

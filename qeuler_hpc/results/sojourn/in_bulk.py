@@ -4,8 +4,6 @@ The run is replayed a step at a time. A customer finds the recorded count, waits
 services clear the line ahead, and then has a service of its own.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ A window gives real customers. For a moment, or where nobody enters, a *guest* i
 replication, once for each sample.
 """
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np

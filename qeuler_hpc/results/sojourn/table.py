@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ...kernels.sojourn.records import FINISHED, GAVE_UP, INSIDE, TURNED_AWAY
 from ..estimates.statistics import half_width
@@ -59,8 +60,6 @@ class _Replications:
 
         It is the jackknife's: a heavy replication draws the mean to itself, which hides its error.
         """
-        from scipy.special import stdtrit
-
         sizes, count = self._sizes, len(self._sizes)
         if count < 2:
             return np.nan

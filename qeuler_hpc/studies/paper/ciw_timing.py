@@ -1,7 +1,5 @@
 """Time Ciw (Palmer, Knight, Harper and Hawa, 2019) on one of our stationary networks."""
 
-from __future__ import annotations
-
 import time
 from importlib.util import find_spec
 

@@ -1,7 +1,5 @@
 """Experiments 5 and 6: the distributions of the number of customers and of the sojourn time."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Experiments 2 and 7: run time against event-by-event simulation."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The experiments' findings as a Markdown page with pictures."""
 
-from __future__ import annotations
-
 import platform
 import re
 import textwrap

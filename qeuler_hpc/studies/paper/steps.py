@@ -1,7 +1,5 @@
 """Experiments 1, 3, 4 and 8: how the error depends on the step."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

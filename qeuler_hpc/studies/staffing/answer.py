@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ...model.network import Network
 from ...results.estimates.figures import FIGURES
 from ...results.estimates.tables import on_clock
 from ...results.estimates.targets import Scorecard, Target
@@ -18,12 +18,9 @@ from ...results.show.page import Page
 from ...results.show.report import MOST_INTERVALS
 from ...results.show.text import recurring_labels, time_labels
 from ...words import counted, number
+from .problem import Problem
+from .search import Roster
 from .slots import Cycle
-
-if TYPE_CHECKING:
-    from ...model.network import Network
-    from .problem import Problem
-    from .search import Roster
 
 
 class Staffing:

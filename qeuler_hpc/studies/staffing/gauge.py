@@ -6,8 +6,6 @@ is worth about the same everywhere: 1.5 over the root of the servers. A cell has
 all that it answers for.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """What is to be staffed, checked once."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any

@@ -5,8 +5,6 @@ slopes start from the square-root law, and are corrected by what the last move d
 only with a margin for the sampling error of the search, and for that of the check to come.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

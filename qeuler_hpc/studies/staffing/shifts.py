@@ -1,7 +1,5 @@
 """The shifts that are allowed, and the cheapest set of them that covers a need."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

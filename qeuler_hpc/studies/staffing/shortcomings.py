@@ -1,7 +1,5 @@
 """What to say of a roster that misses its targets, or meets them in a way that nobody wants."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

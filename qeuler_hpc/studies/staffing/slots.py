@@ -4,8 +4,6 @@ A *slot* is an interval of the roster: with a period, many of a run's intervals 
 that begin or end inside a slot cut it into *pieces*. Without shifts the pieces are the slots.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """`staff`: check everything, search, and say what could not be met."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing

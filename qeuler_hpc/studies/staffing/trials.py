@@ -1,7 +1,5 @@
 """The simulations of a search: their seeds, their size and their progress."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict, replace
 from typing import Any
