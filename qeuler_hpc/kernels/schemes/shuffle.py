@@ -107,7 +107,7 @@ def _load(crew: Struct, bench: Struct, outlook: Outlook) -> bool:
 
 
 @inline
-def _is_worth_a_vector(bench: Struct, size: int, done: int) -> bool:
+def _is_worth_a_vector(bench: Struct, size: int, done: int) -> np.bool_:
     lanes = np.int32(0)
     for i in range(size):
         lanes = np.int32(lanes + (bench.gaps[i] > f32(done)))

@@ -31,7 +31,7 @@ def fill_urn(urn: np.ndarray, sites: np.ndarray) -> tuple[int, float]:
 @inline
 def take_from(urn: np.ndarray, due: float, u: float) -> int:
     """The site of one of the arrivals that are `due`."""
-    rank, passed, stride = min(np.int64(u * due), np.int64(due) - 1), 0, len(urn) >> 1
+    rank, passed, stride = min(np.int64(u * due), np.int64(due) - 1), np.int64(0), len(urn) >> 1
     while stride:
         entry = urn[u64(passed + stride - 1)]
         beyond = -np.int64(rank >= entry.arrivals)  # a mask, as a branch would be guessed wrong
