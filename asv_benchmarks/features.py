@@ -54,7 +54,7 @@ class OneLoop(Benchmark):
         )
         return one / two
 
-    @figure("times faster than the compiled exact simulator, at 200 servers")
+    @figure("times faster than the compiled exact simulator, at 200 servers", "6; aim 10")
     def track_against_exact(self) -> float:
         work = yardstick.looped(yardstick.layered())
         network = qe.Network(**work._asdict())
