@@ -101,6 +101,15 @@ def test_a_flood_at_one_server_takes_no_time_for_each_customer():
     assert result.summary().wait_probability[1] == pytest.approx(1)
 
 
+@pytest.mark.parametrize("scheme", ["adaptive", "exact"])
+def test_a_long_queue_at_the_start_does_not_shorten_the_steps(scheme):
+    short, long = (
+        qe.simulate(station(arrival_rate=3, servers=2, initial=queue), 100, scheme=scheme, seed=1)
+        for queue in (10**4, 10**14)
+    )
+    assert long.step == short.step
+
+
 def test_an_overloaded_station_runs_with_a_warning():
     with pytest.warns(qe.QeulerWarning, match="station 0 is overloaded"):
         result = qe.simulate(station(arrival_rate=2000, servers=500), 100, seed=1)

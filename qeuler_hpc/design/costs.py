@@ -38,7 +38,8 @@ def event_seconds(model: Model, loads: Loads, entering: np.ndarray) -> np.ndarra
     """
     busy = loads.services / model.service_rate
     leaving = np.where(model.abandon_rate > 0, loads.arrivals, loads.services)
-    return (45e-9 + 100e-9 / (1 + busy / 2)) * leaving + 55e-9 * entering + 10e-9 * loads.arrivals
+    arriving = 55e-9 * entering + 10e-9 * loads.later_arrivals
+    return (45e-9 + 100e-9 / (1 + busy / 2)) * leaving + arriving
 
 
 def busiest_seconds(model: Model, loads: Loads, by_events: np.ndarray) -> float:
@@ -46,7 +47,8 @@ def busiest_seconds(model: Model, loads: Loads, by_events: np.ndarray) -> float:
     if not by_events.any():
         return 0.0
     level = max((demand.highest_level for demand in model.profiles), default=1)
-    offered = np.maximum(np.nan_to_num(loads.peak, posinf=0) * model.service_rate, loads.arrivals)
+    offered = np.nan_to_num(loads.peak, posinf=0) * model.service_rate
+    offered = np.maximum(offered, loads.later_arrivals)
     # A queue that is there at the start abandons all at once.
     rates = level * offered + loads.flow + model.initial * model.abandon_rate
     return _ANY_EVENT * float(rates[by_events].sum())

@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..model.classes import CLASS_ARGUMENTS, ENTRY_ARGUMENTS, MAX_PRIORITY
 from ..model.model import Model
 from ..model.parameters import FACTORS, MEAN_TIMES, PARAMETERS, ROUTE_KEYS, SWITCH, WORDS
-from ..model.time.clock import DAY, Clock
-from ..model.time.shifts import Shift, recurrence
+from ..model.time.clock import Clock
+from ..model.time.shifts import Shift, comes_once, next_end, recurrence
 
 SETTINGS = {parameter.name: parameter.name for parameter in PARAMETERS}
 KEYS = (*SETTINGS, *MEAN_TIMES, *FACTORS, "extra_servers")
@@ -152,11 +152,8 @@ def _shift(model: Model, station: int | None, hours: str) -> Shift:
     if len(ends) != 2:
         raise InputError("a shift must be START-END or START..END, such as 09:00-13:00")
     start, end = (model.clock.moment(text, "the shift's time") for text in ends)
-    if period := recurrence(ends[0], model.clock):
-        day = DAY / model.clock.unit_seconds
-        if recurrence(ends[1], model.clock) == day:  # as in "Sat 22:00-06:00"
-            end = start + ((end - start) % day or day)
-    elif ends[0].count("-") < 2:  # not a date
+    end, period = next_end(start, end, ends, model.clock), recurrence(ends[0], model.clock)
+    if not (period or comes_once(ends[0])):
         rosters = (
             model.rosters
             if station is None

@@ -24,6 +24,11 @@ class Loads(NamedTuple):
     fewest_servers: np.ndarray
     population: float  # about the most customers who could be in the network
     most_servers: np.ndarray  # for inf in a roster, about as many as would find work
+    at_start: np.ndarray | float  # the part of `arrivals` that stands for those present at time 0
+
+    @property
+    def later_arrivals(self) -> np.ndarray:
+        return np.maximum(self.arrivals - self.at_start, 0)
 
     def can_queue(self, extra: np.ndarray | float, deviations: float = 3.5) -> np.ndarray:
         """Where the count, with so many more customers, comes within reach of the servers."""
@@ -52,7 +57,8 @@ def estimate_loads(model: Model, horizon: float) -> Loads:
         arrivals = _mean_arrivals(model, horizon, most)
     services = np.minimum(arrivals, most)
     most_servers = _most_servers(model, horizon, peak, fewest, population)
-    return Loads(mean, peak, flow, arrivals, services, fewest, population, most_servers)
+    at_start = model.initial / horizon if model.initial.any() else 0.0
+    return Loads(mean, peak, flow, arrivals, services, fewest, population, most_servers, at_start)
 
 
 def _most_servers(

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -30,6 +31,19 @@ def recurrence(time: Any, clock: Clock) -> float | None:
     if not (match := _TIME_OF_DAY.match(text) if isinstance(text, str) else None):
         return None
     return DAY / clock.unit_seconds * (7 if match[1] else 1)
+
+
+def comes_once(time: str) -> bool:
+    """Whether it is on a date, or on a numbered day."""
+    return time.count("-") >= 2 or time.strip().lower().startswith("day ")
+
+
+def next_end(start: float, end: float, given: Sequence[Any], clock: Clock) -> float:
+    """An end that comes round, as in "Sat 22:00" to "06:00", is the first one after the start."""
+    every = recurrence(given[1], clock)
+    if every and (end <= start or recurrence(given[0], clock)):
+        return start + ((end - start) % every or every)
+    return end
 
 
 def with_extra(

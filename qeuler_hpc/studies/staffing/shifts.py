@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from ...checks import as_float, is_number, shown, within
 from ...errors import InputError, RunError
 from ...model.time.clock import Clock
-from ...model.time.shifts import recurrence
+from ...model.time.shifts import next_end, recurrence
 from .slots import SAME_MOMENT, Cycle
 
 MAX_SHIFTS = 20_000  # once each has been offered on all its days
@@ -132,10 +132,8 @@ def _offers(shift: Any, cycle: Cycle, clock: Clock) -> list[Offer]:
     start, end = clock.moment(shift[0], "its start"), clock.moment(shift[1], "its end")
     if not (0 <= start < math.inf and 0 <= end < math.inf):
         raise InputError("its times must be finite, and 0 or more")
-    every, end_every = (recurrence(time, clock) for time in shift[:2])
-    if every and end_every:
-        end = start + ((end - start) % end_every or end_every)
-    elif end < start and cycle.period:
+    end, every = next_end(start, end, shift, clock), recurrence(shift[0], clock)
+    if end < start and cycle.period:
         end += cycle.period
     if end <= start:
         raise InputError("must end after it starts. To run past a period's end, it needs a period")
