@@ -7,8 +7,9 @@ LOWEST := .venv-lowest
 PYTEST := PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m pytest
 IN_LOWEST := NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/cache" PATH="$(CURDIR)/$(LOWEST)/bin:$$PATH"
 EVERY_TEST := -q -n auto --maxprocesses 4 --dist loadfile
+SLOW_TOO := -m "not slurm and not browser"
 
-.PHONY: demo test test-bounds test-random test-slurm test-browser test-openmpi test-lowest compile-lowest soak lint bench bench-check clean
+.PHONY: demo test test-slow test-bounds test-random test-slurm test-browser test-openmpi test-lowest compile-lowest soak lint bench bench-check clean
 
 demo: $(DEMO)/ready
 	$(DEMO)/bin/qeuler run layered
@@ -16,9 +17,13 @@ demo: $(DEMO)/ready
 test: $(DEV)/ready
 	$(PYTEST) $(EVERY_TEST)
 
+# Long statistical comparisons, large MPI jobs, and the manual's examples.
+test-slow: $(DEV)/ready
+	$(PYTEST) $(EVERY_TEST) -m slow
+
 # The kernels' tests with every array index checked.
 test-bounds: $(DEV)/ready
-	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q tests/test_samplers.py tests/test_departures.py \
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q $(SLOW_TOO) tests/test_samplers.py tests/test_departures.py \
 		tests/test_paths.py tests/test_pinned_paths.py tests/test_sojourn.py \
 		tests/test_credits.py tests/test_sojourn_entries.py tests/test_customer_engine.py tests/test_bands.py \
 		tests/test_rules_engine.py tests/test_rules_identities.py tests/test_rules_warnings.py \
@@ -41,11 +46,11 @@ test-browser: $(DEV)/ready
 # Needs Debian's openmpi-bin. Its environment has no MPICH, which would hide that library.
 test-openmpi: $(OPEN_MPI)/ready
 	$(OPEN_MPI)/bin/python -c "from mpi4py import MPI; assert MPI.get_vendor()[0] == 'Open MPI'"
-	$(OPEN_MPI)/bin/python -m pytest -q tests/test_mpi.py
+	$(OPEN_MPI)/bin/python -m pytest -q $(SLOW_TOO) tests/test_mpi.py
 
-# The same as `make test`, on the lowest version of each library that pyproject.toml allows.
+# The same as `make test test-slow`, on the lowest version of each library that pyproject.toml allows.
 test-lowest: compile-lowest
-	$(IN_LOWEST) $(LOWEST)/bin/python -m pytest $(EVERY_TEST)
+	$(IN_LOWEST) $(LOWEST)/bin/python -m pytest $(EVERY_TEST) $(SLOW_TOO)
 
 # That Numba compiles slowly, and the tests would wait for one another meanwhile.
 compile-lowest: $(LOWEST)/ready

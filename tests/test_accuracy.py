@@ -78,6 +78,7 @@ def test_a_station_a_thousand_times_faster_does_not_set_the_step(servers):
 
 
 @both
+@pytest.mark.slow
 def test_bolch_example_7_4(scheme):
     routing = [[0, 0.5, 0.5, 0], [1, 0, 0, 0], [0.6, 0, 0, 0], [1, 0, 0, 0]]
     rates = 1 / np.array([0.04, 0.03, 0.06, 0.05])

@@ -156,6 +156,7 @@ DAY = {
 @pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
 @pytest.mark.parametrize("law", [spread(0.4), spread(1.5, mean=qe.Schedule([0, 3], [1, 0.8], 10))])
 @pytest.mark.parametrize("name", DAY)
+@pytest.mark.slow
 def test_rosters_against_every_customer(name, law, shift_end):
     network = qe.Network(service_time=law, shift_end=shift_end, **DAY[name])
     options = {"interval": 0.5, "wait_limit": 0.25, "warmup": 0.5 * (shift_end == "finish")}
@@ -241,6 +242,7 @@ def test_a_backlog_of_many_services_is_credited_to_its_interval():
         ({"arrival_rate": [300, 0], "servers": 505, "routing": [[0, 1], [0.4, 0]]}, (6, 7)),
     ],
 )
+@pytest.mark.slow
 def test_sojourn_times_against_those_of_real_customers(arguments, window):
     network = in_bulk(qe.Network(service_time=spread(1), **arguments), 20)
     ours, real = (

@@ -84,6 +84,7 @@ def test_each_signal_saves_and_resume_gives_the_same_run(scheme, tmp_path, small
 
 @pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
 @pytest.mark.parametrize("model", [medley, mixture, services])
+@pytest.mark.slow
 def test_kept_customers_and_bands_are_saved_whole(model, shift_end, tmp_path, monkeypatch):
     network, path = model(shift_end), tmp_path / "run.h5"
     options = OPTIONS | {"horizon": 30, "wait_limit": 0.5, "interval": 1}

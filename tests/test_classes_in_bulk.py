@@ -65,6 +65,7 @@ def cobham(servers, rates):
         (10_000, 0.99, (0.6, 0.35, 0.05)),
     ],
 )
+@pytest.mark.slow
 def test_cobhams_waits(servers, load, shares):
     rates = servers * load * np.array(shares)
     found = by_class(station(rates, servers=[servers]), 1000, 1024)
@@ -179,6 +180,7 @@ def test_a_rare_class_has_cobhams_wait_in_every_replication(before):
     assert by_class(network, 100, 1).mean_wait.iloc[1] == pytest.approx(wait, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_low_prioritys_service_level_at_a_limit():
     network = station([550, 50], servers=[500], queue_capacity=20)
     options = {"wait_limit": 0.1, "warmup": 5, "seed": 1, "replications": 400, "record": "totals"}

@@ -94,6 +94,7 @@ def lone_run(model, measured, copies):
 
 
 @pytest.mark.parametrize("name", SLOW)
+@pytest.mark.slow
 def test_a_lone_replication_is_cautioned_until_its_intervals_cover(name):
     model, short = SLOW[name]
     coverage, caution = lone_run(model, short, 200)
@@ -107,6 +108,7 @@ def test_a_lone_replication_is_cautioned_until_its_intervals_cover(name):
     ("model", "limit", "trials"),
     [(station(25, 20, abandon_rate=0.1), 0.5, 300), (station(25, 20, capacity=60), 0.7, 1000)],
 )
+@pytest.mark.slow
 def test_a_service_level_near_zero_is_cautioned_until_its_interval_covers(model, limit, trials):
     """They cover about 95% and 92.5%, which is three standard errors or more above the bar."""
     truth = qe.steady_state(qe.Network(**model), wait_limit=limit)["service_level"].item()

@@ -102,6 +102,7 @@ def one_phase(rates):
 
 @pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
 @pytest.mark.parametrize("name", DAYS)
+@pytest.mark.slow
 def test_figures_by_interval_through_two_days(name, shift_end):
     model = DAYS[name](2) | {"shift_end": shift_end}
     options = {"interval": 2, "wait_limit": 0.5, "replications": 2000}

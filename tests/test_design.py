@@ -150,6 +150,7 @@ def test_flows_and_order_on_random_graphs(size):
         assert (structure(model).component[source] <= structure(model).component[target]).all()
 
 
+@pytest.mark.slow
 def test_an_edit_to_any_kernel_invalidates_the_cache(tmp_path):
     package = shutil.copytree(
         Path(qe.__file__).parent, tmp_path / "qeuler_hpc", ignore=shutil.ignore_patterns("*cache*")

@@ -84,6 +84,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 @each_page
+@pytest.mark.slow
 def test_examples_run(page, empty_folder, monkeypatch):
     run_page(page, monkeypatch)
 

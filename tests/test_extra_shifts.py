@@ -31,6 +31,7 @@ SHIFTS = {
     "22:00-06:00": lambda t: (t - 22) % 24 < 8,
     "07:00-07:00": lambda t: t > 0,
     "Mon 09:00-Wed 06:00": lambda t: (t - 9) % 168 < 45,
+    "Mon 09:00-Mon 09:00": lambda t: t > 0,
     "2024-03-05 02:00..2024-03-06 13:00": lambda t: (t > 26) & (t < 61),
     "2024-03-05 04:00..03:00": lambda t: (t > 28) & (t < 51),
     "day 2 01:00-day 2 13:00": lambda t: (t > 25) & (t < 37),
@@ -74,6 +75,12 @@ def test_shifts_add_up_in_any_unit(time_unit, hour):
     assert_hourly(found, expected, hour)
     scaled = pickle.loads(pickle.dumps(desk(found * 2, time_unit)))
     assert_hourly(scaled.servers[0], 2 * expected, hour)
+
+
+def test_a_whole_week_is_a_shift_on_whatever_day_the_data_begins():
+    midweek = qe.Schedule(["2024-03-06 00:00"], [2])
+    network = qe.Network(arrival_rate=midweek, service_rate=1, servers=6, time_unit="hour")
+    assert_hourly(roster_of(network, {"extra_servers@Mon 00:00-Sun 24:00": 3}), 9 + 0 * HOURS)
 
 
 def test_periods_with_no_common_multiple_are_written_out():

@@ -87,6 +87,7 @@ def misses(truth, model, horizon, **options):
 @pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
 @pytest.mark.parametrize(("scale", "replications"), [(1, 4000), (30, 200)])
 @pytest.mark.parametrize("name", DAYS)
+@pytest.mark.slow
 def test_two_days(name, scale, replications, shift_end):
     model = DAYS[name](scale) | {"shift_end": shift_end}
     options = {"interval": 2, "wait_limit": 0.5, "replications": replications}
@@ -96,6 +97,7 @@ def test_two_days(name, scale, replications, shift_end):
 
 
 @pytest.mark.parametrize("name", OTHERS)
+@pytest.mark.slow
 def test_long_waits(name):
     model, horizon, interval, limit, tick = OTHERS[name]
     options = {"interval": interval, "wait_limit": limit, "replications": 600}
@@ -122,6 +124,7 @@ SUDDEN = {
 
 
 @pytest.mark.parametrize("name", SUDDEN)
+@pytest.mark.slow
 def test_just_after_a_sudden_change(name):
     options = {"interval": 0.5, "wait_limit": 0.5 if "capacity" in SUDDEN[name] else 0}
     truth = customer_figures(customer_sums(SUDDEN[name], 6, replications=2000, **options))

@@ -105,6 +105,7 @@ def fast_stations():
 
 
 @pytest.mark.parametrize("case", [samplers, methods, followers, fast_stations])
+@pytest.mark.slow
 def test_it_ends(case):
     ends(case)
 

@@ -43,7 +43,7 @@ def serial(name):
     return arrays(qe.simulate(network, threads=1, **OPTIONS | options))
 
 
-@pytest.mark.parametrize("size", [2, 3, 4])
+@pytest.mark.parametrize("size", [2, *(pytest.param(k, marks=pytest.mark.slow) for k in (3, 4))])
 def test_ranks_give_the_serial_result_and_fail_together(size, tmp_path):
     """One job for all the cases, because starting the ranks takes longer than the runs."""
     # These come first, since the job has no time to compile every kind of run.
@@ -107,6 +107,7 @@ def test_those_loops_were_cut(name, partitions):
     assert (0.5 < inland.mean() < 1) == ("belt" in name)
 
 
+@pytest.mark.slow
 def test_sixteen_ranks_run_and_merge_as_commands(tmp_path):
     """Only rank 0 reads the model, and only it holds the result."""
     model = tmp_path / "model.toml"
@@ -138,6 +139,7 @@ def ranks_of(launcher):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the ranks in /proc")
+@pytest.mark.slow
 def test_the_command_is_killed_then_stopped_then_finished(tmp_path):
     model, path = tmp_path / "model.toml", tmp_path / "run.h5"
     model.write_text("[layered]\nlayers = 4\nwidth = 10\nservers = 50\nutilization = 0.8\n")
@@ -222,6 +224,7 @@ def test_a_launcher_that_gives_only_a_rank_is_not_taken_for_none(variable, monke
         launched_comm()
 
 
+@pytest.mark.slow
 def test_a_flag_forces_mpi_under_a_launcher_that_is_not_known(tmp_path):
     program = (
         "import sys; from qeuler_hpc.run import ranks; ranks._LAUNCHERS = ();"

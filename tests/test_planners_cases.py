@@ -69,6 +69,7 @@ def test_a_closed_network_that_loses_its_customers_says_so():
         run("closed_blocking")
 
 
+@pytest.mark.slow
 def test_a_busy_day_weighs_more_in_sojourn_times():
     stays = run("busy_days", replications=20_000).sojourn_times(0, (0, 480), 10, 1)
     assert stays.mean() == pytest.approx(12.9, rel=0.04)  # Half of that is sampling error.

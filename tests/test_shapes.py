@@ -86,6 +86,7 @@ def forward_equations(rate_at, servers, leaving, states, times, start, abandon=0
 
 
 @pytest.mark.parametrize(("scale", "abandon"), [(1, 0), (1, 0.05), (10, 0), (10, 0.05)])
+@pytest.mark.slow
 def test_those_who_return_to_a_draining_queue_wait(scale, abandon):
     servers, rates = 20 * scale, scale * np.array([2.5, 5.5, 1])
     times, counts = np.linspace(0, 180, 1801), np.arange(400 * scale)
@@ -135,6 +136,7 @@ def test_the_onset_of_a_surge(in_loop):
     ("interpolate", "servers", "back"),
     [("linear", 1140, 0), ("step", 1260, 0), ("step", 1260, 1e-9)],
 )
+@pytest.mark.slow
 def test_a_ward_whose_count_swings_up_to_its_beds_each_day(interpolate, servers, back):
     rate = qe.Schedule([0, 12], [10, 150], 24, interpolate)
 
@@ -316,6 +318,7 @@ SEEDS = [*range(11), *range(random_models.FIRST_WITH_LAWS, random_models.FIRST_W
 
 
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if random_models.methods(seed)])
+@pytest.mark.slow
 def test_a_random_model_agrees_with_the_exact_scheme(seed):
     assert max(random_models.worst_misses(seed, events=2e6)).size <= 1
 

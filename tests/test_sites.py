@@ -32,6 +32,7 @@ with on_compile(lambda: print("missed", flush=True)):
 """
 
 
+@pytest.mark.slow
 def test_only_a_miss_in_the_cache_waits_for_its_lock(tmp_path):
     command, env = (
         [sys.executable, "-c", ONE_KERNEL],
@@ -55,6 +56,7 @@ def test_only_a_miss_in_the_cache_waits_for_its_lock(tmp_path):
     assert compiled.stat().st_ino == written  # Numba would have renamed a new file into place.
 
 
+@pytest.mark.slow
 def test_the_compile_command_leaves_a_run_nothing_to_compile(tmp_path):
     flags = ["hospital", "--scheme", "exact", "--replications", 2, "--output", tmp_path / "run.h5"]
     env = ENVIRONMENT | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -180,6 +182,7 @@ qe.simulate(tangle(), output=sys.argv[1], compression=sys.argv[2] == "True", **{
 
 
 @pytest.mark.parametrize("compression", [False, True])
+@pytest.mark.slow
 def test_a_system_without_the_calls_of_posix_can_simulate(compression, tmp_path):
     program = "import numba, h5py, scipy.sparse, pandas\n" + WITHOUT_POSIX.format(options=OPTIONS)
     done = execute(sys.executable, "-c", program, tmp_path / "run.h5", compression)

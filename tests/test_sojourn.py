@@ -151,6 +151,7 @@ def test_pools_and_loops_keep_littles_law(network, scheme):
 
 @pytest.mark.parametrize("returning", [0, 0.5])
 @pytest.mark.parametrize(("servers", "capacity"), [(2, 5), (100, 140)])
+@pytest.mark.slow
 def test_those_who_abandon_or_are_lost_count_until_then(servers, capacity, returning):
     network = qe.Network(
         arrival_rate=1.3 * servers,

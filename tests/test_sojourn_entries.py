@@ -111,6 +111,7 @@ def followed(name, arrivals=None, **options):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_they_are_those_of_customers_followed_one_by_one(name):
     assert misses(name, *followed(name)) == []
     if CASES[name][3] < 1000:

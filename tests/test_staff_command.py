@@ -62,6 +62,7 @@ def brief(monkeypatch):
     ("days", "arrivals", "period"),
     [(2, DAILY, "24"), (2, DAILY, None), (2, DATED, None), (7, DATED, "168"), (1, DAILY, None)],
 )
+@pytest.mark.slow
 def test_the_written_model_repeats_the_check(qeuler, brief, days, arrivals, period, shifts):
     Path("model.toml").write_text(MODEL.format(days=days, arrivals=arrivals))
     Path("out").mkdir()
@@ -83,6 +84,7 @@ def test_the_written_model_repeats_the_check(qeuler, brief, days, arrivals, peri
     ],
 )
 @pytest.mark.parametrize("more", ["", "--interval 5", "--interval 2.5 --period 5"])
+@pytest.mark.slow
 def test_any_kind_of_model_is_a_base(qeuler, brief, model, more):
     Path("stations.csv").write_text("name,servers,service_rate,arrival_rate\nx,1,1,4\n7,1,1,9")
     Path("model.toml").write_text(model)
@@ -100,6 +102,7 @@ def test_the_answer_comes_first_and_progress_is_shown(qeuler, brief):
     assert "22:00  06:00" in out and "Staffing: 100%" in err
 
 
+@pytest.mark.slow
 def test_two_ranks_find_what_one_does(qeuler):
     line = STAFF + "--horizon 24 --period 24 --shifts shifts.csv --format csv"
     job = execute(*mpiexec(2), *QEULER, *shlex.split(line))

@@ -114,6 +114,7 @@ def test_a_period_serves_its_busiest_day():
 
 
 @pytest.mark.parametrize("shift_end", ["interrupt", "finish"])
+@pytest.mark.slow
 def test_those_present_at_closing_are_served_and_the_night_has_nobody(shift_end):
     found = qe.staff(
         office(shift_end=shift_end), 48, target="mean_wait<=3 min", interval=1, period=24, seed=1
@@ -124,6 +125,7 @@ def test_those_present_at_closing_are_served_and_the_night_has_nobody(shift_end)
     assert found.server_time < 2 * 1.6 * (2 * 10 + 3 * 20 + 3 * 8)
 
 
+@pytest.mark.slow
 def test_waits_longer_than_an_interval_let_the_work_be_spread():
     found = qe.staff(
         office(), 96, target="service_level>=0.9", wait_limit=6, interval=1, period=24, seed=1
@@ -140,6 +142,7 @@ def mailbox():
 
 
 @pytest.mark.parametrize("shifts", [None, [("08:00", "16:00")]])
+@pytest.mark.slow
 def test_a_roster_that_repeats_does_a_days_work_a_day_and_little_more(shifts):
     options = {"wait_limit": 24, "interval": 2}
     found = qe.staff(
@@ -149,6 +152,7 @@ def test_a_roster_that_repeats_does_a_days_work_a_day_and_little_more(shifts):
     assert exact_table(found, 30 * 24, 50, **options)["service_level"].min() >= 0.9
 
 
+@pytest.mark.slow
 def test_shifts_for_long_waits_are_not_sized_by_their_first_interval():
     options = {"wait_limit": 24, "interval": 2, "shifts": [("08:00", "16:00")], "seed": 1}
     assert qe.staff(mailbox(), 72, target="service_level>=0.9", **options).server_time <= 3 * 136

@@ -198,6 +198,7 @@ def test_the_command_refuses_bad_flags(words, message, capsys):
 
 
 @pytest.mark.parametrize(("ranks", "stored"), [(3, False), (4, True)])
+@pytest.mark.slow
 def test_ranks_give_the_same_table(ranks, stored, tmp_path, capsys):
     """Two scenarios make one team of three ranks, or two teams of two."""
     mpiexec = Path(sys.executable).with_name("mpiexec")

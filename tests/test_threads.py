@@ -53,6 +53,7 @@ assert wakings() != before
 
 
 @pytest.mark.parametrize("layer", ["default", "workqueue"])
+@pytest.mark.slow
 def test_forked_workers_and_python_threads_give_the_same_numbers(layer):
     passes(
         """
@@ -70,6 +71,7 @@ assert numba.get_num_threads() == 1
     )
 
 
+@pytest.mark.slow
 def test_joblib_workers_send_back_results_that_they_stored(tmp_path):
     passes(f"""
 from joblib import Parallel, delayed

@@ -2,7 +2,7 @@
 
 Given a model and the options of its run, or an unfinished result, it compiles
 what that run needs, in a minute or so. Given nothing, it compiles every kind of
-run, in about six minutes. It writes nothing but the cache.
+run, in three to six minutes. It writes nothing but the cache.
 
 The cache is kept for each type of processor, so run this on a compute node.
 

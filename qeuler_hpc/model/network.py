@@ -106,7 +106,10 @@ class Network:
         changes of class, reneging, queue capacities with their blocking, server schedules and
         `PoissonIntervals` carry over. What has no counterpart raises an `InputError` that names it.
         """
-        return cls(**ciw_arguments(ciw_network))
+        arguments = ciw_arguments(ciw_network)
+        if classes := arguments.get("classes"):
+            arguments["classes"] = {name: CustomerClass(**own) for name, own in classes.items()}
+        return cls(**arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return network_of, (self._model,)

@@ -231,9 +231,9 @@ def _shuffle_one(crew: Struct, bench: Struct, lane: int, outlook: Outlook) -> fl
     largest = largest_sample(greater(crew.count[lane], crew.servers[lane]))
     # An arrival who finds fewer than this has nothing to credit.
     least = f32(0) if outlook.waits and crew.now[lane] + duration > crew.calm[lane] else servers
-    crediting = is_crediting(outlook)
+    crediting, returning = is_crediting(outlook), crew.service_rate[lane] > crew.leaving_rate[lane]
     for left in range(events, -1, -1):
-        if crew.has_returns and count > least:
+        if returning and count > least:
             returns, own = returns_in(crew, lane, np.float64(count), gap), own + GOLDEN
             crew.tally[WAITED, lane] += returns if count > servers else 0.0
             sample = offer(sample, returns, count - 1.0, float(events - left), uniform_at(own))

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...checks import shown
 from ...errors import InputError, QeulerWarning
-from ..classes import CustomerClass, check_class_count
 from ..time.schedule import Schedule
 from .differences import differences
 from .distributions import arrivals, times
@@ -19,7 +18,7 @@ from .routes import class_changes, routing_matrix, visited
 
 
 def ciw_arguments(network: Any) -> dict[str, Any]:
-    """The keyword arguments of the equivalent `Network`. A lone class needs no `classes`."""
+    """The equivalent `Network`'s keyword arguments. With several classes, `classes` has theirs."""
     if kind_of(network) != "Network":
         raise InputError(
             f"from_ciw was given {shown(network)}, and needs the result of ciw.create_network"
@@ -27,7 +26,6 @@ def ciw_arguments(network: Any) -> dict[str, Any]:
     if getattr(network, "system_capacity", math.inf) != math.inf:
         refuse("Ciw network", "a system_capacity", "only single stations have a capacity")
     names, size = network.customer_class_names, network.number_of_nodes
-    check_class_count(len(names))
     routings = [
         routing_matrix(
             network.customer_classes[name].routing,
@@ -51,11 +49,11 @@ def ciw_arguments(network: Any) -> dict[str, Any]:
     if len(names) == 1:
         return _by_key(stations) | own[0]
     classes = {
-        str(name): CustomerClass(
-            priority=network.customer_classes[name].priority_class,
-            becomes={str(other): changes[:, c, d] for d, other in enumerate(names) if d != c},
+        str(name): {
+            "priority": network.customer_classes[name].priority_class,
+            "becomes": {str(other): changes[:, c, d] for d, other in enumerate(names) if d != c},
             **own[c],
-        )
+        }
         for c, name in enumerate(names)
     }
     return _by_key(stations) | {"classes": classes}

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...checks import shown, within
 from ...errors import InputError
-from ..parameters import BATCHES, GAPS
 from ..time.distribution import Distribution, any_distribution
 from ..time.schedule import Schedule
 from .objects import kind_of, refuse
@@ -101,7 +100,7 @@ def arrivals(given: Any, batches: Any, place: str) -> dict[str, Any]:
             refuse(place, "batch arrivals that may be empty", "they need Poisson arrivals")
         kept = sum(sizes.values())
         rate, sizes = rate * kept, {size: p / kept for size, p in sizes.items() if p} or {1: 1.0}
-    return {"arrival_rate": rate, GAPS: gaps, BATCHES: sizes}
+    return {"arrival_rate": rate, "interarrival_time": gaps, "batch_size": sizes}
 
 
 def _sizes(given: Any, place: str) -> dict[Any, float]:

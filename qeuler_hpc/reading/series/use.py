@@ -121,13 +121,20 @@ class Use:
                 raise self.error(f"no row has {shown(value)} under {column.label}{hint}")
             chosen[found] = True
         left = ~chosen & np.array([not text for text in texts])
-        if len(unlabelled := having(left)):
+        if len(unlabelled := self._without_totals(having(left))):
             self.warn(
                 f"{self.name}, {self.lines(unlabelled)}: {column.label} is empty, so where leaves "
                 "the row out. If it continues the row above, fill it in"
             )
         self.roles[column] = f"picks the rows with {' or '.join(map(shown, wanted[:6]))}"
         return having(chosen)
+
+    def _without_totals(self, rows: Indices) -> Indices:
+        for column in self.frame.columns:
+            if len(rows) and not column.has_numbers and (labels := self.frame.labels(column)):
+                codes, place = np.unique(labels.codes[rows], return_inverse=True)
+                rows = rows[~np.array([is_total(labels.texts[k].strip()) for k in codes])[place]]
+        return rows
 
     def numbers(
         self,

@@ -9,7 +9,13 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineSheet,
+    CalamineWorkbook,
+    MergedCellsNotSupported,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from ...checks import shown, suggestion
 from ...errors import InputError
@@ -38,8 +44,7 @@ class Workbook:
                 names = [
                     it.name
                     for it in sheets
-                    if it.visible == SheetVisibleEnum.Visible
-                    and self._book.get_sheet_by_name(it.name).start is not None
+                    if it.visible == SheetVisibleEnum.Visible and self._sheet(it.name).start
                 ]
             if len(names) == 1:
                 return names[0]
@@ -62,19 +67,25 @@ class Workbook:
             f"{{ file = {shown(self._path.name)}, sheet = {shown(names[0])} }}"
         )
 
+    def _sheet(self, name: str, merges: bool = False) -> CalamineSheet:
+        return self._book.get_sheet_by_name(name, load_merged_cells=merges)
+
     def _has_table(self, name: str) -> bool:
         """Unlike a sheet of notes, which has only lines of text."""
         with self._reading():
-            rows = self._book.get_sheet_by_name(name).to_python(nrows=50)
+            rows = self._sheet(name).to_python(nrows=50)
         return any(len(row) > 1 or not isinstance(row[0], str) for row in rows)
 
     def as_csv(self, name: str, place: str, decimal: str, warn: Callable[[str], None]) -> str:
         """A line for each row, with tabs between its cells."""
         with self._reading():
-            sheet = self._book.get_sheet_by_name(name)
-            rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
             faults, merged, hidden = self._surveys.get(name, Survey({}, [], []))
-            merged = sheet.merged_cell_ranges or merged
+            try:
+                sheet = self._sheet(name, merges=True)
+                merged = sheet.merged_cell_ranges
+            except MergedCellsNotSupported:  # in .ods, where the survey has found them
+                sheet = self._sheet(name)
+            rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
         if hidden := [k for k in hidden if 0 <= k < len(rows) and set(rows[k]) - {""}]:
             warn(
                 f"{place}, line {hidden[0] + 1}{and_more(len(hidden) - 1)}: the row is hidden, and "
