@@ -186,6 +186,7 @@ def test_the_parts_of_an_array_are_finished_and_merged(stored, third):
 @pytest.mark.filterwarnings("ignore::qeuler_hpc.QeulerWarning")
 def test_a_sweep_is_finished_in_its_folder(stored):
     noted = json.loads((stored / "figures.json").read_text())
+    assert not noted["sweep/scenario-2.h5"]["complete"]
     table = qe.sweep(make.desk(), 8, make.GRID, output=stored / "sweep", **make.SWEEP).summary()
     for scenario in (0, 1):
         rows = table[(table.scenario == scenario) & (table.station != "all")]
