@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+import multiprocessing
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -53,6 +54,13 @@ def cimba_station(servers: int, horizon: float) -> Callable[[], object]:
     return lambda: experiment.run(workers=1, on_failure="raise")
 
 
+def race_cimba(servers: int) -> float:
+    network = qe.Network(arrival_rate=LOAD * servers, service_time=LOGNORMAL, servers=servers)
+    horizon = CUSTOMERS / (LOAD * servers)
+    theirs, ours = race(cimba_station(servers, horizon), lambda: run(network, "exact", horizon))
+    return theirs / ours
+
+
 class AgainstCimba(Benchmark):
     param_names: ClassVar = ["servers"]
     params: ClassVar = [[1, 20, 200]]
@@ -63,10 +71,9 @@ class AgainstCimba(Benchmark):
 
     @figure("times faster, on one lognormal station", "at least 4")
     def track_speed(self, servers: int) -> float:
-        network = qe.Network(arrival_rate=LOAD * servers, service_time=LOGNORMAL, servers=servers)
-        horizon = CUSTOMERS / (LOAD * servers)
-        theirs, ours = race(cimba_station(servers, horizon), lambda: run(network, "exact", horizon))
-        return theirs / ours
+        """In a new process, as Cimba cannot compile a model once Numba has compiled other code."""
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            return pool.apply(race_cimba, (servers,))
 
 
 class LognormalLayers(Benchmark):
