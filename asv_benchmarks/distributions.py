@@ -2,7 +2,6 @@
 
 import importlib.util
 import math
-import multiprocessing
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -12,6 +11,7 @@ from .harness import (
     LOGNORMAL,
     Benchmark,
     figure,
+    in_process,
     layered,
     lognormal_layers,
     peak_megabytes,
@@ -72,8 +72,8 @@ class AgainstCimba(Benchmark):
     @figure("times faster, on one lognormal station", "at least 4")
     def track_speed(self, servers: int) -> float:
         """In a new process, as Cimba cannot compile a model once Numba has compiled other code."""
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            return pool.apply(race_cimba, (servers,))
+        program = f"from asv_benchmarks.distributions import *\nprint(race_cimba({servers}))"
+        return float(in_process(program)[0].split()[-1])
 
 
 class LognormalLayers(Benchmark):
