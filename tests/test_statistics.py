@@ -90,6 +90,21 @@ def test_a_ratios_interval_covers_the_truth_95_times_in_100():
     assert abs((errors <= 0.85).mean() - 0.95) > margin  # intervals 15% too narrow would fail
 
 
+@pytest.mark.parametrize("waits", [[0.7], [0.7, 0.2], [0.7, 0.2, 1.9, 0.4]])
+def test_a_wait_seen_in_few_replications_gets_the_interval_of_those_visits_alone(waits):
+    values = np.zeros((500, 1, 8, 1))
+    values[: len(waits), 0, FIELDS.index("arrivals"), 0] = 1
+    values[: len(waits), 0, FIELDS.index("queue"), 0] = waits
+    record = make_record(LIGHT, [0, 4], values)
+    expected = half_width(np.array(waits)) if len(waits) > 1 else math.nan
+    row = qe.Result(record).summary().iloc[0]
+    assert row["mean_wait"] == pytest.approx(np.mean(waits))
+    assert row["mean_wait_ci"] == pytest.approx(expected, nan_ok=True)
+    samples = statistics.ratio_samples([record])["mean_wait"]
+    assert statistics.ratio_interval(*samples)[1][0] == pytest.approx(expected, nan_ok=True)
+    assert np.isnan(statistics.influence(*samples)).all() == (len(waits) == 1)
+
+
 def test_the_network_adds_counts_and_pools_shares():
     values = random_tallies(3, 5, 1, 3)
     network = qe.Network(arrival_rate=1, service_rate=1, servers=[20, 30, math.inf])

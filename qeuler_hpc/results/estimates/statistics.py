@@ -1,7 +1,8 @@
 """Estimates with 95% intervals, across replications or by batch means.
 
 Every figure is a ratio of sums, R = sum(n) / sum(d). By the delta method its error is the mean
-of the samples' influences, (n - R d) / mean(d), which gives a t interval.
+of the samples' influences, (n - R d) / mean(d), which gives a t interval. Its degrees of freedom
+come from the samples that saw anything: in a quiet interval, most may have no visit.
 For "average" the estimate is the mean of its two runs' ratios. They share a
 seed, so their influences are averaged sample by sample.
 """
@@ -30,20 +31,27 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
 
 
 def influence(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    """Each sample's share in the error of the ratio of sums over axis 0."""
+    """Each sample's share in the error of the ratio of sums over axis 0; NaN if it rests on one."""
     estimate = ratio(numerator.sum(axis=0), denominator.sum(axis=0))
-    return ratio(numerator - estimate * denominator, denominator.mean(axis=0))
+    shares = ratio(numerator - estimate * denominator, denominator.mean(axis=0))
+    return np.where(_saw_any(numerator, denominator).sum(axis=0) > 1, shares, np.nan)
 
 
 def half_width(samples: np.ndarray) -> np.ndarray:
     """Half the 95% t interval for the mean over axis 0; NaN for a single sample."""
-    return _half_width(_powers(samples - samples.mean(axis=0)), len(samples))
+    return _half_width(_powers(samples - samples.mean(axis=0)), len(samples), len(samples))
 
 
 def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ratio of sums over axis 0, and its half-width."""
     estimate = ratio(numerator.sum(axis=0), denominator.sum(axis=0))
-    return estimate, half_width(influence(numerator, denominator))
+    powers = _powers(influence(numerator, denominator))
+    witnesses = _saw_any(numerator, denominator).sum(axis=0)
+    return estimate, _half_width(powers, len(numerator), witnesses)
+
+
+def _saw_any(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    return (numerator != 0) | (denominator != 0)
 
 
 def _powers(deviations: np.ndarray) -> np.ndarray:
@@ -52,17 +60,18 @@ def _powers(deviations: np.ndarray) -> np.ndarray:
     return np.stack([squares.sum(axis=0), (squares * deviations).sum(axis=0)])
 
 
-def _half_width(powers: np.ndarray, samples: int) -> np.ndarray:
+def _half_width(powers: np.ndarray, samples: int, witnesses: np.ndarray | int) -> np.ndarray:
     """Student's t, widened for skewed samples such as queues, which it would cover too rarely.
 
     The factor cancels the skewness term in the Edgeworth expansion of a two-sided t interval's
     coverage: 1 + skewness^2 (z^4 + 2 z^2 - 3) / 18 n, at z = 1.96.
+    The `witnesses` are the samples that saw anything, and it takes two to give an interval.
     """
     squares, cubes = powers
-    if samples < 2:
-        return np.full(np.shape(squares), np.nan)
+    counts, which = np.unique(witnesses, return_inverse=True)  # few, and the quantile is slow
+    factors = stdtrit(counts - 1, 0.975) * np.sqrt(ratio(counts, counts - 1))
     widening = 1 + 1.08 * np.nan_to_num(ratio(cubes, squares**1.5)) ** 2
-    return stdtrit(samples - 1, 0.975) * np.sqrt(squares / (samples * (samples - 1))) * widening
+    return factors[which].reshape(np.shape(witnesses)) * np.sqrt(squares) / samples * widening
 
 
 def replication_count(records: Sequence[Record]) -> int:
@@ -163,14 +172,16 @@ def _estimate(
         samples += len(top)
     ratios = {name: ratio(*pair) for name, pair in sums.items()}
     powers = {name: np.zeros((2, *value.shape[1:])) for name, value in ratios.items()}
+    witnesses = {name: np.zeros(value.shape[1:], int) for name, value in ratios.items()}
     for chunk in range(len(chunks)):
         for name, (top, bottom) in load(chunk).items():
             influences = ratio(top - ratios[name] * bottom, sums[name][1] / samples)
             powers[name] += _powers(influences.mean(axis=1))
+            witnesses[name] += _saw_any(top, bottom).any(axis=1).sum(axis=0)
     figures = {}
     for name, value in ratios.items():
         figures[name] = FIGURES[name].in_range(value.mean(axis=0))
-        figures[f"{name}_ci"] = _half_width(powers[name], samples)
+        figures[f"{name}_ci"] = _half_width(powers[name], samples, witnesses[name])
     return figures
 
 
