@@ -33,6 +33,14 @@ class _Fragment(codegen.JITCodeLibrary):
     the work at each level of nesting.
     """
 
+    def add_ir_module(self, ir_module: Any) -> None:
+        """Unless asked, LLVM fills only half of each AVX-512 register on Intel's processors."""
+        for function in ir_module.functions:
+            if not function.is_declaration:
+                # llvmlite's own `add` takes only the attributes that it knows.
+                set.add(function.attributes, '"prefer-vector-width"="512"')
+        super().add_ir_module(ir_module)
+
     def _optimize_final_module(self) -> None:
         pass
 
