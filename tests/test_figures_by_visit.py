@@ -78,7 +78,8 @@ def misses(truth, model, horizon, **options):
         assert judged.mean() > 0.5
         peak = np.where(judged, known, 0).max(axis=1, keepdims=True)
         target = 0.03 * peak if column.startswith("mean") else 0.02
-        noise = HALF_WIDTHS * np.hypot(margin, 2 * error)
+        # A figure from one replication has no interval, and gets no allowance.
+        noise = HALF_WIDTHS * np.hypot(np.nan_to_num(margin), 2 * error)
         if not (abs(ours - known) <= target + noise)[judged].all():
             found.append(column)
     return found
